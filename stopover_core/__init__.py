@@ -1,0 +1,1 @@
+"""Stopover models for marked birds."""

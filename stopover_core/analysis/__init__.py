@@ -1,0 +1,1 @@
+"""Derived quantities, checks, selection, bias studies and trends."""

@@ -1,0 +1,1 @@
+"""A study's settings, typed and validated."""

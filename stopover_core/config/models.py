@@ -1,0 +1,208 @@
+"""The settings of one model, and the models that run when a study names none."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    Tag,
+    field_validator,
+    model_validator,
+)
+
+from stopover_core.config.base import Settings
+from stopover_core.config.formulas import BUILT_IN, Formula, parse_formula
+from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, Priors
+
+RESERVED_NAMES = ("best", "average")
+PARTS = ("entry", "retention", "detection", "resighting")
+_STRUCTURE = (*PARTS, "classes", "closed", "condition")
+_BUILT_IN_ALLOWED = {
+    "entry": {"time", "Time"},
+    "retention": BUILT_IN,
+    "detection": {"time", "Time", "mixture"},
+    "resighting": {"time", "Time", "mixture"},
+}
+
+
+def _readable(text: str) -> str:
+    parse_formula(text)
+    return text.strip()
+
+
+def _count_or_auto(most: int) -> BeforeValidator:
+    def check(count: Any) -> Any:
+        if count != "auto" and not (type(count) is int and 1 <= count <= most):
+            raise ValueError(f"must be 'auto' or a whole number from 1 to {most}.")
+        return count
+
+    return BeforeValidator(check)
+
+
+FormulaText = Annotated[str, AfterValidator(_readable)]
+
+
+class Waves(Settings):
+    """Arrivals as a mixture of waves."""
+
+    waves: Annotated[int | Literal["auto"], _count_or_auto(MAX_WAVES)]
+    """The number of waves, or `auto` to estimate it."""
+    shape: Literal["normal", "gamma"] = "normal"
+    """The distribution of arrival dates within a wave."""
+
+
+class Condition(Settings):
+    """A value measured at capture that drifts from day to day and may drive departure."""
+
+    value: str
+    """A column of the encounters, or a ratio of two such as `mass / head`."""
+    start: Literal["arrival", "season"] = "arrival"
+    """Whether condition is drawn on arrival, or for all birds on the season's first day."""
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(name.strip() for name in self.value.split("/"))
+
+    @field_validator("value")
+    @classmethod
+    def _column_or_ratio(cls, value: str) -> str:
+        names = [name.strip() for name in value.split("/")]
+        if len(names) > 2 or not all(names):
+            raise ValueError("must be a column, or a ratio of two such as 'mass / head'.")
+        return " / ".join(names)
+
+
+class ScanModel(Settings):
+    """How the marked share is estimated from scans."""
+
+    distribution: Literal["binomial", "beta-binomial"] = "binomial"
+    """`beta-binomial` allows for flocks that differ more than chance would have it."""
+    trend: bool = False
+    """Let the share's logit change linearly over the season."""
+
+
+Entry = Annotated[
+    Annotated[FormulaText, Tag("formula")] | Annotated[Waves, Tag("waves")],
+    Discriminator(lambda entry: "waves" if isinstance(entry, dict | Waves) else "formula"),
+]
+
+
+class Model(Settings):
+    """One model, fitted to every season."""
+
+    method: Literal["ml", "bayes"] = "ml"
+    """Maximum likelihood or Bayesian."""
+    like: str | None = None
+    """Take the structure of another model; `best` is each season's lowest-AICc `ml` model."""
+    entry: Entry = "~time"
+    """A formula for arrivals, or `{waves: k}`."""
+    retention: FormulaText = "~1"
+    """A formula for the probability of staying one more day."""
+    detection: FormulaText = "~1"
+    """A formula for the probability that a present bird is seen or caught."""
+    resighting: FormulaText | None = None
+    """A formula for resighting days, where they differ from capture days. Default: `~1`."""
+    classes: Annotated[int | Literal["auto"], _count_or_auto(MAX_CLASSES)] = 1
+    """The number of hidden classes, or `auto` to estimate it."""
+    closed: bool = False
+    """All birds are present from the first occasion to the last."""
+    condition: Condition | None = None
+    """Body condition, for `condition` in the retention formula."""
+    scans: ScanModel = ScanModel()
+    """The model of the marked share."""
+    priors: Priors = Priors()
+    """Priors, for `method: bayes`."""
+    overlap: bool = False
+    """Tabulate birds present on both of two occasions. Always done with `condition`."""
+    chains: int = Field(4, ge=2, le=64)
+    """Markov chains."""
+    draws: int = Field(1000, ge=20, le=100_000)
+    """Draws kept per chain, before any automatic extension."""
+    starts: int = Field(5, ge=1, le=500)
+    """Starting points of a maximum-likelihood fit with several classes or waves."""
+
+    @property
+    def waves(self) -> int | Literal["auto"]:
+        """The number of waves; 0 where entry has a formula."""
+        return self.entry.waves if isinstance(self.entry, Waves) else 0
+
+    @property
+    def jumps(self) -> bool:
+        return "auto" in (self.classes, self.waves)
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        """The parsed formula of each part that has one."""
+        texts = {part: getattr(self, part) for part in PARTS}
+        texts["resighting"] = self.resighting or "~1"
+        if self.closed:
+            del texts["entry"], texts["retention"]
+        return {part: parse_formula(text) for part, text in texts.items() if isinstance(text, str)}
+
+    @property
+    def covariates(self) -> dict[str, frozenset[str]]:
+        """The columns of `occasions` that each part uses."""
+        return {part: formula.variables - BUILT_IN for part, formula in self.formulas.items()}
+
+    def with_structure_of(self, other: "Model") -> "Model":
+        """Resolve `like`: the other model's formulas, with this one's method and priors."""
+        structure = {name: getattr(other, name) for name in _STRUCTURE}
+        return Model.model_validate({**dict(self), **structure, "like": None})
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        problems = self._switch_problems() + self._formula_problems()
+        if problems:
+            raise ValueError(" ".join(problems))
+        return self
+
+    def _changed(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) != Model.model_fields[name].default]
+
+    def _switch_problems(self) -> list[str]:
+        problems = []
+        if self.like and (changed := self._changed(*_STRUCTURE)):
+            problems.append(f"'like' sets the structure, so remove {', '.join(changed)}.")
+        if self.closed and (changed := self._changed("entry", "retention", "condition")):
+            problems.append(f"a closed model has no {' or '.join(changed)}.")
+        if self.jumps and self.method == "ml":
+            problems.append("an 'auto' number of classes or waves needs 'method: bayes'.")
+        if self.jumps and self.chains < 3:
+            problems.append("an 'auto' number of classes or waves needs at least 3 chains.")
+        if self.method == "ml" and self.priors != Priors(size_max=self.priors.size_max):
+            problems.append("priors other than size_max need 'method: bayes'.")
+        return problems
+
+    def _formula_problems(self) -> list[str]:
+        used = {part: formula.variables for part, formula in self.formulas.items()}
+        problems = [
+            f"'{variable}' cannot be used in {part}."
+            for part, variables in used.items()
+            for variable in sorted((variables & BUILT_IN) - _BUILT_IN_ALLOWED[part])
+        ]
+        anywhere = frozenset().union(*used.values())
+        if "mixture" in anywhere and self.classes == 1:
+            problems.append("'mixture' needs 'classes: 2' or more, or 'classes: auto'.")
+        if "mixture" not in anywhere and self.classes != 1:
+            problems.append("with several classes, a formula must hold 'mixture'.")
+        if "condition" in anywhere and self.condition is None:
+            problems.append("'condition' in a formula needs 'condition: {value: COLUMN}'.")
+        if "Age" in anywhere and self.condition is not None:
+            problems.append("'Age' cannot be combined with condition; use one or the other.")
+        return problems
+
+
+def default_models() -> dict[str, Model]:
+    """The models of Lok et al. (2019)."""
+    return {
+        "constant": Model(),
+        "daily_p": Model(detection="~time"),
+        "daily_stay": Model(retention="~time"),
+        "daily_both": Model(retention="~time", detection="~time"),
+        "two_p": Model(detection="~time + mixture", classes=2),
+        "two_stay": Model(retention="~mixture", detection="~time", classes=2),
+        "two_both": Model(retention="~mixture", detection="~time + mixture", classes=2),
+        "final": Model(method="bayes", like="best"),
+    }

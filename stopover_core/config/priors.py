@@ -1,0 +1,112 @@
+"""Priors as users write them."""
+
+import math
+import re
+from typing import Annotated, NamedTuple
+
+from pydantic import AfterValidator, Field
+
+from stopover_core.config.base import Settings
+from stopover_core.errors import suggestion
+
+MAX_CLASSES = 15
+MAX_WAVES = 40
+_ARGUMENTS = {
+    "normal": ("mean", "sd"),
+    "logistic": ("location", "scale"),
+    "uniform": ("low", "high"),
+    "dirichlet": ("concentration",),
+    "beta": ("a", "b"),
+    "1 + poisson": ("mean",),
+    "flat": (),
+    "reciprocal": (),
+}
+
+
+class Prior(NamedTuple):
+    family: str
+    first: float = 0.0
+    second: float = 0.0
+
+
+def parse_prior(text: str, families: tuple[str, ...] = tuple(_ARGUMENTS)) -> Prior:
+    name, _, rest = text.strip().removesuffix(")").partition("(")
+    family = re.sub(r"\s*\+\s*", " + ", name.strip().lower())
+    if family not in families:
+        raise ValueError(f"'{text}' is not a prior for this. {suggestion(family, families)}")
+    try:
+        numbers = [float(number) for number in rest.split(",")] if rest.strip() else []
+    except ValueError:
+        numbers = [math.nan]
+    if len(numbers) != len(_ARGUMENTS[family]) or not all(map(math.isfinite, numbers)):
+        raise ValueError(f"write '{text}' as {family}({', '.join(_ARGUMENTS[family])}).")
+    if family == "uniform":
+        if numbers[0] >= numbers[1]:
+            raise ValueError(f"in '{text}', low must lie below high.")
+    elif any(number <= 0 for number in (numbers if family == "beta" else numbers[-1:])):
+        raise ValueError(f"in '{text}', {_ARGUMENTS[family][-1]} must lie above 0.")
+    return Prior(family, *numbers)
+
+
+def _one_of(*families: str, positive: bool = False, most: int | None = None) -> AfterValidator:
+    def check(text: str | None) -> str | None:
+        if text is None:
+            return None
+        family, low, high = parse_prior(text, families)
+        if family == "uniform" and positive and low < 0:
+            raise ValueError(f"'{text}' must not reach below 0.")
+        whole = low.is_integer() and high.is_integer()
+        if family == "uniform" and most and not (whole and low >= 1 and high <= most):
+            raise ValueError(f"'{text}' must run over whole numbers from 1 to at most {most}.")
+        return text
+
+    return AfterValidator(check)
+
+
+_CONTINUOUS = ("normal", "logistic", "uniform")
+Real = Annotated[str | None, _one_of(*_CONTINUOUS)]
+Positive = Annotated[str | None, _one_of(*_CONTINUOUS, positive=True)]
+Shares = Annotated[str, _one_of("dirichlet")]
+
+
+class Priors(Settings):
+    """Priors of a Bayesian model. Those left empty are scaled to the data."""
+
+    size: Annotated[str, _one_of("flat", "reciprocal", *_CONTINUOUS, positive=True)] = "flat"
+    """`flat`, `reciprocal`, or a distribution."""
+    size_max: float | None = Field(None, gt=1, le=1e10)
+    """The bound on size, under `ml` too. Default: 20 times the birds seen; none with counts."""
+    entry: Annotated[str | None, _one_of("dirichlet", *_CONTINUOUS)] = None
+    """`dirichlet(a)` for `entry: ~time`; otherwise the prior of each coefficient."""
+    retention: Real = None
+    """Each coefficient of retention."""
+    detection: Real = None
+    """Each coefficient of detection."""
+    resighting: Real = None
+    """Each coefficient of resighting."""
+    class_offset: Real = None
+    """Each class's offset beside `time`, before the offsets are centred."""
+    class_share: Shares = "dirichlet(1)"
+    """The shares of the hidden classes."""
+    classes: Annotated[str, _one_of("uniform", "1 + poisson", most=MAX_CLASSES)] = "1 + poisson(1)"
+    """The number of classes under `classes: auto`."""
+    waves: Annotated[str, _one_of("uniform", "1 + poisson", most=MAX_WAVES)] = "uniform(1, 20)"
+    """The number of waves under `waves: auto`."""
+    wave_share: Shares = "dirichlet(1)"
+    """The shares of the arrival waves."""
+    wave_mean: Real = None
+    """A wave's mean, in days since the first occasion."""
+    wave_sd: Positive = None
+    """A wave's standard deviation, in days."""
+    smoothing: Positive = None
+    """The standard deviation of a spline's weights."""
+    marked_share: Annotated[str, _one_of("beta")] = "beta(1, 1)"
+    """The marked proportion in scans."""
+    condition_mean: Real = None
+    """The long-run mean of condition, and its mean on arrival."""
+    condition_rate: Positive = None
+    """The daily rate at which condition returns to its mean."""
+    condition_sd: Positive = None
+    """The square root of `condition_variance`."""
+    condition_start_sd: Positive = None
+    """The square root of `condition_start_variance`."""

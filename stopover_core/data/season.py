@@ -1,0 +1,99 @@
+"""One season of one group: all that a model sees of the data."""
+
+from dataclasses import dataclass, field
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def _no_scans() -> Integers:
+    return np.zeros((0, 3), dtype=np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """H rows of birds over T occasions, which are indexed from 0 here and from 1 in tables.
+
+    An occasion's type is `detect` (any present bird may be recorded), `capture` (the same, in a
+    season that has resighting days too), `resight` (only birds caught before) or `none`.
+    """
+
+    histories: Flags  # (H, T): recorded or not; no row is empty
+    frequency: Integers  # (H,): birds that share the row
+    removed: Flags  # (H,): not released after the last record
+    types: NDArray[np.str_]  # (T,)
+    lengths: Floats  # (T,): days from an occasion's start to the next one's
+    counts: Floats  # (T,): unmarked birds counted, NaN where none were
+    group: str = "all"
+    label: str = "1"
+    first_date: date | None = None
+    birds: NDArray[np.str_] | None = None  # (H,): identifiers, where the data have them
+    covariates: dict[str, NDArray[Any]] = field(default_factory=dict)  # (T,): NaN or "" if blank
+    measurements: dict[str, Floats] = field(default_factory=dict)  # (H, T): NaN if not taken
+    scans: Integers = field(default_factory=_no_scans)  # (S, 3): occasion, marked, scanned
+    notes: tuple[str, ...] = ()  # what cleaning did that a reader should know
+
+    @property
+    def occasions(self) -> int:
+        return len(self.types)
+
+    @property
+    def days(self) -> Floats:
+        """Days from the first occasion's start to each occasion's start."""
+        return np.cumsum(self.lengths) - self.lengths
+
+    @property
+    def closing_days(self) -> Floats:
+        """The last day on which a bird can arrive in time for each occasion."""
+        return self.days + self.lengths - 1 if self.first_date else self.days
+
+    @property
+    def dates(self) -> list[date] | None:
+        if self.first_date is None:
+            return None
+        return [self.first_date + timedelta(days=float(day)) for day in self.days]
+
+    @property
+    def first_day_of_year(self) -> int | None:
+        """Counted in the year that labels the season, so it runs on past New Year."""
+        if self.first_date is None:
+            return None
+        year = self.first_date.year
+        if self.label == str(year - 1):
+            year -= 1
+        return (self.first_date - date(year, 1, 1)).days + 1
+
+    @property
+    def sampled(self) -> Flags:
+        return self.types != "none"
+
+    @property
+    def recruiting(self) -> Flags:
+        """Occasions on which a bird can be recorded for the first time."""
+        return (self.types == "detect") | (self.types == "capture")
+
+    @property
+    def has_counts(self) -> bool:
+        return bool(np.isfinite(self.counts).any())
+
+    @property
+    def birds_seen(self) -> int:
+        return int(self.frequency.sum())
+
+    @property
+    def detections(self) -> int:
+        return int(self.frequency @ self.histories.sum(axis=1))
+
+    @property
+    def first(self) -> Integers:
+        return self.histories.argmax(axis=1)
+
+    @property
+    def last(self) -> Integers:
+        return self.occasions - 1 - self.histories[:, ::-1].argmax(axis=1)

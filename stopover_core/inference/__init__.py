@@ -1,0 +1,1 @@
+"""Maximum likelihood, NUTS and reversible jump on that log-density."""

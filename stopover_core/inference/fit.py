@@ -1,0 +1,141 @@
+"""One model's result for one season, and its stored form."""
+
+import math
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stopover_core.config.models import Model
+from stopover_core.model.parameters import Parameters
+from stopover_core.storage import read_json, read_parquet, replacing, write_json, write_parquet
+
+_INTERVAL = ["estimate", "lower", "upper"]
+
+# `class` is a nullable integer, empty for the whole population. Occasions count from 1. Dates are
+# ISO text, empty in an undated season.
+COLUMNS = {
+    "estimates": ["quantity", "class", "estimate", "median", "se", "lower", "upper", "ess"],
+    # quantity: entry, retention, detection, resighting, present, total_present, arrivals
+    "daily": ["occasion", "date", "quantity", "class", *_INTERVAL],
+    "coefficients": ["part", "term", "estimate", "se", "lower", "upper"],
+    "components": ["kind", "count", "probability", "prior"],
+    # Estimates given a well-supported number of classes or waves.
+    "given_count": [
+        "kind",
+        "count",
+        "quantity",
+        "class",
+        "estimate",
+        "median",
+        "se",
+        *_INTERVAL[1:],
+    ],
+    # count: the number of waves; quantity: share, mean (days since the first occasion), sd
+    "waves": ["count", "wave", "quantity", "estimate", "se", "lower", "upper", "date"],
+    "checks": ["check", "observed", "replicated", "p"],
+    # The checks that have one value per occasion or per number of sightings, which is `level`.
+    "predictive": ["check", "level", "observed", "replicated", "lower", "upper"],
+    # The checks that have one value per draw.
+    "discrepancies": ["check", "observed", "replicated"],
+    # quantity: class_probability (with a class), arrival, departure (occasions, and as dates)
+    "birds": [
+        "bird",
+        "frequency",
+        "quantity",
+        "class",
+        *_INTERVAL,
+        "date",
+        "date_lower",
+        "date_upper",
+    ],
+    "overlap": ["occasion", "date", "later_occasion", "later_date", *_INTERVAL],
+    # curve: spline (term names it; logit scale), departure (daily, against condition),
+    # condition (mean against days since arrival)
+    "curves": ["curve", "part", "term", "class", "x", *_INTERVAL],
+    # Draws of each class's share and daily retention at chosen dates and ages, given `count`.
+    "class_draws": ["count", "class", "occasion", "date", "age", "share", "retention"],
+    "diagnostics": ["variable", "rhat", "ess_bulk", "ess_tail"],
+    "moves": ["chain", "move", "proposed", "acceptance"],
+    # One row per distinct history, in an order that depends on the season and condition alone.
+    "loo": ["frequency", "elpd", "pareto_k"],
+}
+
+
+@dataclass(eq=False)
+class Fit:
+    """Estimates with all that bears on how far to trust them.
+
+    A season that could not be fitted gives a fit that is not `usable`, has no tables, and says
+    why in `warnings`. `notes` tell of what is normal, such as tied or zero daily rates.
+    """
+
+    name: str
+    model: Model  # with `like` resolved
+    group: str
+    season: str
+    converged: bool = False
+    usable: bool = False
+    parameters: float = math.nan  # effective number, where there are splines
+    loglik: float = math.nan
+    sample_size: int = 0  # detections
+    rhat: float = math.nan
+    ess: float = math.nan
+    divergences: int = 0
+    cpu_seconds: float = 0.0
+    warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    point: Parameters | None = None  # the ML estimate, or a central posterior value
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    # Columns: chain, draw, diverging, each `quantity` or `quantity[class]`, each `part.term`.
+    draws: pd.DataFrame | None = None
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the tables in `COLUMNS`; empty where it does not apply to this fit."""
+        return self.tables[name] if name in self.tables else pd.DataFrame(columns=COLUMNS[name])
+
+    def to_arviz(self) -> Any:
+        """The posterior draws as an ArviZ InferenceData."""
+        import arviz
+
+        if self.draws is None:
+            raise ValueError(f"'{self.name}' has no posterior draws.")
+        chains = self.draws["chain"].nunique()
+        posterior = {
+            name: column.to_numpy().reshape(chains, -1)
+            for name, column in self.draws.drop(columns=["chain", "draw"]).items()
+        }
+        stats = {"diverging": posterior.pop("diverging")}
+        return arviz.from_dict(posterior=posterior, sample_stats=stats)
+
+    def save(self, folder: Path) -> None:
+        about = {f.name: getattr(self, f.name) for f in fields(self)}
+        del about["draws"]
+        about |= {name: None for name in _MAY_BE_NAN if not math.isfinite(about[name])}
+        about["model"] = self.model.model_dump(mode="json")
+        about["point"] = self.point and self.point.to_json()
+        about["tables"] = list(self.tables)
+        with replacing(folder) as scratch:
+            write_json(scratch / "fit.json", about)
+            for name, table in self.tables.items():
+                write_parquet(scratch / f"{name}.parquet", table)
+            if self.draws is not None:
+                write_parquet(scratch / "draws.parquet", self.draws)
+
+    @classmethod
+    def load(cls, folder: Path | str, draws: bool = True) -> "Fit":
+        folder = Path(folder)
+        about = read_json(folder / "fit.json")
+        about |= {name: math.nan for name in _MAY_BE_NAN if about[name] is None}
+        about["model"] = Model.model_validate(about["model"])
+        about["point"] = about["point"] and Parameters.from_json(about["point"])
+        about["tables"] = {
+            name: read_parquet(folder / f"{name}.parquet")[0] for name in about["tables"]
+        }
+        if draws and (folder / "draws.parquet").exists():
+            about["draws"] = read_parquet(folder / "draws.parquet")[0]
+        return cls(**about)
+
+
+_MAY_BE_NAN = ("parameters", "loglik", "rhat", "ess")

@@ -1,0 +1,1 @@
+"""Compiled recursions on plain arrays; they know nothing of formulas or priors."""

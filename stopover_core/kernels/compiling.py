@@ -1,0 +1,54 @@
+"""The one decorator for compiled code, and the place where that code is cached."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from platformdirs import user_cache_path
+
+from stopover_core.fingerprint import fingerprint
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    """Compile with numba, caching by the source of all that the function's module imports.
+
+    numba's own cache watches one file, so it would go on serving a caller after an edit to its
+    callee. Sums may be reordered, which lets loops vectorise; infinities and NaN are honoured.
+    """
+    usual_folder = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(cache_folder() / _module_key(function.__module__))
+    try:
+        return cast(
+            Function,
+            numba.njit(
+                cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
+            )(function),
+        )
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+
+
+@cache
+def cache_folder() -> Path:
+    """The first writable one of $NUMBA_CACHE_DIR, the user's cache and a temporary folder."""
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path()):
+        if base:
+            folder = Path(base) / "stopover"
+            try:
+                folder.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+            except OSError:
+                continue
+            return folder
+    return Path(tempfile.mkdtemp(prefix="stopover-"))
+
+
+@cache
+def _module_key(module: str) -> str:
+    return fingerprint(module, __name__)

@@ -1,0 +1,54 @@
+"""A model's parameters on their natural scale: what a fit estimates and a simulation starts from."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from stopover_core.data.season import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class ConditionProcess:
+    """dX = rate · (mean − X) dt + √variance dW, in the user's units and days."""
+
+    mean: float
+    rate: float
+    variance: float
+    start_mean: float
+    start_variance: float
+    start: str  # `arrival`, or `season`: on the first occasion, whether arrived or not
+    slope: Floats  # (G, T): what one unit of condition adds to the logit of daily retention
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """G classes over T occasions.
+
+    `retention_logit[g, t, b]` is for staying one day, from occasion t, having arrived on b ≤ t.
+    Its last axis has length 1 where arrival does not matter, its row T − 1 is never used, and
+    with a condition process it holds at a condition of 0.
+    """
+
+    size: float
+    entry: Floats  # (T,), sums to 1
+    share: Floats  # (G,), sums to 1
+    retention_logit: Floats  # (G, T, T) or (G, T, 1)
+    detection: Floats  # (G, T): of whatever kind the occasion is; 0 where unsampled
+    condition: ConditionProcess | None = None
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self, dict_factory=lambda items: {k: _plain(v) for k, v in items})
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Parameters":
+        process = stored["condition"] and ConditionProcess(**_arrays(stored["condition"]))
+        return cls(**{**_arrays(stored), "condition": process})
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+def _arrays(stored: dict[str, Any]) -> dict[str, Any]:
+    return {k: np.array(v, dtype=float) if isinstance(v, list) else v for k, v in stored.items()}
