@@ -1,4 +1,4 @@
-"""A model's parameters on their natural scale: what a fit estimates and a simulation starts from."""
+"""Parameters on their natural scale: what a fit estimates and a simulation starts from."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
