@@ -1,0 +1,265 @@
+"""The settings of a simulation study: the truths to draw from, and the models to fit."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationError, model_validator
+
+from stopover_core.config.base import Settings
+from stopover_core.config.formulas import BUILT_IN, parse_formula
+from stopover_core.config.models import Model
+from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES
+from stopover_core.errors import suggestion
+
+_MAX_OCCASIONS = 1000
+_MAX_BIRD_OCCASIONS = 50_000_000
+_VARIABLE = ("sampled", "size", "scanned", "occasions", "retention", "detection", "resighting")
+_BUILT_IN_EFFECTS = {"retention": {"Time", "Age", "condition"}}
+
+Number = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[Number, Field(gt=0)]
+Weight = Annotated[Number, Field(ge=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Rate = Probability | list[Probability] | list[list[Probability]]
+Part = Literal["entry", "retention", "detection", "resighting", "marked_share"]
+
+
+class Wave(Settings):
+    """One wave of arrivals."""
+
+    mean: Number
+    """Days since the first occasion."""
+    sd: Positive
+    """Days."""
+    share: Positive = 1
+    """Its weight among the waves."""
+    shape: Literal["normal", "gamma"] = "normal"
+    """The distribution of arrival dates."""
+
+
+class TrueCondition(Settings):
+    """The Ornstein–Uhlenbeck process of body condition, which is measured at every capture."""
+
+    mean: Number
+    """The long-run mean."""
+    rate: Positive
+    """The daily rate of return to the mean."""
+    variance: Positive
+    """The variance that a day adds."""
+    start_variance: Positive
+    """The variance at the start."""
+    start_mean: Number | None = None
+    """The mean at the start. Default: `mean`."""
+    start: Literal["arrival", "season"] = "arrival"
+    """Whether condition starts on arrival, or for all birds on the first occasion."""
+
+
+class Scenario(Settings):
+    """A population, and the fieldwork done on it."""
+
+    occasions: int = Field(ge=2, le=_MAX_OCCASIONS)
+    """The number of occasions."""
+    size: int = Field(ge=1)
+    """The true `size`."""
+    share: list[Positive] = Field([1.0], min_length=1, max_length=MAX_CLASSES)
+    """The shares of the hidden classes."""
+    entry: list[Weight] | None = None
+    """Relative arrivals on each occasion. Default: uniform."""
+    waves: list[Wave] = Field([], max_length=MAX_WAVES)
+    """Arrival waves, in place of `entry`."""
+    closed: bool = False
+    """All birds are present throughout."""
+    retention: Rate | None = None
+    """Daily retention: one value, one per class, or for each class a list over occasions."""
+    detection: Rate
+    """Detection, written like `retention`."""
+    resighting: Rate | None = None
+    """Detection on `resight` occasions, written like `retention`."""
+    covariates: dict[str, list[Number] | Literal["normal"]] = Field({})
+    """A value per occasion, or `normal` for standard normal values that all replicates share."""
+    effects: dict[Part, dict[str, Number | list[Number]]] = Field({})
+    """For each part, the logit-scale coefficient of each formula term: one, or one per class."""
+    condition: TrueCondition | None = None
+    """Body condition."""
+    types: list[Literal["capture", "resight", "none"]] = Field(["capture"], min_length=1)
+    """The types of the occasions, repeated to fill the season."""
+    sampled: int | None = Field(None, ge=2)
+    """Sample only this many occasions, evenly spread."""
+    intervals: list[Positive] | None = None
+    """Days between occasions. Default: 1."""
+    counts: Literal["birds", "binomial"] | None = None
+    """Count unmarked birds on `resight` occasions: bird by bird, or as the likelihood assumes."""
+    total_size: Positive | None = None
+    """The true `total_size`, for scans."""
+    scanned: int = Field(0, ge=0, le=10**9)
+    """Birds scanned on each sampled occasion."""
+    scan_correlation: float = Field(0, ge=0, lt=1)
+    """The correlation of being marked within a scan. Above 0, scans are beta-binomial."""
+    vary: dict[str, Annotated[list[Number], Field(min_length=1)]] = Field({}, max_length=1)
+    """One setting, and the values to try in its place."""
+
+    @property
+    def variants(self) -> list[tuple[str, float | None, "Scenario"]]:
+        """The varied setting, its value and the scenario with that value; or just this one."""
+        return [
+            (setting, value, Scenario.model_validate({**dict(self), setting: value, "vary": {}}))
+            for setting, values in self.vary.items()
+            for value in dict.fromkeys(values)
+        ] or [("", None, self)]
+
+    @property
+    def occasion_types(self) -> list[str]:
+        types = [self.types[t % len(self.types)] for t in range(self.occasions)]
+        possible = [t for t, kind in enumerate(types) if kind != "none"]
+        if self.sampled and self.sampled < len(possible):
+            step = (len(possible) - 1) / (self.sampled - 1)
+            possible = [possible[round(k * step)] for k in range(self.sampled)]
+        return [kind if t in possible else "none" for t, kind in enumerate(types)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _varied_setting_may_be_left_out(cls, given: Any) -> Any:
+        if isinstance(given, dict) and isinstance(given.get("vary"), dict):
+            for setting, values in given["vary"].items():
+                if setting not in _VARIABLE:
+                    raise ValueError(f"'{setting}' cannot vary. {suggestion(setting, _VARIABLE)}")
+                if isinstance(values, list) and values:
+                    given = {setting: values[0], **given}
+        return given
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        problems = self._length_problems() + self._switch_problems() + self._effect_problems()
+        if problems:
+            raise ValueError(" ".join(problems))
+        try:
+            _ = self.variants
+        except ValidationError as error:
+            reason = error.errors()[0]["msg"].removeprefix("Value error, ")
+            raise ValueError(f"one of the values under 'vary' does not fit: {reason}") from None
+        return self
+
+    def _length_problems(self) -> list[str]:
+        per_class: dict[str, Any] = {}
+        per_occasion = {"entry": self.entry, **self.covariates}
+        for part in ("retention", "detection", "resighting"):
+            rate = per_class[part] = getattr(self, part)
+            for index, daily in enumerate(rate if isinstance(rate, list) else []):
+                per_occasion[f"{part} of class {index + 1}"] = daily
+        for part, terms in self.effects.items():
+            per_class |= {f"{term} in {part}": effect for term, effect in terms.items()}
+        wanted = [
+            (per_class, len(self.share), "one for each class in 'share'"),
+            (per_occasion, self.occasions, "one for each occasion"),
+            ({"intervals": self.intervals}, self.occasions - 1, "one fewer than the occasions"),
+        ]
+        return [
+            f"'{name}' has {len(values)} values but needs {length}, {why}."
+            for lists, length, why in wanted
+            for name, values in lists.items()
+            if isinstance(values, list) and len(values) != length
+        ]
+
+    def _switch_problems(self) -> list[str]:
+        types = self.occasion_types
+        moving = self.entry or self.waves or self.condition or self.retention is not None
+        faults = {
+            "'share' must sum to 1.": abs(sum(self.share) - 1) > 1e-6,
+            "give 'entry' or 'waves', not both.": self.entry and self.waves,
+            "'entry' needs a value above 0.": self.entry and not any(self.entry),
+            "a gamma wave needs a mean of at least 0.": any(
+                wave.shape == "gamma" and wave.mean < 0 for wave in self.waves
+            ),
+            "a closed scenario has no entry, waves, retention or condition.": self.closed
+            and (moving or {"entry", "retention"} & set(self.effects)),
+            "'retention' is needed unless 'closed'.": not self.closed and self.retention is None,
+            "no occasion is of type capture.": "capture" not in types,
+            "'resighting' and occasions of type resight need each other.": ("resight" in self.types)
+            != (self.resighting is not None),
+            "'counts' needs occasions of type resight.": self.counts and "resight" not in types,
+            "'sampled' exceeds the occasions that can be sampled.": (self.sampled or 0)
+            > len(types) - types.count("none"),
+            "'scanned' needs 'total_size'.": self.scanned and not self.total_size,
+            "'total_size' must exceed 'size'.": self.total_size and self.total_size <= self.size,
+            f"'size' times 'occasions' may be at most {_MAX_BIRD_OCCASIONS:,}.": self.size
+            * self.occasions
+            > _MAX_BIRD_OCCASIONS,
+        }
+        return [message for message, found in faults.items() if found]
+
+    def _effect_problems(self) -> list[str]:
+        problems = [f"'{name}' cannot name a covariate." for name in BUILT_IN & {*self.covariates}]
+        for part, effects in self.effects.items():
+            known = {*self.covariates, *_BUILT_IN_EFFECTS.get(part, {"Time"})}
+            if self.condition is None:
+                known.discard("condition")
+            for text, effect in effects.items():
+                formula = parse_formula(f"~{text}")
+                problems += [
+                    f"'{name}' can have no effect on {part}. {suggestion(name, known)}"
+                    for name in sorted(formula.variables - known)
+                ]
+                if len(formula.terms) != 1 or any(
+                    factor.knots
+                    or "factor" in factor.functions
+                    or (factor.variable == "condition" and factor.functions)
+                    for factor in formula.terms[0]
+                ):
+                    problems.append(
+                        f"'{text}' must be one term, without s(), factor() or scale(condition)."
+                    )
+                if {"Age", "condition"} <= formula.variables:
+                    problems.append(f"'{text}' cannot join Age and condition.")
+                if part in ("entry", "marked_share") and isinstance(effect, list):
+                    problems.append(f"{part} does not differ between classes.")
+        return problems
+
+
+class Simulation(Settings):
+    """One simulation study."""
+
+    fit: list[str] = Field(min_length=1)
+    """The models to fit to every replicate."""
+    replicates: int = Field(200, ge=1, le=1_000_000)
+    """Data sets per scenario or season."""
+    scenarios: dict[str, Scenario] = Field({})
+    """Truths written out, by name."""
+    truth: str | None = None
+    """In place of `scenarios`: the model whose fit to each season is that season's truth."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if bool(self.scenarios) == (self.truth is not None):
+            raise ValueError("give either 'scenarios' or 'truth'.")
+        if len(set(self.fit)) < len(self.fit):
+            raise ValueError("'fit' names a model twice.")
+        return self
+
+    def problems_with(self, models: Mapping[str, Model]) -> list[str]:
+        """What keeps this study from running with `models`."""
+        problems = [
+            f"there is no model '{name}'. {suggestion(name, models)}"
+            for name in (*self.fit, *([self.truth] if self.truth else []))
+            if name not in models
+        ]
+        fitted = {name: models[name] for name in self.fit if name in models}
+        has_choice = any(model.method == "ml" and not model.like for model in fitted.values())
+        for name, model in fitted.items():
+            if model.like == "best" and not has_choice:
+                problems.append(f"'{name}' is like the best ml model in 'fit', which lists none.")
+            model = models.get(model.like or name, model)
+            if model.condition and self.truth in models and not models[self.truth].like:
+                truth = models[self.truth].condition
+                if truth is None or truth.value != model.condition.value:
+                    problems.append(f"'{name}' needs a condition that '{self.truth}' lacks.")
+            for label, scenario in self.scenarios.items():
+                lacking = set().union(*model.covariates.values()) - set(scenario.covariates)
+                if model.condition and not scenario.condition:
+                    lacking.add("condition")
+                if model.resighting and scenario.resighting is None:
+                    lacking.add("resighting")
+                problems += [
+                    f"'{name}' needs '{what}', which scenario '{label}' lacks."
+                    for what in sorted(lacking)
+                ]
+        return problems

@@ -1,0 +1,205 @@
+"""Seasons simulated bird by bird. Nothing here uses the likelihood, so each tests the other."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from stopover_core.data.season import Flags, Floats, Integers, Season
+from stopover_core.kernels.compiling import compiled
+from stopover_core.model.parameters import Parameters
+
+Counting = Literal["binomial", "birds"]
+
+
+@dataclass(frozen=True, eq=False)
+class Simulated:
+    """A season, and the truth about all its birds. Classes and occasions are indexed from 0."""
+
+    season: Season  # one row for each bird seen, in the order of the arrays below
+    classes: Integers
+    arrival: Integers
+    departure: Integers  # the last occasion present, which is that of its removal if removed
+    seen: Flags
+    condition: Floats | None  # (birds, T): NaN while a bird is not present
+
+
+class _Rates(NamedTuple):
+    """All that a bird's fate depends on. Without condition, `slope` is empty."""
+
+    share_below: Floats  # (G - 1,) cumulative
+    entry_below: Floats  # (T - 1,) cumulative
+    staying: Floats  # (G, T, B): until the next occasion
+    detection: Floats
+    recruiting: Flags
+    removal: Floats
+    lengths: Floats
+    retention_logit: Floats
+    slope: Floats
+    process: Floats  # mean, rate, variance, start mean, start variance
+    days_since_start: Floats  # (T,): how long condition has drifted in a bird that arrives then
+
+
+def simulate(
+    parameters: Parameters,
+    design: Season,
+    rng: np.random.Generator,
+    counts: Counting = "binomial",
+    measured: str = "condition",
+) -> Simulated:
+    """New birds on the occasions of `design`, removed and measured as often as its own were.
+
+    With `counts="birds"` the unmarked birds counted are the simulated ones, so counts depend on
+    each other and on the histories. `binomial` draws them independently, as the likelihood has it.
+    """
+    size = round(parameters.size)
+    rates = _rates(parameters, design)
+    classes, arrival, departure, seen, histories, removed, unmarked, condition = _live(
+        rng, size, rates
+    )
+    counted = np.isfinite(design.counts)
+    if counts == "binomial" and counted.any():
+        if parameters.condition is None:
+            unrecorded = expected_presence(parameters, design, unrecorded=True).sum(axis=2)
+            chance = (unrecorded * parameters.detection).sum(axis=0)
+            unmarked = rng.binomial(size, np.minimum(chance, 1))
+        else:
+            # The chance has no closed form, but fresh birds for each count are binomial too.
+            for occasion in np.flatnonzero(counted):
+                unmarked[occasion] = _live(rng, size, rates)[6][occasion]
+    measurements = {}
+    if parameters.condition is not None:
+        taken = histories & (rng.random(histories.shape) < _measuring_rate(design, measured))
+        measurements[measured] = np.where(taken, condition[seen], np.nan)
+    season = replace(
+        design,
+        histories=histories,
+        frequency=np.ones(len(histories), dtype=np.int64),
+        removed=removed,
+        counts=np.where(counted, unmarked, np.nan),
+        birds=None,
+        measurements=measurements,
+        notes=(),
+    )
+    return Simulated(season, classes, arrival, departure, seen, condition if measurements else None)
+
+
+def expected_presence(parameters: Parameters, design: Season, unrecorded: bool = False) -> Floats:
+    """P(class g, present on t, arrived on b) as (G, T, T), leaving condition and removal aside.
+
+    With `unrecorded`, also that no earlier occasion has recorded the bird.
+    """
+    carried = _staying(parameters, design)
+    if unrecorded:
+        carried = carried * (1 - parameters.detection * design.recruiting)[:, :, None]
+    presence = parameters.share[:, None, None] * np.diag(parameters.entry)
+    for occasion in range(1, design.occasions):
+        presence[:, occasion] += presence[:, occasion - 1] * carried[:, occasion - 1]
+    return presence
+
+
+def _staying(parameters: Parameters, design: Season) -> Floats:
+    # Cells that no bird reaches may hold NaN.
+    logit = np.nan_to_num(parameters.retention_logit, posinf=np.inf, neginf=-np.inf)
+    with np.errstate(over="ignore"):
+        return (1 + np.exp(-logit)) ** -design.lengths[:, None]
+
+
+def _rates(parameters: Parameters, design: Season) -> _Rates:
+    process = parameters.condition
+    slope, constants, drifted = np.zeros((0, 0)), [], np.zeros(design.occasions)
+    if process is not None:
+        slope = process.slope
+        constants = [process.mean, process.rate, process.variance]
+        constants += [process.start_mean, process.start_variance]
+        if process.start == "season":
+            drifted = design.days
+    removal = np.zeros(design.occasions)
+    if design.removed.any():
+        lost = np.bincount(design.last, design.frequency * design.removed, design.occasions)
+        removal = lost / np.maximum(design.frequency @ design.histories, 1)
+
+    def plain(values: Floats | list[float]) -> Floats:
+        """One array type, so that numba compiles one version."""
+        return np.array(values, dtype=float, order="C")
+
+    return _Rates(
+        share_below=plain(np.cumsum(parameters.share)[:-1]),
+        entry_below=plain(np.cumsum(parameters.entry)[:-1]),
+        staying=plain(_staying(parameters, design)),
+        detection=plain(parameters.detection * design.sampled),
+        recruiting=design.recruiting,
+        removal=removal,
+        lengths=plain(design.lengths),
+        retention_logit=plain(parameters.retention_logit),
+        slope=plain(slope),
+        process=plain(constants),
+        days_since_start=plain(drifted),
+    )
+
+
+def _measuring_rate(design: Season, measured: str) -> Floats:
+    """The share of each occasion's records that have a measurement; its type's if it has none."""
+    if measured not in design.measurements:
+        return design.recruiting.astype(float)
+    records = design.frequency @ design.histories
+    taken = design.frequency @ (design.histories & np.isfinite(design.measurements[measured]))
+    alike = design.types[:, None] == design.types
+    usual = (alike @ taken) / np.maximum(alike @ records, 1)
+    return np.where(records > 0, taken / np.maximum(records, 1), usual)
+
+
+@compiled
+def _drift(rng: np.random.Generator, value: float, days: float, process: Floats) -> float:
+    """The exact transition of the Ornstein–Uhlenbeck process."""
+    mean, rate, variance = process[0], process[1], process[2]
+    spread = math.sqrt(-variance * math.expm1(-2 * rate * days) / (2 * rate))
+    return mean + (value - mean) * math.exp(-rate * days) + spread * rng.standard_normal()
+
+
+@compiled
+def _live(
+    rng: np.random.Generator, size: int, rates: _Rates
+) -> tuple[Integers, Integers, Integers, Flags, Flags, Flags, Integers, Floats]:
+    occasions = len(rates.lengths)
+    has_condition = rates.slope.size > 0
+    has_age = rates.staying.shape[2] > 1
+    classes = np.empty(size, np.int64)
+    arrival = np.empty(size, np.int64)
+    departure = np.empty(size, np.int64)
+    seen = np.zeros(size, np.bool_)
+    histories = np.zeros((size, occasions), np.bool_)
+    removed = np.zeros(size, np.bool_)
+    unmarked = np.zeros(occasions, np.int64)
+    condition = np.full((size if has_condition else 0, occasions), np.nan)
+    row = 0
+    for bird in range(size):
+        g = classes[bird] = np.searchsorted(rates.share_below, rng.random(), side="right")
+        t = arrival[bird] = np.searchsorted(rates.entry_below, rng.random(), side="right")
+        cohort = t if has_age else 0
+        value = 0.0
+        if has_condition:
+            value = rates.process[3] + math.sqrt(rates.process[4]) * rng.standard_normal()
+            value = _drift(rng, value, rates.days_since_start[t], rates.process)
+        while True:
+            if rng.random() < rates.detection[g, t]:
+                if seen[bird] or rates.recruiting[t]:
+                    seen[bird] = histories[row, t] = True
+                    if rates.removal[t] > 0 and rng.random() < rates.removal[t]:
+                        removed[row] = True
+                else:
+                    unmarked[t] += 1
+            staying = rates.staying[g, t, cohort]
+            if has_condition:
+                condition[bird, t] = value
+                logit = rates.retention_logit[g, t, cohort] + rates.slope[g, t] * value
+                staying = (1 + math.exp(-logit)) ** -rates.lengths[t]
+                value = _drift(rng, value, rates.lengths[t], rates.process)
+            if t == occasions - 1 or removed[row] or rng.random() >= staying:
+                break
+            t += 1
+        departure[bird] = t
+        row += seen[bird]
+    histories, removed = histories[:row].copy(), removed[:row].copy()
+    return classes, arrival, departure, seen, histories, removed, unmarked, condition
