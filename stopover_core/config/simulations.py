@@ -78,7 +78,7 @@ class Scenario(Settings):
     covariates: dict[str, list[Number] | Literal["normal"]] = Field({})
     """A value per occasion, or `normal` for standard normal values that all replicates share."""
     effects: dict[Part, dict[str, Number | list[Number]]] = Field({})
-    """For each part, the logit-scale coefficient of each formula term: one, or one per class."""
+    """By part and formula term, a logit-scale coefficient or one per class; for s(), an SD."""
     condition: TrueCondition | None = None
     """Body condition."""
     types: list[Literal["capture", "resight", "none"]] = Field(["capture"], min_length=1)
@@ -200,13 +200,12 @@ class Scenario(Settings):
                     for name in sorted(formula.variables - known)
                 ]
                 if len(formula.terms) != 1 or any(
-                    factor.knots
-                    or "factor" in factor.functions
+                    "factor" in factor.functions
                     or (factor.variable == "condition" and factor.functions)
                     for factor in formula.terms[0]
                 ):
                     problems.append(
-                        f"'{text}' must be one term, without s(), factor() or scale(condition)."
+                        f"'{text}' must be one term, without factor() or scale(condition)."
                     )
                 if {"Age", "condition"} <= formula.variables:
                     problems.append(f"'{text}' cannot join Age and condition.")

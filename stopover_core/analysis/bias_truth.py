@@ -1,0 +1,109 @@
+"""The true value of each reported quantity, for the population and for each class."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from stopover_core.analysis.bias_worlds import World
+from stopover_core.data.season import Floats, Season
+from stopover_core.model.simulate import Simulated, expected_presence, simulate
+
+POPULATION = 0  # in place of a class, since those are numbered from 1
+_BIRDS_PER_FLOCK, _FLOCKS = 10_000, 20
+
+Truths = dict[tuple[str, int], float]
+
+
+class Truth:
+    """What estimates of a world should come to, whether or not their model is the true one."""
+
+    def __init__(self, world: World) -> None:
+        parameters, design = world.parameters, world.design
+        self._design = design
+        presence = _presence(world)
+        by_class = [_rates(world, presence, [g]) for g in range(len(parameters.share))]
+        # Rounded, so that classes with one retention are told apart by detection.
+        order = sorted(
+            range(len(by_class)),
+            key=lambda g: (round(by_class[g]["retention"], 9), by_class[g]["detection"]),
+        )
+        self._number = np.argsort(order) + 1
+
+        whole = _rates(world, presence, order) | _timing(parameters.entry, design)
+        whole["size"] = round(parameters.size)
+        if world.marked_share is not None:
+            whole["marked_share"] = 1 / (parameters.entry / world.marked_share).sum()
+            whole["total_size"] = whole["size"] / whole["marked_share"]
+        if process := parameters.condition:
+            for name in ("mean", "rate", "variance", "start_variance"):
+                whole[f"condition_{name}"] = getattr(process, name)
+        self.expected: Truths = {(name, POPULATION): value for name, value in whole.items()}
+        for number, g in enumerate(order, start=1):
+            self.expected |= {(name, number): value for name, value in by_class[g].items()}
+
+    def of_replicate(self, simulated: Simulated, method: str) -> Truths:
+        """Add the quantities that `method` estimates for these very birds, not as expectations."""
+        design = self._design
+        ends = design.days + design.lengths
+        stays = ends[simulated.departure] - design.days[simulated.arrival]
+        numbers = self._number[simulated.classes]
+        groups = {"stay_seen": simulated.seen}
+        truths = dict(self.expected)
+        if method == "bayes":
+            groups["stay"] = np.ones_like(simulated.seen)
+            arrivals = np.bincount(simulated.arrival, minlength=design.occasions)
+            timing = _timing(arrivals / arrivals.sum(), design)
+            truths |= {(name, POPULATION): value for name, value in timing.items()}
+        for name, included in groups.items():
+            birds = np.bincount(numbers[included], minlength=1)
+            days = np.bincount(numbers[included], stays[included], minlength=1)
+            birds[POPULATION], days[POPULATION] = birds.sum(), days.sum()
+            truths |= {(name, int(k)): days[k] / birds[k] for k in np.flatnonzero(birds)}
+        return truths
+
+
+def _presence(world: World) -> Floats:
+    """P(class g, present on t, arrived on b). Under condition it is counted on simulated birds."""
+    parameters, design = world.parameters, world.design
+    if parameters.condition is None:
+        return expected_presence(parameters, design)
+    unwatched = replace(parameters, size=_BIRDS_PER_FLOCK, detection=0 * parameters.detection)
+    rng = np.random.default_rng(0)
+    leaving = np.zeros((len(parameters.share), design.occasions, design.occasions))
+    for _ in range(_FLOCKS):
+        flock = simulate(unwatched, design, rng, "birds")
+        np.add.at(leaving, (flock.classes, flock.departure, flock.arrival), 1)
+    return np.tril(leaving[:, ::-1].cumsum(axis=1)[:, ::-1]) / leaving.sum()
+
+
+def _rates(world: World, presence: Floats, classes: list[int]) -> dict[str, float]:
+    """Means over the birds of `classes`, with rates weighted by the bird-days they apply to."""
+    design, presence = world.design, presence[classes]
+    share = world.parameters.share[classes].sum()
+    present = presence.sum(axis=2)
+    at_risk, lengths = presence[:, :-1], design.lengths[:-1, None]
+    with np.errstate(invalid="ignore", divide="ignore"):
+        daily = np.where(at_risk > 0, presence[:, 1:] / at_risk, 0) ** (1 / lengths)
+        retention = (daily * at_risk * lengths).sum() / (at_risk * lengths).sum()
+        rates = {
+            "class_share": share,
+            "stay": (present @ design.lengths).sum() / share,
+            "retention": retention,
+            "stay_expected": -1 / np.log(retention) if retention < 1 else math.nan,
+        }
+        for name, on in ("detection", design.recruiting), ("resighting", design.types == "resight"):
+            detected = present * world.parameters.detection[classes]
+            rates[name] = detected[:, on].sum() / present[:, on].sum()
+    return rates
+
+
+def _timing(entry: Floats, design: Season) -> dict[str, float]:
+    arrived = np.cumsum(entry)
+    occasion = int(np.argmax(arrived >= 0.5 - 1e-9))
+    timing = {"median_arrival": occasion + 1.0}
+    if design.first_day_of_year is not None:
+        too_many = (arrived[occasion] - 0.5) / entry[occasion]
+        day = design.closing_days[occasion] - too_many * design.lengths[occasion]
+        timing["median_arrival_day"] = design.first_day_of_year + day
+    return timing

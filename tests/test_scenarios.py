@@ -1,0 +1,128 @@
+"""Scenarios: what they refuse, what they mean, and their true values."""
+
+import numpy as np
+import pytest
+from pydantic import ValidationError
+from scipy import special, stats
+
+from stopover_core.analysis.bias_truth import POPULATION, Truth
+from stopover_core.analysis.bias_worlds import scenario_world
+from stopover_core.config.models import Model
+from stopover_core.config.simulations import Scenario, Simulation
+from stopover_core.errors import StopoverError
+
+PLAIN = {"occasions": 5, "size": 100, "retention": 0.8, "detection": 0.5}
+CONDITION = {"mean": 1, "rate": 0.3, "variance": 0.5, "start_variance": 2}
+
+
+def world(**settings):
+    return scenario_world(Scenario(**{**PLAIN, **settings}), seed=1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"retention": [0.5, 0.9]}, "one for each class"),
+        ({"detection": [[0.5, 0.9]]}, "one for each occasion"),
+        ({"share": [0.5, 0.6]}, "sum to 1"),
+        ({"retention": None}, "'retention' is needed"),
+        ({"closed": True}, "closed scenario"),
+        ({"counts": "birds"}, "type resight"),
+        ({"scanned": 10}, "needs 'total_size'"),
+        ({"size": 10**9}, "at most"),
+        ({"covariates": {"rain": "normal"}, "effects": {"entry": {"rian": 1}}}, "mean 'rain'"),
+        ({"effects": {"retention": {"condition": 1}}}, "can have no effect"),
+        ({"vary": {"detecton": [0.1]}}, "mean 'detection'"),
+        ({"vary": {"sampled": [3, 6]}}, "'sampled' exceeds"),
+    ],
+)
+def test_a_scenario_that_makes_no_sense_is_refused(settings, message):
+    with pytest.raises(ValidationError, match=message):
+        Scenario(**{**PLAIN, **settings})
+
+
+def test_an_effect_that_is_not_a_number_is_named():
+    with pytest.raises(StopoverError, match=r"log\(Time\)"):
+        world(effects={"detection": {"log(Time)": 1}})
+
+
+@pytest.mark.parametrize(
+    ("models", "message"),
+    [
+        ({"mine": Model()}, "Did you mean 'mine'"),
+        ({"min": Model(method="bayes", like="best")}, "lists none"),
+        ({"min": Model(detection="~rain")}, "needs 'rain'"),
+        ({"min": Model(condition={"value": "mass"})}, "needs 'condition'"),
+    ],
+)
+def test_a_model_that_cannot_be_fitted_to_a_scenario_is_named(models, message):
+    [problem] = Simulation(fit=["min"], scenarios={"one": PLAIN}).problems_with(models)
+    assert message in problem
+
+
+def test_sampled_days_are_spread_over_the_season():
+    variants = Scenario(**PLAIN, vary={"sampled": [2, 3]}).variants
+    sampled = [scenario_world(scenario, 1).design.sampled.tolist() for _, _, scenario in variants]
+    assert sampled == [[1, 0, 0, 0, 1], [1, 0, 1, 0, 1]]
+
+
+def test_waves_are_open_ended():
+    waves = [{"mean": 1, "sd": 2, "share": 3}, {"mean": 3, "sd": 1}]
+    entry = world(waves=waves).parameters.entry
+    assert entry[0] == pytest.approx(0.75 * stats.norm.cdf(-0.5) + 0.25 * stats.norm.cdf(-3))
+    assert entry[-1] == pytest.approx(0.75 * stats.norm.sf(1) + 0.25 * 0.5)
+
+
+def test_scale_works_over_the_occasions_of_its_part():
+    parameters = world(
+        types=["capture", "resight"],
+        resighting=0.3,
+        covariates={"effort": [1, 99, 2, 99, 3]},
+        effects={"detection": {"scale(effort)": 1}},
+    ).parameters
+    assert parameters.detection[0] == pytest.approx(
+        [special.expit(-1), 0.3, 0.5, 0.3, special.expit(1)]
+    )
+
+
+def test_scans_with_a_trend_keep_the_total_and_correlated_scans_spread():
+    scanned = world(
+        total_size=1000, scanned=200, scan_correlation=0.1, effects={"marked_share": {"Time": 0.3}}
+    )
+    share = scanned.marked_share
+    assert np.diff(special.logit(share)) == pytest.approx(0.3)
+    assert Truth(scanned).expected["total_size", POPULATION] == pytest.approx(1000)
+    rng = np.random.default_rng(1)
+    marked = np.array([scanned.draw(rng).season.scans[-1, 1] for _ in range(1000)])
+    assert marked.mean() == pytest.approx(200 * share[-1], rel=0.08)
+    assert marked.var() == pytest.approx(200 * share[-1] * (1 - share[-1]) * 20.9, rel=0.2)
+
+
+def test_true_rates_are_weighted_by_bird_days_as_in_loks_scenario_5():
+    truth = Truth(
+        world(occasions=15, share=[0.2, 0.8], retention=[0.9, 0.5], detection=[0.8, 0.2])
+    ).expected
+    assert truth["retention", POPULATION] == pytest.approx(0.66, abs=0.005)
+    assert truth["stay_expected", POPULATION] == pytest.approx(2.42, abs=0.02)
+    assert truth["median_arrival", POPULATION] == 8
+    # Classes are numbered by rising retention.
+    assert [truth[name, 1] for name in ("class_share", "retention", "detection")] == pytest.approx(
+        [0.8, 0.5, 0.2]
+    )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"share": [0.3, 0.7], "retention": [0.9, 0.4], "intervals": [1, 3, 2, 1]},
+        {"effects": {"retention": {"Age": -0.5, "Time": 0.2}}},
+        {"condition": CONDITION, "effects": {"retention": {"condition": -1}}},
+    ],
+)
+def test_the_expected_stay_is_the_mean_of_many_birds(settings):
+    crowd = world(size=200_000, **settings)
+    truth = Truth(crowd)
+    realised = truth.of_replicate(crowd.draw(np.random.default_rng(1)), "bayes")
+    for number in POPULATION, 1:
+        assert realised["stay", number] == pytest.approx(truth.expected["stay", number], rel=0.008)
+    assert realised["stay_seen", POPULATION] > realised["stay", POPULATION]
