@@ -1,0 +1,136 @@
+"""The `data:` and `season:` blocks: which files to read, and how to cut them into occasions."""
+
+import re
+from datetime import date
+from os import PathLike, fspath
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from stopover_core.config.base import Settings
+
+TABLES = ("encounters", "histories", "scans", "occasions")
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("YAML reads yes, no, on, off, true and false as switches; quote the word.")
+    if isinstance(value, PathLike):
+        return fspath(value)
+    return str(value) if isinstance(value, int | float | date) else value
+
+
+def _as_list(value: Any) -> Any:
+    if value is None:
+        return ()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _as_source(value: Any) -> Any:
+    return {"path": value} if isinstance(value, str | PathLike) else value
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except (LookupError, UnicodeError):
+        raise ValueError(f"'{name}' is not an encoding; try utf-8, cp1252 or cp1250.") from None
+    return name
+
+
+def _month_day(value: Any) -> str:
+    parts = re.fullmatch(r"(\d\d?)-(\d\d?)", str(value).strip())
+    try:
+        return f"{date(2000, *map(int, parts.groups() if parts else (0, 0))):%m-%d}"
+    except ValueError:
+        raise ValueError(f"'{value}' is not a month and day, such as \"05-10\".") from None
+
+
+Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+MonthDay = Annotated[str, BeforeValidator(_month_day)]
+Gaps = tuple[Annotated[float, Field(gt=0, le=100_000)], ...]
+Intervals = Annotated[
+    Annotated[Gaps, Tag("list")] | Annotated[dict[Text, Gaps], Tag("by season")],
+    Discriminator(lambda given: "by season" if isinstance(given, dict) else "list"),
+]
+
+
+class Reading(Settings):
+    """How to read a file. Given under `data` for all files, or beside a `path` for one."""
+
+    columns: dict[Text, Text | None] = Field(default_factory=dict)
+    """The header of each column that is not recognised, as in `{bird: Flag code}`. `null`
+    disregards a column. A run of occasion columns is written `{ch: wk1..wk10}`."""
+    codes: dict[Text, Literal["capture", "resight", "removed", "absent", "none"]] = Field(
+        default_factory=dict
+    )
+    """What the values in a `type` column or a history mean, as in `{N: capture, 2: removed}`.
+    `absent` is fieldwork without a record of the bird, and `none` is no fieldwork."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """The order of day, month and year, where a file's dates do not show it."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where a file's numbers do not show it."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """The code page of text that is not Unicode, such as `cp1250`. Default: `cp1252`."""
+
+
+class Source(Reading):
+    """A file, or all the files that match a pattern."""
+
+    path: Text
+    """A path or a glob, relative to the study."""
+    sheet: Text | None = None
+    """The name of a workbook's sheet, where several could be the table."""
+    season: Text | None = None
+    """The season's label, for a file that has neither dates nor a `season` column."""
+
+
+Sources = Annotated[
+    tuple[Annotated[Source, BeforeValidator(_as_source)], ...], BeforeValidator(_as_list)
+]
+
+
+class DataSettings(Reading):
+    """The study's files. Each table is a path, a glob, `{path, ...}`, or a list of these."""
+
+    encounters: Sources = ()
+    """One row per sighting or capture, with `bird` and `date`."""
+    histories: Sources = ()
+    """Encounter histories, as a MARK `.inp` file or a table, instead of `encounters`."""
+    scans: Sources = ()
+    """One row per scan sample, with the birds `marked` among those `scanned`."""
+    occasions: Sources = ()
+    """One row per day of fieldwork, with its `type`, `count` of unmarked birds and covariates."""
+    keep: dict[Text, Annotated[Texts, Field(min_length=1)]] = Field(default_factory=dict)
+    """Use only rows with one of these values in each named column, as in `{site: [north]}`."""
+    split_by: Texts = ()
+    """Columns whose values divide the birds into groups, each analysed by itself."""
+    groups: Texts = ()
+    """Names for a `.inp` file's frequency columns. They are pooled unless `split_by: [group]`."""
+
+    @model_validator(mode="after")
+    def _one_table_of_birds(self) -> Self:
+        if bool(self.encounters) == bool(self.histories):
+            raise ValueError("give either 'encounters' or 'histories'.")
+        if self.groups and not self.histories:
+            raise ValueError("'groups' names the columns of a .inp file; use 'split_by' instead.")
+        for names in (self.groups, self.split_by):
+            if len({name.casefold() for name in names}) < len(names):
+                raise ValueError(f"a name is repeated in [{', '.join(names)}].")
+        return self
+
+
+class SeasonSettings(Settings):
+    """The part of each year that is analysed, and its occasions."""
+
+    start: MonthDay | None = None
+    """The first day, as month-day. Default: each year's first sampled day. Histories whose
+    seasons are years take it as the date of their first occasion."""
+    end: MonthDay | None = None
+    """The last day, which may fall after New Year. Default: each year's last sampled day."""
+    step: int = Field(1, ge=1, le=366, strict=True)
+    """Days pooled into one occasion; a last one under half a step joins the one before."""
+    intervals: Intervals | None = None
+    """For histories, the days between occasions: one list, or one for each season's label.
+    Default: all `step`."""
