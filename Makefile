@@ -1,0 +1,40 @@
+PYTHON ?= python3
+CORES ?= all
+# A command that runs its arguments against a SLURM. Leave it empty on a real cluster.
+WITH_SLURM ?= ../shared/slurm-one-node
+BENCHMARKS ?= $(wildcard benchmarks/*.py)
+
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: run test bench calibrate slurm docs
+
+run: $(READY)
+	$(BIN)/stopover run . --cores $(CORES)
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+bench: $(READY)
+	@missed=0; for script in $(BENCHMARKS); do \
+		echo "== $$script"; $(BIN)/python $$script || missed=1; \
+	done; exit $$missed
+
+calibrate: $(READY)
+	$(BIN)/python -m calibration
+
+slurm: $(READY)
+	$(WITH_SLURM) $(BIN)/python tests/compare_slurm.py
+
+docs: $(READY)
+	$(BIN)/python docs/write_configuration.py
+
+$(READY): requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Stopover needs Python 3.11 or later: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement requirements.txt
+	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
