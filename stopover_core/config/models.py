@@ -129,6 +129,11 @@ class Model(Settings):
         return self.entry.waves if isinstance(self.entry, Waves) else 0
 
     @property
+    def daily_entry(self) -> bool:
+        entry = self.formulas.get("entry")
+        return entry is not None and entry.has_term("time") and len(entry.terms) == 1
+
+    @property
     def jumps(self) -> bool:
         return "auto" in (self.classes, self.waves)
 
@@ -182,6 +187,8 @@ class Model(Settings):
             for part, variables in used.items()
             for variable in sorted((variables & BUILT_IN) - _BUILT_IN_ALLOWED[part])
         ]
+        if "time" in used.get("entry", ()) and not self.daily_entry:
+            problems.append("'time' gives entry a level per occasion, so it must stand alone.")
         anywhere = frozenset().union(*used.values())
         if "mixture" in anywhere and self.classes == 1:
             problems.append("'mixture' needs 'classes: 2' or more, or 'classes: auto'.")

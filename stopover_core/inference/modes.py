@@ -1,0 +1,127 @@
+"""The highest point of a log-density, from several starts, with smoothing and grid settled."""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from stopover_core.data.season import Floats
+from stopover_core.inference.optimise import Objective, Optimum, maximise
+from stopover_core.model import condition_grid
+from stopover_core.model.binding import Bound
+from stopover_core.model.prior_rows import fixed_row
+from stopover_core.model.starts import starting_point
+
+SAME_MODE = 0.02  # in log-likelihood
+FLAT = 1e-3  # information below this, a standard error above 30 logits, is none
+_SMOOTHING_GRID = np.linspace(math.log(0.01), math.log(1000), 231)
+_GRID_TOLERANCE = 0.02  # in log-likelihood
+
+
+@dataclass
+class Mode:
+    bound: Bound
+    classes: int
+    best: Optimum
+    others: list[Optimum]  # where the other starts ended
+    # For each spline, the log marginal likelihood of its sd's logarithm, at `smoothing_grid`.
+    smoothing: list[Floats] = field(default_factory=list)
+    grid_resolved: bool = True
+
+    smoothing_grid = _SMOOTHING_GRID
+
+    @property
+    def objective(self) -> Objective:
+        return objective_of(self.bound, self.classes)
+
+
+def objective_of(bound: Bound, classes: int) -> Objective:
+    return partial(bound.log_density, classes=classes)
+
+
+def find_mode(bound: Bound, classes: int, waves: int, rng: np.random.Generator) -> Mode:
+    """With several classes or waves, starts are added, up to threefold, until two agree."""
+    starts = bound.model.starts if classes > 1 or waves > 1 else 1
+    found: list[Optimum] = []
+    while len(found) < starts or (len(found) < 3 * starts and not _settled(found, starts)):
+        start = starting_point(bound, classes, waves, rng, spread=1.0 if found else 0.0)
+        if found and starts == 1:
+            start += rng.normal(0, 0.3, len(start))
+        found.append(maximise(objective_of(bound, classes), start))
+        found.sort(key=lambda optimum: -optimum.value)
+    return settle(Mode(bound, classes, found[0], found[1:]))
+
+
+def _settled(found: list[Optimum], starts: int) -> bool:
+    return found[0].converged and (starts == 1 or found[0].value - found[1].value < SAME_MODE)
+
+
+def settle(mode: Mode) -> Mode:
+    """Choose smoothing by marginal likelihood and refine the grid, refitting until both hold."""
+    first_value = mode.best.value
+    for _ in range(12):
+        if not np.isfinite(mode.best.value):
+            break
+        bound, point = _resmoothed(mode)
+        if bound.units:
+            finer = finer_grid(bound, point, mode.classes)
+            mode.grid_resolved = finer is None
+            if finer is not None and len(bound.target.design.grid) < condition_grid.MAX_POINTS:
+                bound = bound.with_grid(finer)
+        if bound is mode.bound:
+            break
+        mode.bound, mode.best = bound, maximise(objective_of(bound, mode.classes), point)
+    if mode.best.value != first_value:  # keep the other starts' distance below the best
+        moved = mode.best.value - first_value
+        mode.others = [
+            Optimum(o.point, o.value + moved, o.converged, o.information) for o in mode.others
+        ]
+    return mode
+
+
+def covariance_of(optimum: Optimum) -> tuple[Floats, Floats]:
+    """The inverse information, and the flat directions (P, ·) that are left out of it."""
+    curvature, axes = np.linalg.eigh(optimum.information)
+    curved = curvature > FLAT
+    return (axes[:, curved] / curvature[curved]) @ axes[:, curved].T, axes[:, ~curved]
+
+
+def _resmoothed(mode: Mode) -> tuple[Bound, Floats]:
+    """Laplace's marginal likelihood of each spline's sd, in the normal approximation at the mode."""
+    bound, point = mode.bound, mode.best.point.copy()
+    if not bound.splines:
+        return bound, point
+    covariance, values = covariance_of(mode.best)[0], bound.values(point, mode.classes)
+    mode.smoothing, chosen = [], []
+    for spline in bound.splines:
+        # Along these axes the weights are independent; their prior has variance 1.
+        variance, axes = np.linalg.eigh(covariance[spline.weights, spline.weights])
+        variance = np.clip(variance, 1e-12, 1.0)
+        pull = axes.T @ point[spline.weights] / variance
+        prior = np.exp(2 * _SMOOTHING_GRID)[:, None] / values[spline.sd] ** 2
+        precision = 1 / variance - 1 + 1 / prior
+        marginal = 0.5 * (pull**2 / precision - np.log(precision * prior)).sum(axis=1)
+        mode.smoothing.append(marginal)
+        best = int(marginal.argmax())
+        gain = marginal[best] - np.interp(math.log(values[spline.sd]), _SMOOTHING_GRID, marginal)
+        chosen.append(math.exp(_SMOOTHING_GRID[best]) if gain > 0.005 else values[spline.sd])
+        point[spline.weights] *= min(values[spline.sd] / chosen[-1], 1.0)
+    if chosen == [values[spline.sd] for spline in bound.splines]:
+        return bound, point
+    return bound.with_smoothing([fixed_row(sd) for sd in chosen]), point
+
+
+def finer_grid(bound: Bound, point: Floats, classes: int) -> Floats | None:
+    """A better grid, if this one is too coarse for the point's σ or a wider one changes the fit."""
+    grid, drift = bound.target.design.grid, bound.survey(point, classes).rates.drift
+    spacing, step_sd = grid[1] - grid[0], math.sqrt(drift.step[:, 2].min())
+    if spacing > condition_grid.ENOUGH * step_sd:
+        return condition_grid.even_grid(grid[0], grid[-1], step_sd)
+    value = bound.log_density(point, classes)[0]
+    margin = spacing * math.ceil(len(grid) / 6)
+    wider = np.arange(grid[0] - margin, grid[-1] + margin + spacing / 2, spacing)
+    for trial in (wider, np.linspace(grid[0], grid[-1], len(grid) * 3 // 2)):
+        if abs(bound.with_grid(trial).log_density(point, classes)[0] - value) > _GRID_TOLERANCE:
+            return np.linspace(trial[0], trial[-1], min(len(trial), condition_grid.MAX_POINTS))
+    return None

@@ -1,0 +1,72 @@
+"""Special functions for compiled code, which cannot cache calls into scipy.special."""
+
+import math
+
+from stopover_core.kernels.compiling import compiled
+
+_PRECISION = 1e-15
+_MAX_TERMS = 100_000
+
+
+@compiled
+def digamma(x: float) -> float:
+    shift = 0.0
+    while x < 12:
+        shift += 1 / x
+        x += 1
+    v = 1 / (x * x)
+    series = v * (1 / 12 - v * (1 / 120 - v * (1 / 252 - v * (1 / 240 - v / 132))))
+    return math.log(x) - 0.5 / x - series - shift
+
+
+@compiled
+def log_beta_cdf(x: float, a: float, b: float) -> tuple[float, float]:
+    """ln I_x(a, b) and its derivative for x."""
+    if x >= 1:
+        return 0.0, 0.0
+    log_front = a * math.log(x) + b * math.log1p(-x)
+    log_front += math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
+    if x < (a + 1) / (a + b + 2):
+        log_cdf = log_front + math.log(_beta_series(x, a, b) / a)
+    elif log_front < -50:
+        return 0.0, 0.0
+    else:
+        log_cdf = math.log1p(-math.exp(log_front) * _beta_series(1 - x, b, a) / b)
+    return log_cdf, math.exp(log_front - log_cdf) / (x * (1 - x))
+
+
+@compiled
+def _beta_series(x: float, a: float, b: float) -> float:
+    """The hypergeometric series F(a + b, 1; a + 1; x), whose terms fall from the first."""
+    term = total = 1.0
+    for n in range(_MAX_TERMS):
+        term *= x * (a + b + n) / (a + 1 + n)
+        total += term
+        if not term > _PRECISION * total:
+            break
+    return total
+
+
+@compiled
+def gamma_tails(x: float, shape: float) -> tuple[float, float]:
+    """The lower and upper tail of a gamma distribution of scale 1, the smaller one precisely."""
+    front = math.exp(shape * math.log(x) - x - math.lgamma(shape))
+    if x < shape + 1:
+        term = total = 1 / shape
+        for n in range(1, _MAX_TERMS):
+            term *= x / (shape + n)
+            total += term
+            if not term > _PRECISION * total:
+                break
+        return front * total, 1 - front * total
+    # Legendre's continued fraction, by Lentz's method.
+    fraction = forward = x + 1 - shape
+    backward = 0.0
+    for n in range(1, _MAX_TERMS):
+        numerator, denominator = n * (shape - n), x + 2 * n + 1 - shape
+        backward = 1 / (denominator + numerator * backward)
+        forward = denominator + numerator / forward
+        fraction *= forward * backward
+        if not abs(forward * backward - 1) > _PRECISION:
+            break
+    return 1 - front / fraction, front / fraction

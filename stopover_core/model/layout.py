@@ -1,0 +1,75 @@
+"""A model bound to a season, as the plain arrays that the compiled log-density reads.
+
+A point is one unconstrained vector: the shared parameters, size first; then a block per class,
+led by its log weight; then a block per wave of log weight, mean and sd. The numbers of classes
+and waves travel beside the point, so that one layout serves every dimension.
+"""
+
+from typing import NamedTuple
+
+from stopover_core.data.season import Flags, Floats, Integers
+from stopover_core.kernels.arrays import Records
+
+WAVE_BLOCK = 3
+
+# How entry is parameterised. SQUARES makes a daily rate of 0 an ordinary point, at which an
+# optimiser converges; DIRICHLET is a softmax with that prior.
+SQUARES, DIRICHLET, SOFTMAX, WAVES, CLOSED = range(5)
+# How size enters: as parameter 0, or summed out under a flat or a reciprocal prior.
+SIZE_FREE, SIZE_FLAT, SIZE_RECIPROCAL = range(3)
+# The columns of Layout.table. A value lies in (LOW, HIGH) and has a prior FAMILY(FIRST, SECOND),
+# which CONSTANT normalises. CENTRING is for spline weights: see `transform.constrain`.
+LOW, HIGH, FAMILY, FIRST, SECOND, CONSTANT, CENTRING = range(7)
+FLAT, NORMAL, LOGISTIC, RECIPROCAL = range(4)
+
+
+class Linear(NamedTuple):
+    """A sparse design matrix. Entries from `shared` on index into each class's own block."""
+
+    cells: Integers
+    columns: Integers
+    values: Floats
+    shared: int
+
+
+class Layout(NamedTuple):
+    table: Floats  # a row per shared parameter, then one class block, then one wave block
+    shared: int
+    class_block: int
+    centred: Flags  # (class_block,): offsets that sum to zero over the classes
+    splines: Integers  # (·, 3): the index of the sd, and the range of the weights
+    bayesian: bool
+    concentration: Floats  # of the Dirichlet priors on entry, classes and waves
+    entry_gauge: float  # see `transform.shares`
+
+
+class Design(NamedTuple):
+    kernel: int
+    entry_kind: int
+    entry: Linear
+    retention: Linear
+    retention_states: int  # the last axis of Rates.retention
+    detection: Linear  # on resighting occasions, resighting
+    sampled: Flags
+    edges: Floats  # of the occasions, for waves
+    wave_origin: float
+    process: int  # the index of condition's mean, rate, sd, starting sd and mean on arrival
+    season_start: bool
+    grid: Floats
+    intervals: Floats  # the distinct lengths of occasions
+    interval_kind: Integers
+
+
+class Data(NamedTuple):
+    records: Records
+    counts: Floats  # (T,), NaN where there is none
+    size_kind: int
+    size_max: float
+    constant: float  # takes the measurements' density to the user's units
+    power: float  # of the likelihood: 0 leaves the prior, for checking samplers
+
+
+class Target(NamedTuple):
+    layout: Layout
+    design: Design
+    data: Data

@@ -1,0 +1,70 @@
+"""A season's histories and measurements in the form that the kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stopover_core.config.models import Condition
+from stopover_core.data.season import Floats, Integers, Season
+from stopover_core.errors import StopoverError, suggestion
+from stopover_core.kernels.arrays import Records
+
+
+class Units(NamedTuple):
+    """Kernels see condition as (value − centre) / spread, so results do not depend on units."""
+
+    centre: float = 0.0
+    spread: float = 1.0
+
+
+def condition_values(season: Season, condition: Condition) -> Floats:
+    """(H, T): the measured value, or NaN."""
+    for name in condition.columns:
+        if name not in season.measurements:
+            hint = suggestion(name, season.measurements)
+            raise StopoverError(f"Season {season.label} has no measurement '{name}'. {hint}")
+    first, *others = (season.measurements[name] for name in condition.columns)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = first / others[0] if others else first
+    return np.where(season.histories & np.isfinite(values), values, np.nan)
+
+
+def units_of(season: Season, values: Floats) -> Units:
+    rows, occasions = np.nonzero(np.isfinite(values))
+    measured = np.repeat(values[rows, occasions], season.frequency[rows])
+    return Units(float(measured.mean()), float(measured.std()))
+
+
+def to_records(
+    season: Season, measured: Floats | None, rows: Integers, frequency: Floats
+) -> Records:
+    """The season's `rows`, with `measured` on the kernel's scale."""
+    histories = season.histories[rows]
+    row_of, occasions = np.nonzero(histories)
+    starts = np.searchsorted(row_of, np.arange(len(rows) + 1))
+    values = np.full(len(row_of), np.nan) if measured is None else measured[rows[row_of], occasions]
+    return Records(
+        frequency=np.array(frequency, dtype=float),
+        first=occasions[starts[:-1]],
+        last=occasions[starts[1:] - 1],
+        removed=np.array(season.removed[rows], dtype=bool),
+        starts=starts,
+        occasions=occasions.copy(),
+        measured=values,
+        recruiting=season.recruiting.astype(float),
+        lengths=np.array(season.lengths, dtype=float),
+    )
+
+
+def distinct_records(season: Season, measured: Floats | None) -> tuple[Records, Integers]:
+    """Each distinct history once, in a fixed order; and the place in it of each row."""
+    keys = np.packbits(np.column_stack([season.histories, season.removed]), axis=1)
+    if measured is not None:
+        # Ranks, unlike the values' bytes, sort the same way in any units.
+        ranks = np.unique(np.nan_to_num(measured, nan=np.inf), return_inverse=True)[1]
+        keys = np.hstack([keys, ranks.reshape(measured.shape).astype(">u4").view(np.uint8)])
+    keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+    _, rows, place = np.unique(keys, return_index=True, return_inverse=True)
+    return to_records(
+        season, measured, rows, np.bincount(place, season.frequency).astype(float)
+    ), place

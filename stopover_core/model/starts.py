@@ -1,0 +1,102 @@
+"""Starting points, from crude summaries of the data."""
+
+import math
+
+import numpy as np
+from scipy.special import logit
+
+from stopover_core.data.season import Floats, Season
+from stopover_core.model.binding import Bound
+from stopover_core.model.layout import DIRICHLET, HIGH, LOW, SQUARES, WAVE_BLOCK
+
+
+def starting_point(
+    bound: Bound, classes: int, waves: int, rng: np.random.Generator, spread: float = 1.0
+) -> Floats:
+    """Classes and waves are scattered by `spread`; at 0 they are evenly placed."""
+    season, (layout, design, _) = bound.season, bound.target
+    values = np.zeros(layout.shared + classes * layout.class_block + waves * WAVE_BLOCK)
+    rates, size = _crude_rates(season, bound.model.closed)
+    values[0] = size
+    new_birds = np.bincount(season.first, season.frequency, season.occasions)
+    arrivals = 0.6 * new_birds / new_birds.mean() + 0.4
+
+    blocks = bound.class_blocks(values, classes)
+    blocks[:, 0] = rng.normal(0, 0.7 * spread, classes) - math.log(classes)
+    even = np.linspace(-1, 1, classes) if classes > 1 else np.zeros(1)
+    for column in bound.columns:
+        value = rates.get(column.part, 0.0) if column.role == "level" else 0.0
+        if column.per_class:
+            apart = even if not spread else rng.permutation(even) * rng.uniform(0.3, 1.8, classes)
+            blocks[:, column.index] = value + apart * (1.0 if not column.name else 0.2)
+        elif column.part == "entry" and design.entry_kind in (SQUARES, DIRICHLET):
+            level = arrivals[column.values[:, 0] > 0].mean()
+            values[column.index] = (
+                math.sqrt(level)
+                if design.entry_kind == SQUARES
+                else math.log(level / season.occasions)
+            )
+        else:
+            values[column.index] = value
+    if bound.units:
+        values[design.process : design.process + 4] = (
+            0.0,
+            0.1,
+            1.5 * (design.grid[1] - design.grid[0]),
+            1.0,
+        )
+    if waves:
+        places = (np.arange(waves) + 0.5 + spread * rng.uniform(-0.7, 0.7, waves)) / waves
+        wave = bound.wave_blocks(values, classes)
+        wave[:, 0] = -math.log(waves)
+        wave[:, 1] = np.interp(places, np.cumsum(arrivals) / arrivals.sum(), design.edges)
+        wave[:, 2] = season.lengths.sum() / (3 * waves) * np.exp(rng.normal(0, 0.5 * spread, waves))
+    return unconstrain(bound, values, classes)
+
+
+def unconstrain(bound: Bound, values: Floats, classes: int) -> Floats:
+    """The point at `values`, moved just inside their ranges. Spline weights pass unchanged."""
+    layout = bound.target.layout
+    shared, waves_from = layout.shared, layout.shared + layout.class_block
+    waves = len(bound.wave_blocks(values, classes))
+    table = np.vstack(
+        [
+            layout.table[:shared],
+            *[layout.table[shared:waves_from]] * classes,
+            *[layout.table[waves_from:]] * waves,
+        ]
+    )
+    point = values.copy()
+    for i in np.flatnonzero(np.isfinite(table[:, LOW])):
+        low, high = table[i, LOW], table[i, HIGH]
+        if low == high:
+            point[i] = 0.0
+        elif math.isinf(high):
+            point[i] = math.log(max(values[i] - low, 1e-3))
+        else:
+            margin = min(0.02 * (high - low), 1.0) if i == 0 else 0.002 * (high - low)
+            point[i] = logit((np.clip(values[i], low + margin, high - margin) - low) / (high - low))
+    return point
+
+
+def _crude_rates(season: Season, closed: bool) -> tuple[dict[str, float], float]:
+    """Logits for the parts, from what happens between each bird's first and last record; and size."""
+    each, birds = np.arange(season.occasions), season.birds_seen
+    first, last = season.first[:, None], season.last[:, None]
+    between = (each != first) if closed else (each > first) & (each < last)
+    trials, hits = season.frequency @ between, season.frequency @ (between & season.histories)
+    seen = {}
+    for part, days in (("detection", season.recruiting), ("resighting", season.types == "resight")):
+        seen[part] = (hits[days].sum() + 0.5) / (trials[days].sum() + 2)
+    stayed = season.frequency @ (season.last - season.first) / birds + 0.5
+    stays = min(stayed / (stayed + 0.7), 0.97)
+    rates = {**seen, "retention": stays ** (1 / season.lengths.mean())}
+
+    size = birds * (1 + (1 - seen["detection"]) ** (1 + 2 * stayed) * 1.5)
+    if season.has_counts:
+        present = np.nanmean(season.counts) / seen["resighting"]
+        size = max(
+            present * season.occasions / (1 + stayed), 1.5 * birds, 1.5 * np.nanmax(season.counts)
+        )
+        rates["detection"] = min(birds / (present + birds) / season.recruiting.sum(), 0.5)
+    return {part: float(logit(rate)) for part, rate in rates.items()}, size

@@ -1,0 +1,168 @@
+"""From an unconstrained point to parameter values and their log prior, and the gradient back."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stopover_core.data.season import Floats
+from stopover_core.kernels.arrays import logistic
+from stopover_core.kernels.compiling import compiled
+from stopover_core.model.layout import (
+    CENTRING,
+    CONSTANT,
+    FAMILY,
+    FIRST,
+    HIGH,
+    LOGISTIC,
+    LOW,
+    NORMAL,
+    RECIPROCAL,
+    SECOND,
+    WAVE_BLOCK,
+    Layout,
+)
+
+COMPONENT_GAUGE = 0.5
+
+
+class Values(NamedTuple):
+    values: Floats
+    slopes: Floats  # d value / d point, before centring and spline scaling
+    log_prior: float
+    d_prior: Floats  # its gradient for the point
+
+
+@compiled
+def bounded(table: Floats, row: int, x: float, jacobian: bool) -> tuple[float, float, float, float]:
+    """One parameter's value and its slope, and its log prior and that one's slope."""
+    low, high = table[row, LOW], table[row, HIGH]
+    if low == high:  # a fixed value keeps its place in the point, as a standard normal
+        return low, 0.0, -0.5 * x * x, -x
+    if low == -np.inf:
+        value, slope, log_slope, d_log_slope = x, 1.0, 0.0, 0.0
+    elif high == np.inf:
+        slope = math.exp(x)
+        value, log_slope, d_log_slope = low + slope, x, 1.0
+    else:
+        up, down = logistic(x)
+        value, slope = low + (high - low) * up, (high - low) * up * down
+        log_slope, d_log_slope = math.log(slope), down - up
+
+    family, scale = table[row, FAMILY], table[row, SECOND]
+    z = (value - table[row, FIRST]) / scale
+    log_prior = d_prior = 0.0
+    if family == NORMAL:
+        log_prior, d_prior = -0.5 * z * z, -z / scale
+    elif family == LOGISTIC:
+        up, down = logistic(abs(z))
+        log_prior = 2 * math.log(up) - abs(z)
+        d_prior = math.copysign(up - down, -z) / scale
+    elif family == RECIPROCAL:
+        log_prior, d_prior = -math.log(value), -1 / value
+    if jacobian:
+        log_prior += log_slope + table[row, CONSTANT]
+        return value, slope, log_prior, d_prior * slope + d_log_slope
+    return value, slope, log_prior, d_prior * slope
+
+
+@compiled
+def constrain(layout: Layout, point: Floats, classes: int) -> Values:
+    values, slopes, d_prior = np.empty(len(point)), np.empty(len(point)), np.empty(len(point))
+    shared, block = layout.shared, layout.class_block
+    waves_at = shared + classes * block
+    log_prior = 0.0
+    for i in range(len(point)):
+        if i < shared:
+            row = i
+        elif i < waves_at:
+            row = shared + (i - shared) % block
+        else:
+            row = shared + block + (i - waves_at) % WAVE_BLOCK
+        values[i], slopes[i], term, d_prior[i] = bounded(
+            layout.table, row, point[i], layout.bayesian
+        )
+        log_prior += term
+
+    for column in range(block):
+        if layout.centred[column]:
+            mean = _centre(values, shared + column, waves_at, block)
+            if not layout.bayesian:  # the mean moves nothing, so pin it at 0
+                log_prior -= 0.5 * mean * mean
+                for i in range(shared + column, waves_at, block):
+                    d_prior[i] -= mean / classes
+
+    # A weight is sd^(1 − c) · x with x ~ Normal(0, sd^c). Samplers mix best with c near 1 where
+    # the data pin the weight down, and near 0 where they do not.
+    for s in range(len(layout.splines)):
+        at = layout.splines[s, 0]
+        sd = values[at]
+        for i in range(layout.splines[s, 1], layout.splines[s, 2]):
+            centring = layout.table[i, CENTRING]
+            scale = sd**centring
+            z = point[i] / scale
+            values[i], slopes[i] = sd * z, sd / scale
+            log_prior -= 0.5 * z * z + centring * math.log(sd)
+            d_prior[i] -= z / scale
+            d_prior[at] += centring * (z * z - 1) / sd * slopes[at]
+    return Values(values, slopes, log_prior, d_prior)
+
+
+@compiled
+def pull_back(layout: Layout, state: Values, classes: int, d_values: Floats) -> Floats:
+    """The gradient for the point, from that for the values, which is overwritten."""
+    shared, block = layout.shared, layout.class_block
+    for column in range(block):
+        if layout.centred[column]:
+            _centre(d_values, shared + column, shared + classes * block, block)
+    for s in range(len(layout.splines)):
+        at = layout.splines[s, 0]
+        for i in range(layout.splines[s, 1], layout.splines[s, 2]):
+            power = 1 - layout.table[i, CENTRING]
+            d_values[at] += d_values[i] * state.values[i] * power / state.values[at]
+    for i in range(len(d_values)):
+        d_values[i] *= state.slopes[i]
+    return d_values
+
+
+@compiled
+def _centre(values: Floats, start: int, stop: int, step: int) -> float:
+    total = count = 0.0
+    for i in range(start, stop, step):
+        total += values[i]
+        count += 1
+    for i in range(start, stop, step):
+        values[i] -= total / count
+    return total / count
+
+
+@compiled
+def shares(values: Floats, start: int, count: int, step: int) -> tuple[Floats, float]:
+    """The softmax of `count` log weights, and the logarithm of their total.
+
+    The total moves nothing in the model. `share_prior` holds it near 1 by a normal "gauge" term,
+    which treats all shares alike, as a reference level would not.
+    """
+    top = -np.inf
+    for i in range(count):
+        top = max(top, values[start + i * step])
+    result, total = np.empty(count), 0.0
+    for i in range(count):
+        result[i] = math.exp(values[start + i * step] - top)
+        total += result[i]
+    for i in range(count):
+        result[i] /= total
+    return result, top + math.log(total)
+
+
+@compiled
+def share_prior(
+    values: Floats, start: int, count: int, step: int, alpha: float, gauge: float, d_point: Floats
+) -> float:
+    """The Dirichlet(alpha) and gauge terms on log weights; adds their gradient to `d_point`."""
+    share, log_total = shares(values, start, count, step)
+    log_prior = -0.5 * (log_total / gauge) ** 2
+    for i in range(count):
+        log_prior += alpha * (values[start + i * step] - log_total)
+        d_point[start + i * step] += alpha - (alpha * count + log_total / gauge**2) * share[i]
+    return log_prior

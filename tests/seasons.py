@@ -1,0 +1,43 @@
+"""Small seasons for tests of the model."""
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.data.season import Season
+
+TYPES = {"d": "detect", "c": "capture", "r": "resight", ".": "none"}
+
+
+def season_of(histories, types=None, lengths=None, counts=None, **more):
+    """From {history: frequency}; a negative frequency means removed."""
+    items = list(histories.items() if isinstance(histories, dict) else histories)
+    matrix = np.array([[mark in "12" for mark in history] for history, _ in items])
+    frequency = np.array([birds for _, birds in items])
+    occasions = matrix.shape[1]
+    return Season(
+        histories=matrix,
+        frequency=np.abs(frequency),
+        removed=frequency < 0,
+        types=np.array([TYPES[letter] for letter in types or "d" * occasions]),
+        lengths=np.ones(occasions) if lengths is None else np.array(lengths, dtype=float),
+        counts=np.full(occasions, np.nan) if counts is None else np.array(counts, dtype=float),
+        **more,
+    )
+
+
+def reference_season(shared, name):
+    if name == "dipper":
+        table = pd.read_csv(shared / "data/dipper/dipper.csv").iloc[:, :7]
+        return season_of([("".join(map(str, row)), 1) for row in table.to_numpy()])
+    if name == "cottontail":
+        table = pd.read_csv(shared / "data/cottontail-1967/edwards.eberhardt.csv", dtype=str)
+        return season_of([(history, 1) for history in table["ch"]])
+    table = pd.read_csv(shared / "reference/popan/histories.csv", dtype={"ch": str})
+    return season_of(table.loc[table["season"] == name, ["ch", "freq"]].to_numpy())
+
+
+def estimate_of(fit, quantity, of_class=None):
+    table = fit.table("estimates")
+    of = table["class"].isna() if of_class is None else table["class"] == of_class
+    (row,) = table[(table["quantity"] == quantity) & of.fillna(False)].itertuples()
+    return row
