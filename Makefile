@@ -24,10 +24,11 @@ bench: $(READY)
 	done; exit $$missed
 
 calibrate: $(READY)
-	$(BIN)/python -m calibration
+	$(BIN)/python calibration/sbc.py
+	$(BIN)/stopover run calibration/coverage --cores $(CORES)
 
 slurm: $(READY)
-	$(WITH_SLURM) $(BIN)/python tests/compare_slurm.py
+	$(WITH_SLURM) $(BIN)/python tests/workflow/compare_slurm.py
 
 docs: $(READY)
 	$(BIN)/python docs/write_configuration.py

@@ -14,6 +14,7 @@ dependencies:
   - nutpie>=0.16.8,<0.17
   - openpyxl>=3.1
   - pandas>=3.0
+  - pillow>=10
   - platformdirs>=4.2
   - pyarrow>=20
   - pydantic>=2.11

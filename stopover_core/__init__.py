@@ -1,1 +1,46 @@
-"""Stopover models for marked birds."""
+"""Stopover models for marked birds. These names are the public API; see docs/python.md."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from stopover_core.data.cleaning import read_seasons
+    from stopover_core.data.season import Season
+    from stopover_core.errors import StopoverError
+    from stopover_core.inference.fit import Fit
+    from stopover_core.report.figures import plot_fit
+    from stopover_core.study.notebook import fit_model, read_season
+    from stopover_core.study.results import Results
+
+__all__ = [
+    "Fit",
+    "Results",
+    "Season",
+    "StopoverError",
+    "fit_model",
+    "plot_fit",
+    "read_season",
+    "read_seasons",
+]
+
+# Imported on first use: every job and command passes through this file.
+_HOMES = {
+    "Fit": "inference.fit",
+    "Results": "study.results",
+    "Season": "data.season",
+    "StopoverError": "errors",
+    "fit_model": "study.notebook",
+    "plot_fit": "report.figures",
+    "read_season": "study.notebook",
+    "read_seasons": "data.cleaning",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,21 @@
+# stopover run STUDY --workflow-profile slurm
+# Each rule asks for its own threads, memory and run time, and for twice as much on a retry.
+executor: slurm
+jobs: 100
+local-cores: 2
+retries: 2
+latency-wait: 60
+
+# These take seconds, so that each would spend longer in the queue than at work.
+groups:
+  check_fit: tests
+  draw_season: figures
+group-components:
+  tests: 8
+  figures: 4
+
+# As in profiles/default, which this profile replaces.
+rerun-triggers: mtime
+rerun-incomplete: true
+keep-going: true
+quiet: reason  # always the same: an output of that name is missing

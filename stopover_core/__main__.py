@@ -1,0 +1,3 @@
+from stopover_core.cli import main
+
+main()

@@ -1,0 +1,102 @@
+"""The `stopover` command."""
+
+import argparse
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+from stopover_core.errors import StopoverError, suggestion
+from stopover_core.study.housekeeping import claim
+from stopover_core.study.keys import versions
+from stopover_core.study.layout import BUNDLE
+from stopover_core.study.running import plain_errors
+
+_CHOOSING_CORES = ("--cores", "--jobs", "-j", "--profile", "--workflow-profile", "--executor")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    parser = _parser()
+    given, others = parser.parse_known_args(arguments)
+    if others and given.command != "run":
+        parser.error(f"unrecognized arguments: {' '.join(others)}")
+    with plain_errors():
+        if given.command == "init":
+            init(given.study, given.example)
+        elif given.command == "check":
+            check(given.study, given.configfile)
+        else:
+            run(given.study, [f"--cores={given.cores}", *others] if given.cores else others)
+
+
+def examples() -> dict[str, Path]:
+    configs = sorted(BUNDLE.glob("examples/*/config/config.yaml"))
+    return {config.parents[1].name: config.parents[1] for config in configs}
+
+
+def init(study: Path, example: str | None) -> None:
+    known = examples()
+    if example is not None and example not in known:
+        raise StopoverError(f"There is no example '{example}'. {suggestion(example, known)}")
+    source = known[example] if example else BUNDLE
+    files = [path for part in ("config", "resources") for path in (source / part).rglob("*")]
+    copies = {path: study / path.relative_to(source) for path in files if path.is_file()}
+    if taken := [copy for copy in copies.values() if copy.exists()]:
+        raise StopoverError(*(f"{copy} exists already. Nothing was written." for copy in taken))
+    for path, copy in copies.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)  # not its mode: the install may be read-only
+    print(f"Wrote {study / 'config' / 'config.yaml'}. Next: stopover run {shlex.quote(str(study))}")
+
+
+def check(study: Path, files: list[Path]) -> None:
+    from stopover_core.config.study import load_study
+    from stopover_core.data.cleaning import clean
+    from stopover_core.study.intake import own_files
+
+    settings = load_study(study, files, base="example" if study.resolve() == BUNDLE else "merge")
+    if settings.data:
+        own_files(settings.data, study)
+        print(clean(settings.data, settings.season, settings.resolved_models, study).describe())
+    print("Models:", ", ".join(f"{name} ({m.method})" for name, m in settings.models.items()))
+    for name, simulation in settings.simulations.items():
+        source = f"each season's {simulation.truth}" if simulation.truth else "each scenario"
+        print(f"Simulation {name}: {simulation.replicates} replicates of {source}")
+    print("The study is ready to run.")
+
+
+def run(study: Path, flags: list[str]) -> None:
+    if not study.is_dir():
+        raise StopoverError(f"There is no folder {study}. 'stopover init' starts a study.")
+    if claim(study):  # so any lock of Snakemake's was left by a run that died
+        shutil.rmtree(study / ".snakemake" / "locks", ignore_errors=True)
+    defaults = [f"--snakefile={BUNDLE / 'Snakefile'}", f"--directory={study.absolute()}"]
+    if not any(flag.startswith(_CHOOSING_CORES) for flag in flags):
+        defaults.append("--cores=all")
+    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *defaults, *flags])
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="stopover", description="How many birds came, when, and how long they stayed."
+    )
+    parser.add_argument("--version", action="version", version=versions()["stopover-core"])
+    commands = parser.add_subparsers(dest="command", required=True)
+    summaries = {
+        "init": "start a study from an example's config and data",
+        "check": "show how the config and data are understood; writes nothing",
+        "run": "run or resume a study; other flags pass to Snakemake",
+    }
+    command = {
+        name: commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        for name, text in summaries.items()
+    }
+    for each in command.values():
+        each.add_argument("study", type=Path, help="the study's folder")
+    command["init"].add_argument("--example", help=f"one of: {', '.join(examples())}")
+    command["check"].add_argument(
+        "--configfile", type=Path, nargs="+", default=[], help="overlays, as for run"
+    )
+    command["run"].add_argument("--cores", "-c", help="how many cores to use (default: all)")
+    return parser

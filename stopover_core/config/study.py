@@ -1,0 +1,187 @@
+"""A whole study's settings, and where they come from."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, field_validator
+
+from stopover_core.config.base import Settings
+from stopover_core.config.data import DataSettings, SeasonSettings
+from stopover_core.config.models import RESERVED_NAMES, Model, default_models
+from stopover_core.config.simulations import Simulation
+from stopover_core.config.validation import validated
+from stopover_core.config.yaml_files import read_yaml, typed
+from stopover_core.errors import StopoverError, suggestion
+
+CONFIG_FILE = Path("config/config.yaml")
+_MAX_MODELS = 200
+
+
+class Study(Settings):
+    """The top level of `config/config.yaml`."""
+
+    data: DataSettings | None = None
+    """The input files. May be left out where all simulations have `scenarios`."""
+    season: SeasonSettings = SeasonSettings()
+    """The window of each season, and its occasions."""
+    seed: int = Field(1, ge=0)
+    """The seed from which those of all seasons, models and replicates derive."""
+    selection: Literal["aicc", "qaicc"] = "aicc"
+    """How `ml` models are ranked. `qaicc` allows for each season's bootstrap c-hat."""
+    models: dict[str, Model] = Field(
+        default_factory=default_models, min_length=1, max_length=_MAX_MODELS
+    )
+    """Models by name. Default: the eight from `constant` to `final`."""
+    simulations: dict[str, Simulation] = Field({})
+    """Simulation studies by name."""
+
+    @field_validator("models", mode="before")
+    @classmethod
+    def _a_bare_name_is_a_default_model(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {name: {} if model is None else model for name, model in given.items()}
+        return given
+
+    @property
+    def resolved_models(self) -> dict[str, Model]:
+        """The models with `like` followed to its end; only `like: best` waits for a season."""
+        likes = {name: model.like for name, model in self.models.items()}
+        resolved = dict(self.models)
+        for name, model in self.models.items():
+            origin = _origin(name, likes)
+            if origin == "best":
+                resolved[name] = model.model_copy(update={"like": "best"})
+            elif origin != name:
+                resolved[name] = model.with_structure_of(self.models[origin])
+        return resolved
+
+
+def load_study(
+    folder: Path,
+    files: Sequence[Path] = (),
+    values: Mapping[str, Any] | None = None,
+    base: Literal["merge", "example", "ignore"] = "merge",
+) -> Study:
+    """The study's own config, overlaid with Snakemake's `--configfile` and then `--config`.
+
+    An `example` gives way to files that are a study in themselves, lest its scans or models leak.
+    """
+    given: dict[str, Any] = {}
+    for path in files:
+        given = _merged(given, read_yaml(path))
+    own = folder / CONFIG_FILE
+    if base == "merge" or (base == "example" and not _stands_alone(given)):
+        if own.exists():
+            given = _merged(read_yaml(own), given)
+        elif not (files or values):
+            raise StopoverError(f"There is no {own.absolute()}. 'stopover init' starts a study.")
+    return validate_study(_merged(given, _typed(values or {})))
+
+
+def validate_study(given: dict[str, Any]) -> Study:
+    # A heading with nothing under it, as when its lines are commented out, is as good as absent.
+    given = {key: value for key, value in given.items() if value is not None}
+    problems = _name_problems(given)
+    try:
+        study = validated(Study, given)
+    except StopoverError as error:
+        raise StopoverError(*error.problems, *problems) from None
+    if problems := problems or _resolution_problems(study) or _simulation_problems(study):
+        raise StopoverError(*problems)
+    return study
+
+
+def _merged(base: dict[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in overlay.items():
+        both = isinstance(value, dict) and isinstance(base.get(key), dict)
+        merged[key] = _merged(base[key], value) if both else value
+    return merged
+
+
+def _typed(value: Any) -> Any:
+    """Snakemake leaves as text all that is nested in a `--config` value."""
+    if isinstance(value, Mapping):
+        return {key: _typed(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_typed(item) for item in value]
+    return typed(value) if isinstance(value, str) else value
+
+
+def _stands_alone(given: dict[str, Any]) -> bool:
+    data = given.get("data")
+    if isinstance(data, dict):
+        return "encounters" in data or "histories" in data
+    simulations = _blocks(given, "simulations").values()
+    return "models" in given and {"scenarios" in block for block in simulations} == {True}
+
+
+def _blocks(given: dict[str, Any], key: str) -> dict[str, dict[str, Any]]:
+    blocks = given[key] if isinstance(given.get(key), dict) else {}
+    return {name: block if isinstance(block, dict) else {} for name, block in blocks.items()}
+
+
+def _origin(name: str, likes: Mapping[str, Any]) -> str:
+    """The end of a chain of `like`; in a circle, a model that still has one."""
+    for _ in likes:
+        if isinstance(likes.get(name), str):
+            name = likes[name]
+    return name
+
+
+def _name_problems(given: dict[str, Any]) -> list[str]:
+    """Faults in how blocks name each other, found even where the blocks have faults too."""
+    models = _blocks(given, "models") or {k: dict(v) for k, v in default_models().items()}
+    likes = {name: model.get("like") for name, model in models.items()}
+    problems = []
+    for name, like in likes.items():
+        if name.strip().casefold() in ("", *RESERVED_NAMES):
+            problems.append(f"models: the name '{name}' is reserved. Choose another.")
+        elif isinstance(like, str) and like not in (*models, "best"):
+            nearest = suggestion(like, {*models, "best"} - {name})
+            problems.append(f"models.{name}.like: there is no model '{like}'. {nearest}")
+        elif isinstance(like, str) and likes.get(_origin(name, likes)):
+            problems.append(f"models.{name}.like: these models are like each other in a circle.")
+    for study, block in _blocks(given, "simulations").items():
+        fitted = block["fit"] if isinstance(block.get("fit"), list) else []
+        for key, name in [*(("fit", name) for name in fitted), ("truth", block.get("truth"))]:
+            if isinstance(name, str) and name not in models:
+                nearest = suggestion(name, models)
+                problems.append(f"simulations.{study}.{key}: there is no model '{name}'. {nearest}")
+        if block.get("truth") and "data" not in given:
+            problems.append(f"simulations.{study}.truth: a fit as the truth needs 'data'.")
+    if not {"data", "simulations"} & set(given):
+        problems.append("data: name the file of sightings, as in 'data: {encounters: birds.csv}'.")
+    return problems
+
+
+def _resolution_problems(study: Study) -> list[str]:
+    likes = {name: model.like for name, model in study.models.items()}
+    origins = {name: _origin(name, likes) for name in likes}
+    has_choice = any(m.method == "ml" and origins[k] != "best" for k, m in study.models.items())
+    problems = []
+    for name, model in study.models.items():
+        if origins[name] != "best":
+            origin = study.models[origins[name]]
+            if origin.jumps and (model.method == "ml" or model.chains < 3):
+                problems.append(f"models.{name}: 'auto' needs 'method: bayes' and 3 chains.")
+        elif model.method == "ml":
+            problems.append(
+                f"models.{name}: 'like: best' needs 'method: bayes'. Under 'ml' that fit is "
+                "already in the tables, as model 'best'."
+            )
+        elif not has_choice:
+            problems.append(f"models.{name}: 'like: best' needs an 'ml' model to choose from.")
+    return problems
+
+
+def _simulation_problems(study: Study) -> list[str]:
+    if study.data is None and not study.simulations:
+        return ["There is nothing to run: give 'data' or 'simulations'."]
+    models = study.resolved_models
+    return [
+        f"simulations.{name}: {problem}"
+        for name, simulation in study.simulations.items()
+        for problem in simulation.problems_with(models)
+    ]

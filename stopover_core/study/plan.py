@@ -1,0 +1,71 @@
+"""The jobs of one run. The rules look them up here, and cluster jobs read them from its file."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any
+
+from stopover_core.storage import read_json, write_json
+from stopover_core.study.keys import key_of
+from stopover_core.study.layout import FITS, OUTPUTS, STORE
+
+
+@dataclass(frozen=True)
+class Job:
+    inputs: dict[str, list[str]]
+    settings: dict[str, Any] = field(default_factory=dict)
+    threads: int = 1
+    slow: bool = False
+
+
+@dataclass
+class Plan:
+    record: dict[str, Any]  # config, versions, inputs and code
+    seasons: list[str]  # paths
+    cleaned: list[str]  # the paths of the cleaning log and of the index of seasons
+    models: list[dict[str, Any]] = field(default_factory=list)  # all that will be fitted
+    jobs: dict[str, dict[str, Job]] = field(default_factory=lambda: {rule: {} for rule in OUTPUTS})
+    key: str = ""
+
+    def add(self, rule: str, name: str, job: Job) -> str:
+        """Enter a job, and give the path of its output."""
+        self.jobs[rule][name] = job
+        return OUTPUTS[rule].format(job=name)
+
+    def outputs(self, *rules: str) -> list[str]:
+        return [OUTPUTS[rule].format(job=name) for rule in rules for name in self.jobs[rule]]
+
+    def settings(self, rule: str, name: str) -> str:
+        return json.dumps(self.jobs[rule][name].settings)
+
+    @property
+    def path(self) -> Path:
+        return STORE / "plans" / f"{self.key}.json"
+
+    @property
+    def tables(self) -> str:
+        return str(STORE / "tables" / self.key)
+
+    def save(self) -> None:
+        self.key = key_of(asdict(self))
+        if not self.path.exists():
+            write_json(self.path, asdict(self))
+
+    @classmethod
+    def load(cls, path: Path | str) -> "Plan":
+        stored = read_json(Path(path))
+        stored["jobs"] = {
+            rule: {name: Job(**job) for name, job in jobs.items()}
+            for rule, jobs in stored["jobs"].items()
+        }
+        return cls(**stored)
+
+
+def listed_fits(listings: Iterable[Path | str]) -> list[tuple[str, Path]]:
+    """The model's name and the folder of each fit in these outputs of fitting jobs."""
+    return [
+        (name, Path(listing).parents[1] / FITS.name / folder)
+        for listing in listings
+        for name, folder in read_json(Path(listing))["fits"].items()
+    ]

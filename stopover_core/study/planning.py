@@ -1,0 +1,142 @@
+"""From a study's settings to its jobs, each named by a hash of just what it depends on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from stopover_core.config.models import Model
+from stopover_core.config.simulations import Simulation
+from stopover_core.config.study import Study
+from stopover_core.naming import file_name
+from stopover_core.seeds import derive_seed
+from stopover_core.study.batches import batch_size, batches
+from stopover_core.study.intake import StoredSeason, take_in
+from stopover_core.study.keys import key_of, script_key, templates_key, versions
+from stopover_core.study.plan import Job, Plan
+
+
+@dataclass(frozen=True)
+class _PlannedFit:
+    key: str
+    listed_in: str  # the output of the job that makes it
+
+
+def plan_study(study: Study) -> Plan:
+    """Plan the study in the working directory. A fault in its files raises a StopoverError."""
+    intake = take_in(study)
+    scripts = ("fit_models", "simulate_batch", "draw_season", "gather_tables", "write_report")
+    record = {
+        "config": study.model_dump(mode="json"),
+        "inputs": intake.inputs,
+        "versions": versions(),
+        "code": key_of([script_key(name) for name in scripts], templates_key()),
+    }
+    cleaned = [path for path in (intake.log, intake.index) if path]
+    planner = _Planner(study, Plan(record, [season.path for season in intake.seasons], cleaned))
+    fits = [planner.add_season(season) for season in intake.seasons]
+    for name, simulation in study.simulations.items():
+        if simulation.truth is None:
+            planner.add_batches(name, simulation)
+        else:
+            for season, own in zip(intake.seasons, fits, strict=True):
+                planner.add_batches(name, simulation, (season, own[simulation.truth]))
+    planner.plan.save()
+    return planner.plan
+
+
+def _is_slow(model: Model) -> bool:
+    """Whether a fit takes minutes, so that it gets a job of its own and a thread per chain."""
+    return model.method == "bayes" and (model.jumps or model.condition is not None)
+
+
+class _Planner:
+    def __init__(self, study: Study, plan: Plan) -> None:
+        self.study, self.plan = study, plan
+        self.models = study.resolved_models
+        self.settings = {name: model.model_dump(mode="json") for name, model in self.models.items()}
+        self.ml = [name for name, model in self.models.items() if model.method == "ml"]
+        used = {name for simulation in study.simulations.values() for name in simulation.fit}
+        plan.models = [self.settings[name] for name in self.models if plan.seasons or name in used]
+
+    def add_season(self, season: StoredSeason) -> dict[str, _PlannedFit]:
+        seed = derive_seed(self.study.seed, season.group, season.label, "gof")
+        name = f"{season.name}.{key_of(season.digest, seed, script_key('check_fit'))}"
+        gof = self.plan.add("check_fit", name, Job({"season": [season.path]}, {"seed": seed}))
+
+        fits = self._add_fits("fit_ml", season, self.ml, {})
+        ranking = {
+            "candidates": sorted({fit.listed_in for fit in fits.values()}),
+            "gof": [gof] if self.study.selection == "qaicc" else [],
+        }
+        for names in self._bayesian_jobs():
+            chooses = any(self.models[name].like for name in names)
+            fits |= self._add_fits("fit_bayes", season, names, ranking if chooses else {})
+
+        listings = sorted({fit.listed_in for fit in fits.values()})
+        inputs = {"season": [season.path], "fits": listings, "gof": ranking["gof"]}
+        settings = {"models": list(self.models)}
+        key = key_of(inputs, settings, script_key("draw_season"), versions()["matplotlib"])
+        self.plan.add("draw_season", f"{season.name}.{key}", Job(inputs, settings))
+        return fits
+
+    def add_batches(
+        self,
+        name: str,
+        simulation: Simulation,
+        source: tuple[StoredSeason, _PlannedFit] | None = None,
+    ) -> None:
+        settings = {
+            "name": name,
+            "simulation": simulation.model_dump(mode="json", exclude={"replicates"}),
+            "models": {model: self.settings[model] for model in simulation.fit},
+            "seed": self.study.seed,
+        }
+        stem, key, inputs = file_name(name), key_of(settings, script_key("simulate_batch")), {}
+        if source:
+            season, truth = source
+            stem = f"{stem}.{season.name}"
+            key = key_of(key, truth.key, [season.digests[model] for model in simulation.fit])
+            wait = Job({"fits": [truth.listed_in]})
+            ready = self.plan.add("await_truth", f"{season.name}.{truth.key}", wait)
+            inputs = {"season": [season.path], "truth": [ready]}
+            settings["truth"] = truth.listed_in
+        models = [self.models[model] for model in simulation.fit]
+        slow = any(map(_is_slow, models))
+        size = batch_size(simulation, models)
+        for job, span in batches(f"{stem}.{key}", simulation.replicates, size).items():
+            replicates = {"replicates": [span.start, span.stop]}
+            self.plan.add("simulate_batch", job, Job(inputs, settings | replicates, slow=slow))
+
+    def _bayesian_jobs(self) -> Iterator[list[str]]:
+        """Quick fits share a job, because starting Python takes longer than they do."""
+        names = [name for name in self.models if name not in self.ml]
+        yield [name for name in names if not self._takes_minutes(name)]
+        yield from ([name] for name in names if self._takes_minutes(name))
+
+    def _takes_minutes(self, name: str) -> bool:
+        if self.models[name].like:
+            return all(self.models[candidate].condition for candidate in self.ml)
+        return _is_slow(self.models[name])
+
+    def _add_fits(
+        self, rule: str, season: StoredSeason, names: list[str], ranking: dict[str, list[str]]
+    ) -> dict[str, _PlannedFit]:
+        if not names:
+            return {}
+        seed, code = self.study.seed, script_key("fit_models")
+        keys = {
+            name: key_of(
+                (name, self.settings[name], season.digests[name], seed, code),
+                ranking if self.models[name].like else None,
+            )
+            for name in names
+        }
+        settings = {
+            "models": {name: self.settings[name] for name in names},
+            "seed": seed,
+            "code": code,
+        }
+        slow = self._takes_minutes(names[0])
+        threads = self.models[names[0]].chains if slow else 1
+        job = Job({"season": [season.path], **ranking}, settings, threads, slow)
+        output = self.plan.add(rule, f"{season.name}.{key_of(sorted(keys.values()))}", job)
+        return {name: _PlannedFit(key, output) for name, key in keys.items()}

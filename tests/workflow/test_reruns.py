@@ -1,0 +1,126 @@
+"""What the real Snakemake redoes after each kind of change."""
+
+import random
+import shutil
+
+import pytest
+from studies import (
+    SEASONS,
+    copy_checkout,
+    example_rows,
+    jobs_in,
+    small_config,
+    snakemake,
+    stored,
+    write_config,
+    write_study,
+)
+
+from stopover_core import Results
+
+
+def all_jobs(*seasons):
+    rules = ("check_fit", "fit_ml", "fit_bayes", "draw_season")
+    batches = {f"simulate_batch mine.{season}.1-3" for season in seasons}
+    return {f"{rule} {season}" for rule in rules for season in seasons} | batches
+
+
+def test_touched_files_and_a_lost_history_redo_nothing(study):
+    shutil.rmtree(study / ".snakemake")
+    for path in (*study.glob("resources/*"), *study.glob("config/*")):
+        path.touch()
+    assert "Nothing to be done" in snakemake(study)
+
+
+def test_reordered_rows_refit_nothing(study):
+    header, *rows = example_rows("sightings", *SEASONS)
+    random.Random(1).shuffle(rows)
+    (study / "resources/sightings.csv").write_text("".join([header, *rows]))
+    output = snakemake(study, "--dry-run")
+    assert jobs_in(output) == set()
+    assert "rule write_report" in output  # the record has the file's new hash
+
+
+@pytest.mark.parametrize("how", ["appended", "new file"])
+def test_a_new_season_is_all_that_is_computed(study, how):
+    if how == "appended":
+        write_study(study, years=(*SEASONS, "2011"))
+    else:
+        (study / "resources/sightings-2011.csv").write_text(
+            "".join(example_rows("sightings", 2011))
+        )
+    assert jobs_in(snakemake(study, "--dry-run")) == all_jobs("2011")
+
+
+def test_a_corrected_row_reruns_its_season_even_without_history(study):
+    shutil.rmtree(study / ".snakemake")
+    path = study / "resources/sightings.csv"
+    path.write_text(path.read_text().replace("2009-05-11", "2009-05-29", 1))
+    assert jobs_in(snakemake(study, "--dry-run")) == all_jobs("2009")
+
+
+def test_a_covariate_that_one_model_takes_up_leaves_the_others_alone(study):
+    days = [f"{year}-05-{day},{day % 4}\n" for year in SEASONS for day in range(10, 31)]
+    (study / "resources/days.csv").write_text("".join(["date,effort\n", *days]))
+    config = small_config()
+    config["data"]["occasions"] = "resources/days.csv"
+    write_config(study, config)
+    before = jobs_in(snakemake(study, "--dry-run"))
+    config["models"]["effort"] = {"method": "bayes", "detection": "~effort"}
+    write_config(study, config)
+    after = jobs_in(snakemake(study, "--dry-run"))
+    assert after - before == {f"{r} {s}" for r in ("fit_bayes", "draw_season") for s in SEASONS}
+
+
+@pytest.mark.parametrize(
+    ("module", "rules"),
+    [
+        ("cli.py", set()),
+        ("report/canvas.py", {"draw_season"}),
+        ("analysis/gof_tables.py", {"check_fit"}),
+        ("kernels/markov.py", {"fit_ml", "fit_bayes", "simulate_batch", "draw_season"}),
+    ],
+)
+def test_an_edit_to_the_library_reruns_what_it_affects(study, tmp_path, module, rules):
+    checkout = copy_checkout(tmp_path / "checkout")
+    with (checkout / "stopover_core" / module).open("a") as source:
+        source.write("EDITED = True\n")
+    output = snakemake(study, "--dry-run", checkout=checkout)
+    assert {job.split()[0] for job in jobs_in(output)} == rules
+    assert ("Nothing to be done" in output) == (not rules)
+
+
+def test_an_edited_model_is_refitted_alone_and_nothing_stale_remains(study):
+    before, batches = stored(study), stored(study, "batches/*2010*")
+    best = Results(study).fit("final", 2010).model
+    config = small_config()
+    config["models"] = {"Trend?": {"entry": "~1", "retention": "~Time"}} | config["models"]
+    config["simulations"]["mine"]["replicates"] = 5
+    write_study(study, config, years=["2010"])
+
+    jobs = jobs_in(snakemake(study))
+
+    fitting = {"fit_ml 2010", "fit_bayes 2010", "draw_season 2010"}
+    assert jobs == fitting | {"simulate_batch mine.2010.4-5"}
+    after = stored(study)
+    assert Results(study).fit("final", 2010).model == best
+    [new] = set(after) - set(before)
+    assert new.startswith("fits/2010.trend--")
+    del after[new]
+    assert after == {name: time for name, time in before.items() if "2010." in name}
+    assert batches.items() < stored(study, "batches/*").items()
+    assert not list((study / "results").rglob("2009*"))
+    for name, table in Results(study).tables.items():
+        assert set(table.get("season", [])) <= {"2010"}, name
+
+
+def test_forcing_fits_anew_and_a_deleted_fit_is_made_again(study):
+    before = stored(study)
+    shutil.rmtree(next(study.glob("results/store/fits/2009.constant.*")))
+    assert "fit_ml 2009" in jobs_in(snakemake(study, "--dry-run"))
+    snakemake(study, "--forcerun", "fit_ml", "--until", "fit_ml")
+    after = stored(study)
+    assert set(after) == set(before)
+    assert {name for name in after if after[name] == before[name]} == {
+        name for name in after if ".final." in name
+    }

@@ -1,0 +1,12 @@
+import json
+from pathlib import Path
+
+from stopover_core.analysis.gof import goodness_of_fit
+from stopover_core.data.store import load_season
+from stopover_core.storage import write_parquet
+from stopover_core.study.running import running
+
+with running(snakemake.log[0]):
+    season = load_season(Path(snakemake.input.season[0]))
+    tests = goodness_of_fit(season, json.loads(snakemake.params.settings)["seed"])
+    write_parquet(Path(snakemake.output.gof), tests.assign(group=season.group, season=season.label))

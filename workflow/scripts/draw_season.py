@@ -1,0 +1,14 @@
+import json
+from pathlib import Path
+
+from stopover_core.data.store import load_season
+from stopover_core.report.publish import draw_season
+from stopover_core.study.fits import load_c_hat, load_fits
+from stopover_core.study.running import running
+
+with running(snakemake.log[0]):
+    models = json.loads(snakemake.params.settings)["models"]
+    season = load_season(Path(snakemake.input.season[0]))
+    fits = load_fits(snakemake.input.fits, models, draws=True)
+    folder = Path(snakemake.output.figures)
+    draw_season(season, fits, models, folder, load_c_hat(snakemake.input.gof))

@@ -1,0 +1,29 @@
+import json
+from pathlib import Path
+
+from stopover_core.analysis.selection import best_fit
+from stopover_core.config.models import Model
+from stopover_core.data.store import load_season
+from stopover_core.storage import write_json
+from stopover_core.study.fits import load_c_hat, load_fits, stored_fit
+from stopover_core.study.running import running
+
+with running(snakemake.log[0]) as progress:
+    settings = json.loads(snakemake.params.settings)
+    season = load_season(Path(snakemake.input.season[0]))
+    c_hat = load_c_hat(snakemake.input.get("gof", []))
+    best = best_fit(load_fits(snakemake.input.get("candidates", [])), c_hat)
+    folders = {
+        name: stored_fit(
+            season,
+            name,
+            Model.model_validate(model),
+            best=best,
+            seed=settings["seed"],
+            code=settings["code"],
+            threads=snakemake.threads,
+            progress=progress,
+        )
+        for name, model in settings["models"].items()
+    }
+    write_json(Path(snakemake.output.listing), {"fits": folders})

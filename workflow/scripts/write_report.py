@@ -1,0 +1,27 @@
+import shutil
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from stopover_core.data.store import load_season
+from stopover_core.naming import season_name
+from stopover_core.report.publish import write_report
+from stopover_core.storage import replacing, write_json
+from stopover_core.study.fits import load_fits
+from stopover_core.study.layout import FIGURES, RECORD, REPORT, RESULTS
+from stopover_core.study.plan import Plan
+from stopover_core.study.results import load_tables
+from stopover_core.study.running import running
+
+with running(snakemake.log[0]), TemporaryDirectory(".partial", ".report.", RESULTS) as scratch:
+    plan, staged = Plan.load(snakemake.input.plan), Path(scratch)
+    seasons = [load_season(Path(path)) for path in plan.seasons]
+    (staged / FIGURES.name).mkdir()
+    for season, drawn in zip(seasons, snakemake.input.figures, strict=True):
+        folder = staged / FIGURES.name / season_name(season.group, season.label)
+        shutil.copytree(drawn, folder, ignore=shutil.ignore_patterns(".*"))
+    fits = load_fits(snakemake.input.fits, plan.record["config"]["models"])
+    write_report(load_tables(Path(snakemake.input.tables)), seasons, fits, plan.record, staged)
+    for result in (FIGURES, REPORT):
+        with replacing(result) as place:
+            (staged / result.name).replace(place)
+    write_json(RECORD, plan.record | {"plan": str(plan.path)})  # last: it marks a finished study
