@@ -1,0 +1,96 @@
+"""The estimates of `best` and `average`, which summarise a season's maximum-likelihood fits."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import expit, logit, ndtr
+
+from stopover_core.analysis.selection import best_fit, candidates, rank
+from stopover_core.data.season import Floats
+from stopover_core.inference.fit import COLUMNS, Fit
+
+Z95 = 1.959963984540054
+# A quantity is averaged only if the models that estimate it hold nearly all the weight.
+_LEAST_WEIGHT = 0.95
+_PROBABILITIES = {"retention", "detection", "resighting", "class_share", "marked_share"}
+_POSITIVE = {"total_size", "stay", "stay_seen", "stay_expected"}
+
+
+def selected_estimates(fits: list[Fit], birds_seen: int, c_hat: float = 1.0) -> pd.DataFrame:
+    """Rows of estimates.csv for `best` and `average`, with variances inflated by `c_hat`."""
+    best = best_fit(fits, c_hat)
+    if best is None:
+        return pd.DataFrame(columns=["model", *COLUMNS["estimates"]])
+    ranks = rank(fits, c_hat)
+    rivals = pd.concat(
+        _inflated(fit.table("estimates"), birds_seen, c_hat).assign(
+            model=fit.name, weight=ranks[fit.name][1]
+        )
+        for fit in candidates(fits)
+    )
+    chosen = rivals[rivals["model"] == best.name].drop(columns="weight").assign(model="best")
+    # Classes mean different things in different models, so only the whole population is averaged.
+    whole = rivals[rivals["class"].isna() & np.isfinite(rivals["estimate"])]
+    averages = [
+        {"model": "average", "quantity": quantity, **_average(rows)}
+        for quantity, rows in whole.groupby("quantity", sort=False)
+        if rows["weight"].sum() >= _LEAST_WEIGHT
+    ]
+    return pd.concat([chosen, pd.DataFrame(averages)], ignore_index=True)
+
+
+def _average(rows: pd.DataFrame) -> dict[str, float]:
+    """The weighted mean, Burnham and Anderson's unconditional SE, and a tail-area interval."""
+    weight, estimate, se, lower, upper = (
+        rows[name].to_numpy(dtype=float) for name in ("weight", "estimate", "se", "lower", "upper")
+    )
+    average = {"estimate": np.average(estimate, weights=weight)}
+    if weight[known := np.isfinite(se)].sum() >= _LEAST_WEIGHT:
+        squares = se**2 + (estimate - average["estimate"]) ** 2
+        average["se"] = math.sqrt(np.average(squares[known], weights=weight[known]))
+    if weight[known := np.isfinite(lower + upper)].sum() >= _LEAST_WEIGHT:
+        weight, estimate, lower, upper = (x[known] for x in (weight, estimate, lower, upper))
+        average["lower"] = _lower_bound(weight, estimate, lower, upper)
+        average["upper"] = -_lower_bound(weight, -estimate, -upper, -lower)
+    return average
+
+
+def _lower_bound(weight: Floats, estimate: Floats, lower: Floats, upper: Floats) -> float:
+    """Where the models' lower tails average 2.5%, each a split normal through its own interval.
+
+    It lies among the models' own bounds, so it respects any limit that they all respect.
+    """
+
+    def excess(value: float) -> float:
+        reach = np.where(value < estimate, estimate - lower, upper - estimate)
+        tails = ndtr(Z95 * (value - estimate) / np.maximum(reach, 1e-12))
+        return np.average(tails, weights=weight) - 0.025
+
+    if excess(lower.min()) >= 0:
+        return lower.min()
+    return brentq(excess, lower.min(), lower.max()) if excess(lower.max()) > 0 else lower.max()
+
+
+def _inflated(estimates: pd.DataFrame, birds_seen: int, c_hat: float) -> pd.DataFrame:
+    """SEs and intervals widened by √c-hat, on a scale that keeps each within its range."""
+    if c_hat == 1:
+        return estimates
+    factor, quantity, centre = math.sqrt(c_hat), estimates["quantity"], estimates["estimate"]
+    floor = np.where(quantity == "size", birds_seen, 0)
+    widened = estimates.assign(se=estimates["se"] * factor)
+    for side in ("lower", "upper"):
+        bound = estimates[side]
+        with np.errstate(all="ignore"):
+            wider = np.select(
+                [quantity.isin(_PROBABILITIES), quantity.isin({"size", *_POSITIVE})],
+                [
+                    expit(logit(centre) + factor * (logit(bound) - logit(centre))),
+                    floor + (centre - floor) * ((bound - floor) / (centre - floor)) ** factor,
+                ],
+                centre + factor * (bound - centre),
+            )
+        widened[side] = np.where(np.isfinite(wider), wider, bound)
+    # Scans say nothing of the histories' overdispersion.
+    return widened.mask(quantity == "marked_share", estimates, axis=0)

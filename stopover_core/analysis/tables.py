@@ -1,0 +1,160 @@
+"""Gathering a study's seasons and fits into the tables of results/tables."""
+
+import math
+from collections import defaultdict
+from typing import Any, Literal
+
+import pandas as pd
+
+from stopover_core.analysis.averaging import selected_estimates
+from stopover_core.analysis.selection import (
+    LOO_COLUMNS,
+    aicc,
+    best_fit,
+    compare_loo,
+    overdispersion,
+    rank,
+)
+from stopover_core.analysis.trends import TREND_COLUMNS, trend_tables
+from stopover_core.data.season import Season
+from stopover_core.data.summary import summarise
+from stopover_core.inference.fit import COLUMNS, Fit
+
+# A fit's other tables hold draws or pointwise values, which only figures and comparisons need.
+_FIT_TABLES = [name for name in COLUMNS if name not in ("discrepancies", "class_draws", "loo")]
+_SEASON_COLUMNS = {
+    "seasons": ["occasions", "birds_seen", "detections", "minimum_stay", "mean_first_day"],
+    "gof": ["test", "statistic", "df", "p", "signed", "p_bootstrap", "c_hat"],
+    "models": [
+        "model",
+        "method",
+        "parameters",
+        "loglik",
+        "aicc",
+        "delta",
+        "weight",
+        "converged",
+        "usable",
+        "rhat",
+        "ess",
+        "cpu_seconds",
+        "warnings",
+        "notes",
+        "divergences",
+        "qaicc",
+        "best",
+    ],
+    **{name: ["model", *COLUMNS[name], "usable"] for name in _FIT_TABLES},
+    "loo": LOO_COLUMNS,
+    "cleaning": ["file", "row", "action", "reason"],
+}
+TABLE_COLUMNS = {
+    **{name: ["group", "season", *columns] for name, columns in _SEASON_COLUMNS.items()},
+    **TREND_COLUMNS,
+    "bias": [
+        "study",
+        "scenario",
+        "group",
+        "season",
+        "model",
+        "quantity",
+        "class",
+        "truth",
+        "mean",
+        "lower",
+        "upper",
+        "relative_bias",
+        "mse",
+        "coverage",
+        "mc_se",
+        "failed",
+    ],
+}
+
+
+def study_tables(
+    seasons: list[Season],
+    fits: list[Fit],
+    gof: pd.DataFrame,
+    cleaning: pd.DataFrame,
+    bias: pd.DataFrame | None = None,
+    criterion: Literal["aicc", "qaicc"] = "aicc",
+) -> dict[str, pd.DataFrame]:
+    """Every table in `TABLE_COLUMNS`, by name; those that do not apply are empty."""
+    gof = _joined("gof", [gof])
+    pieces = defaultdict(list, gof=[gof], cleaning=[cleaning], bias=[] if bias is None else [bias])
+    for season in seasons:
+        own = fits_of(season, fits)
+        c_hat = overdispersion(rows_of(season, gof)) if criterion == "qaicc" else None
+        for name, piece in _season_pieces(season, own, c_hat):
+            pieces[name].append(piece.assign(group=season.group, season=season.label))
+    tables = {name: _joined(name, pieces[name]) for name in TABLE_COLUMNS}
+    models = list(dict.fromkeys(fit.name for fit in fits))
+    if any(fit.model.method == "ml" for fit in fits):
+        models += ["best", "average"]
+    return tables | trend_tables(seasons, tables["estimates"], models)
+
+
+def fits_of(season: Season, fits: list[Fit]) -> list[Fit]:
+    return [fit for fit in fits if (fit.group, fit.season) == (season.group, season.label)]
+
+
+def rows_of(season: Season, table: pd.DataFrame) -> pd.DataFrame:
+    return table[(table["group"] == season.group) & (table["season"] == season.label)]
+
+
+def _season_pieces(
+    season: Season, fits: list[Fit], c_hat: float | None
+) -> list[tuple[str, pd.DataFrame]]:
+    selected = selected_estimates(fits, season.birds_seen, c_hat or 1.0)
+    return [
+        ("seasons", pd.DataFrame([summarise(season)])),
+        ("models", pd.DataFrame(_model_rows(fits, c_hat))),
+        *(
+            (name, fit.tables[name].assign(model=fit.name, usable=fit.usable))
+            for fit in fits
+            for name in _FIT_TABLES
+            if name in fit.tables
+        ),
+        ("estimates", selected.assign(usable=True)),
+        ("loo", compare_loo(fits)),
+    ]
+
+
+def _model_rows(fits: list[Fit], c_hat: float | None) -> list[dict[str, Any]]:
+    ranks, best = rank(fits, c_hat or 1.0), best_fit(fits, c_hat or 1.0)
+    copied = [
+        "parameters",
+        "loglik",
+        "converged",
+        "usable",
+        "rhat",
+        "ess",
+        "cpu_seconds",
+        "divergences",
+    ]
+    rows = []
+    for fit in fits:
+        notes = list(fit.notes)
+        if fit.usable and fit.model.method == "ml" and fit.name not in ranks:
+            notes.append("Not ranked: AICc needs more detections than parameters.")
+        delta, weight = ranks.get(fit.name, (math.nan, math.nan))
+        rows.append(
+            {name: getattr(fit, name) for name in copied}
+            | {"model": fit.name, "method": fit.model.method, "best": fit is best}
+            | {"aicc": aicc(fit), "qaicc": aicc(fit, c_hat) if c_hat else math.nan}
+            | {"delta": delta, "weight": weight}
+            | {"warnings": " ".join(fit.warnings), "notes": " ".join(notes)}
+        )
+    return rows
+
+
+def _joined(name: str, pieces: list[pd.DataFrame]) -> pd.DataFrame:
+    """One table, with its promised columns first and any others after them."""
+    filled = [piece for piece in pieces if len(piece)]
+    table = pd.concat(filled, ignore_index=True) if filled else pd.DataFrame()
+    others = [column for piece in pieces for column in piece]
+    table = table.reindex(columns=list(dict.fromkeys([*TABLE_COLUMNS[name], *others])))
+    if "class" in table:
+        table["class"] = table["class"].astype("Int64")
+    return table

@@ -1,0 +1,167 @@
+"""Trends across a group's seasons, with what was left out of them and why."""
+
+import math
+import re
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.analysis.averaging import Z95
+from stopover_core.analysis.regression import random_effects_line
+from stopover_core.data.season import Season
+
+QUANTITIES = ("size", "total_size", "stay", "median_arrival_day")
+SIZES = ("size", "total_size")
+FEWEST_SEASONS = 3
+TREND_COLUMNS = {
+    "trends": [
+        "group",
+        "model",
+        "quantity",
+        "slope",
+        "lower",
+        "upper",
+        "between_year_sd",
+        "seasons",
+    ],
+    "shrunken": [
+        "group",
+        "season",
+        "model",
+        "quantity",
+        "raw",
+        "trend",
+        "estimate",
+        "lower",
+        "upper",
+    ],
+    "trend_notes": ["group", "model", "quantity", "note"],
+}
+
+
+def year_of(label: str) -> float:
+    """The number that a season's label is, or the year with which it starts, as in 2014/15."""
+    match = re.fullmatch(r"(-?\d{1,6}(?:\.\d+)?)|(\d{4})\s*[-/–_]\s*\d{2,4}", label.strip())
+    return float(match[1] or match[2]) if match else math.nan
+
+
+def central(estimates: pd.DataFrame) -> pd.Series:
+    """The value to quote: the estimate, but the median of a size's skewed posterior."""
+    skewed = estimates["quantity"].isin(SIZES) & estimates["median"].notna()
+    return estimates["estimate"].mask(skewed, estimates["median"]).astype(float)
+
+
+def last_date(season: Season) -> date | None:
+    return season.first_date and season.first_date + timedelta(days=season.lengths.sum() - 1)
+
+
+def trend_tables(
+    seasons: list[Season], estimates: pd.DataFrame, models: list[str]
+) -> dict[str, pd.DataFrame]:
+    """The tables in `TREND_COLUMNS`, for each group, model and quantity."""
+    rows: dict[str, list[Any]] = {name: [] for name in TREND_COLUMNS}
+    whole = estimates[estimates["class"].isna() & estimates["quantity"].isin(QUANTITIES)]
+    whole = whole.assign(value=central(whole))
+    for group in dict.fromkeys(season.group for season in seasons):
+        members = {season.label: season for season in seasons if season.group == group}
+        obstacle = _obstacle(list(members))
+        for note in [obstacle] if obstacle else _cautions(list(members.values())):
+            rows["trend_notes"].append((group, "", "", note))
+        for model in [] if obstacle else models:
+            own = whole[(whole["group"] == group) & (whole["model"] == model)]
+            _add_model(rows, group, model, members, own[own["usable"].astype(bool)])
+    return {name: pd.DataFrame(rows[name], columns=TREND_COLUMNS[name]) for name in rows}
+
+
+def _add_model(
+    rows: dict[str, list[Any]],
+    group: str,
+    model: str,
+    members: dict[str, Season],
+    usable: pd.DataFrame,
+) -> None:
+    def note(quantity: str, text: str) -> None:
+        rows["trend_notes"].append((group, model, quantity, text))
+
+    too_few = f"No trend: it takes {FEWEST_SEASONS} seasons with a usable estimate."
+    fitted = set(usable["season"])
+    if unfitted := [label for label in members if label not in fitted]:
+        note("", f"Left out, having no usable fit: {', '.join(unfitted)}.")
+    if len(fitted) < FEWEST_SEASONS:
+        note("", too_few)
+        return
+    for quantity in QUANTITIES:
+        points = usable[usable["quantity"] == quantity]
+        if points.empty:
+            continue
+        forward, back = (np.array, np.array) if quantity.endswith("_day") else (np.log, np.exp)
+        with np.errstate(all="ignore"):
+            scaled = forward(points[["value", "lower", "upper"]].to_numpy(dtype=float))
+        known = np.isfinite(scaled).all(axis=1)
+        labels, (value, lower, upper) = points["season"][known].tolist(), scaled[known].T
+        if lacking := [label for label in members if label in fitted and label not in labels]:
+            note(quantity, f"Left out, having no estimate with an interval: {', '.join(lacking)}.")
+        if len(labels) < FEWEST_SEASONS:
+            note(quantity, too_few)
+            continue
+        # An interval's width measures a skewed estimate's error better than its SE does.
+        variance = ((upper - lower) / (2 * Z95)) ** 2
+        line = random_effects_line(np.array([year_of(label) for label in labels]), value, variance)
+        rows["trends"].append(
+            (
+                group,
+                model,
+                quantity,
+                line.slope,
+                line.lower,
+                line.upper,
+                line.between_sd,
+                len(value),
+            )
+        )
+        shrunken = back(line.shrunken[:, None] + np.outer(line.shrunken_se, [0, -Z95, Z95]))
+        if quantity in SIZES:
+            shrunken = np.maximum(shrunken, [[members[label].birds_seen] for label in labels])
+        rows["shrunken"] += [
+            (group, label, model, quantity, back(value)[i], back(line.fitted)[i], *shrunken[i])
+            for i, label in enumerate(labels)
+        ]
+
+
+def _obstacle(labels: list[str]) -> str | None:
+    years = [year_of(label) for label in labels]
+    if len(labels) < FEWEST_SEASONS:
+        return f"No trend: it takes at least {FEWEST_SEASONS} seasons."
+    if any(map(math.isnan, years)) or len(set(years)) < len(years):
+        return "No trend: the seasons' labels are not distinct years or numbers."
+    return None
+
+
+def _cautions(seasons: list[Season]) -> list[str]:
+    windows: dict[str, list[str]] = {}
+    for season in seasons:
+        windows.setdefault(_window(season), []).append(season.label)
+    cautions = []
+    if len(windows) > 1:
+        listed = "; ".join(f"{span} in {', '.join(labels)}" for span, labels in windows.items())
+        cautions.append(
+            f"The seasons cover different windows ({listed}). A longer window takes in more birds "
+            "and longer stays, and shifts the median arrival, so these years are not strictly "
+            "comparable."
+        )
+    if not all(season.has_counts for season in seasons):
+        cautions.append(
+            "A trend in marked birds is not a trend in the population. Where birds were marked "
+            "elsewhere, their number also follows how many were marked; only the total from "
+            "scans allows for that."
+        )
+    return cautions
+
+
+def _window(season: Season) -> str:
+    first, last = season.first_date, last_date(season)
+    if first and last:
+        return f"{first.day} {first:%b} to {last.day} {last:%b}"
+    return f"{season.lengths.sum():g} days"
