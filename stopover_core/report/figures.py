@@ -1,0 +1,53 @@
+"""Which figures a fit and a season get."""
+
+from collections.abc import Iterator
+
+from matplotlib.figure import Figure
+
+from stopover_core.analysis.selection import best_fit
+from stopover_core.data.season import Season
+from stopover_core.inference.fit import Fit
+from stopover_core.naming import file_name
+from stopover_core.report.canvas import Look, Plate, palette
+from stopover_core.report.check_figures import chains_plate, checks_plate
+from stopover_core.report.daily_figures import daily_plate, effort_plate
+from stopover_core.report.headline import headline_fit
+from stopover_core.report.model_figures import classes_plate, components_plate, curves_plate
+
+
+def plot_fit(fit: Fit, season: Season) -> dict[str, Figure]:
+    """A fit's figures by name: daily, curves, counts, classes, checks and chains, as they apply."""
+    return {name: plate.figure for name, plate in _fit_plates(season, [fit], palette([fit.name]))}
+
+
+def season_plates(
+    season: Season, fits: list[Fit], looks: dict[str, Look], c_hat: float
+) -> Iterator[tuple[str, Plate]]:
+    """The data, then the quoted fit, then every fit that is Bayesian or has curves or waves."""
+    yield "effort", effort_plate(season)
+    quoted = headline_fit(fits, best_fit(fits, c_hat))
+    special = [
+        fit
+        for fit in fits
+        if fit.model.method == "bayes" or fit.model.waves or len(fit.table("curves"))
+    ]
+    for fit in dict.fromkeys([quoted, *special] if quoted else special):
+        simpler = best_fit([other for other in fits if other.model.classes == 1], c_hat)
+        shown = [fit, simpler] if simpler and fit.model.classes != 1 else [fit]
+        for name, plate in _fit_plates(season, shown, looks):
+            yield f"{name}-{file_name(fit.name)}", plate
+
+
+def _fit_plates(
+    season: Season, fits: list[Fit], looks: dict[str, Look]
+) -> Iterator[tuple[str, Plate]]:
+    fit, look = fits[0], looks[fits[0].name]
+    plates = {
+        "daily": daily_plate(season, fits, looks),
+        "curves": curves_plate(season, fit, look),
+        "counts": components_plate(fit, look),
+        "classes": classes_plate(fit, look),
+        "checks": checks_plate(season, fit, look),
+        "chains": chains_plate(fit),
+    }
+    return ((name, plate) for name, plate in plates.items() if plate)

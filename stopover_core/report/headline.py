@@ -1,0 +1,77 @@
+"""Which of a season's fits the report quotes as the answer."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stopover_core.analysis.tables import fits_of, rows_of
+from stopover_core.analysis.trends import central
+from stopover_core.data.season import Season
+from stopover_core.inference.fit import Fit
+
+
+def headline_fit(fits: list[Fit], best: Fit | None) -> Fit | None:
+    """A usable Bayesian fit of the best structure, or else the best fit, or else any usable one."""
+    usable = [fit for fit in fits if fit.usable]
+    if best is None:
+        return min(usable, key=lambda fit: fit.model.method != "bayes", default=None)
+    twins = (
+        fit
+        for fit in usable
+        if fit.model.method == "bayes" and fit.model == fit.model.with_structure_of(best.model)
+    )
+    return next(twins, best)
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """One season as the report presents it."""
+
+    season: Season
+    fits: list[Fit]
+    best: Fit | None
+    quoted: Fit | None
+    tables: dict[str, pd.DataFrame]  # this season's rows; sizes are estimated by their median
+
+    @classmethod
+    def of(cls, season: Season, fits: list[Fit], tables: dict[str, pd.DataFrame]) -> "Answer":
+        fits = fits_of(season, fits)
+        own = {name: rows_of(season, table) for name, table in tables.items() if "season" in table}
+        for name in ("estimates", "given_count"):
+            own[name] = own[name].assign(estimate=central(own[name]))
+        chosen = set(own["models"].loc[own["models"]["best"].astype(bool), "model"])
+        best = next((fit for fit in fits if fit.name in chosen), None)
+        return cls(season, fits, best, headline_fit(fits, best), own)
+
+    @property
+    def source(self) -> str:
+        """The model of estimates.csv that is quoted; "" if none is."""
+        if self.quoted is None:
+            return ""
+        return "best" if self.quoted is self.best else self.quoted.name
+
+    def estimates(self, model: str, quantity: str) -> pd.DataFrame:
+        """The whole population's row or, lacking that, each class's."""
+        table = self.tables["estimates"]
+        rows = table[
+            (table["model"].to_numpy() == model) & (table["quantity"].to_numpy() == quantity)
+        ]
+        return rows[rows["class"].isna()] if rows["class"].hasnans else rows
+
+
+def trend_model(answers: list[Answer]) -> str:
+    """The model whose trend is quoted: the one quoted in every season, or else `best`."""
+    sources = [answer.source for answer in answers if answer.source]
+    if len(set(sources)) > 1 and any(answer.best for answer in answers):
+        return "best"
+    return max(sources, key=sources.count, default="")
+
+
+def headline_quantities(answers: list[Answer]) -> list[str]:
+    """How many, how long and when, as far as the quoted fits say."""
+    timing = "median_arrival_day" if all(a.season.first_date for a in answers) else "median_arrival"
+    return [
+        quantity
+        for quantity in ("size", "total_size", timing, "stay")
+        if any(len(answer.estimates(answer.source, quantity)) for answer in answers)
+    ]

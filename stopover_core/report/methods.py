@@ -1,0 +1,208 @@
+"""The methods section, written from the models that ran."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import pandas as pd
+
+from stopover_core.config.models import Model, Waves
+from stopover_core.report.headline import Answer
+from stopover_core.report.wording import listed
+
+_REFERENCES = {
+    "Burnham and Anderson 2002": "Burnham, K. P. and Anderson, D. R. (2002). Model selection and "
+    "multimodel inference: a practical information-theoretic approach. Springer, New York.",
+    "Gimenez et al. 2018": "Gimenez, O., Lebreton, J.-D., Choquet, R. and Pradel, R. (2018). "
+    "R2ucare: goodness-of-fit tests for capture–recapture models. Methods in Ecology and "
+    "Evolution 9, 1749–1754.",
+    "Green 1995": "Green, P. J. (1995). Reversible jump Markov chain Monte Carlo computation and "
+    "Bayesian model determination. Biometrika 82, 711–732.",
+    "Lok et al. 2019": "Lok, T., Hassell, C. J., Piersma, T., Pradel, R. and Gimenez, O. (2019). "
+    "Accounting for heterogeneity when estimating stopover duration, timing and population size "
+    "of red knots along the Luannan Coast of Bohai Bay, China. Ecology and Evolution 9, 6176–6188.",
+    "Lyons et al. 2016": "Lyons, J. E., Kendall, W. L., Royle, J. A., Converse, S. J., Andres, "
+    "B. A. and Buchanan, J. B. (2016). Population size and stopover duration estimation using "
+    "mark–resight data and Bayesian analysis of a superpopulation model. Biometrics 72, 262–271.",
+    "Matechou et al. 2016": "Matechou, E., Nicholls, G. K., Morgan, B. J. T., Collazo, J. A. and "
+    "Lyons, J. E. (2016). Bayesian analysis of Jolly–Seber type models: incorporating "
+    "heterogeneity in arrival and departure. Environmental and Ecological Statistics. "
+    "doi:10.1007/s10651-016-0352-0.",
+    "Pledger et al. 2010": "Pledger, S., Pollock, K. H. and Norris, J. L. (2010). Open "
+    "capture–recapture models with heterogeneity: II. Jolly–Seber model. Biometrics 66, 883–890.",
+    "Schwarz and Arnason 1996": "Schwarz, C. J. and Arnason, A. N. (1996). A general methodology "
+    "for the analysis of capture–recapture experiments in open populations. Biometrics 52, "
+    "860–873.",
+    "Wu et al. 2021": "Wu, G., Holan, S. H., Avril, A. and Waldenström, J. (2021). A Bayesian "
+    "semiparametric Jolly–Seber model with individual heterogeneity: an application to migratory "
+    "mallards at stopover. Annals of Applied Statistics.",
+}
+
+
+def methods_paragraphs(
+    answers: list[Answer],
+    simulated: dict[str, Model],
+    tables: dict[str, pd.DataFrame],
+    versions: dict[str, str],
+) -> list[str]:
+    """`simulated` holds the models of a study that has simulations but no seasons."""
+    fits = [fit for answer in answers for fit in answer.fits if len(fit.table("estimates"))]
+    models = [fit.model for fit in fits] or list(simulated.values())
+    software = listed(f"{name} {version}" for name, version in versions.items()) if versions else ""
+    paragraphs = [
+        [*_model_sentences(answers, models)] if models else ["No model could be fitted."],
+        [*_inference_sentences(answers, models, tables)],
+        [*_summary_sentences(tables), f"The analysis used {software or 'Stopover'}."],
+    ]
+    return [" ".join(sentences) for sentences in paragraphs if sentences]
+
+
+def references(paragraphs: list[str]) -> list[str]:
+    return [full for short, full in _REFERENCES.items() if any(short in p for p in paragraphs)]
+
+
+def model_structures(answers: list[Answer], simulated: dict[str, Model]) -> dict[str, str]:
+    """Each model's formulas, by season where they were chosen by season."""
+    found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for answer in answers:
+        for fit in answer.fits:
+            found[fit.name][_structure(fit.model)].append(answer.season.label)
+    return {name: _structure(model) for name, model in simulated.items()} | {
+        name: "; ".join(
+            text + f" ({', '.join(dict.fromkeys(labels))})" * (len(texts) > 1)
+            for text, labels in texts.items()
+        )
+        for name, texts in found.items()
+    }
+
+
+def _model_sentences(answers: list[Answer], models: list[Model]) -> Iterator[str]:
+    seasons = [answer.season for answer in answers]
+    formulas = [formula for model in models for formula in model.formulas.values()]
+    if not all(model.closed for model in models):
+        yield (
+            "We estimated the number of birds using the site, their arrival and their stay with "
+            "the superpopulation form of the Jolly–Seber model (Schwarz and Arnason 1996), fitted "
+            "to each season separately. Retention is the probability of staying one more day, and "
+            "stay is the mean number of days present within the season over all birds, seen or "
+            "not (Lok et al. 2019)."
+        )
+    if any(model.closed for model in models):
+        yield "In closed models, every bird was present throughout the season."
+    if any(model.classes != 1 for model in models):
+        yield (
+            "Heterogeneity among birds was modelled as a finite mixture of hidden classes "
+            "(Pledger et al. 2010; Lok et al. 2019)."
+        )
+    if shapes := {model.entry.shape for model in models if isinstance(model.entry, Waves)}:
+        shape = " or ".join(sorted(shapes))
+        yield f"Arrivals were modelled as a mixture of {shape} waves (Matechou et al. 2016)."
+    if any("Age" in formula.variables for formula in formulas):
+        yield "Retention could depend on the unobserved time since arrival (Matechou et al. 2016)."
+    if values := sorted({model.condition.value for model in models if model.condition}):
+        yield (
+            f"Body condition ({listed(values)}) followed an Ornstein–Uhlenbeck process (Wu et al. "
+            "2021), integrated numerically between captures."
+        )
+    if any(factor.knots for formula in formulas for term in formula.terms for factor in term):
+        yield "Smooth terms were penalised low-rank thin-plate splines (Wu et al. 2021)."
+    if any(season.has_counts for season in seasons):
+        yield (
+            "Counts of unmarked birds entered as binomial terms (Matechou et al. 2016). They share "
+            "birds with each other, so the likelihood is composite and intervals may be optimistic."
+        )
+    if any(len(season.scans) for season in seasons):
+        kinds = " or ".join(sorted({model.scans.distribution for model in models}))
+        trend = ", in some models with a trend over the season" * any(m.scans.trend for m in models)
+        yield (
+            f"The marked share was estimated from scans of flocks with a {kinds} model{trend}, and "
+            "the total as the marked birds divided by that share (Lyons et al. 2016)."
+        )
+
+
+def _inference_sentences(
+    answers: list[Answer], models: list[Model], tables: dict[str, pd.DataFrame]
+) -> Iterator[str]:
+    if (tables["gof"]["df"] > 0).any():
+        yield (
+            "Goodness of fit was assessed with tests 3.SR, 3.Sm, 2.CT and 2.CL (Gimenez et al. "
+            "2018), with p-values and ĉ from a parametric bootstrap of the time-dependent "
+            "Cormack–Jolly–Seber model."
+        )
+    ranked = tables["models"].dropna(subset="delta")
+    if ranked.duplicated(["group", "season"]).any():
+        criterion = "QAICc, using each season's ĉ" if ranked["qaicc"].notna().any() else "AICc"
+        yield (
+            f"Maximum-likelihood fits were ranked by {criterion}, with the number of detections as "
+            "the sample size, and averaged by Akaike weight with unconditional standard errors "
+            "(Burnham and Anderson 2002)."
+        )
+    elif any(model.method == "ml" for model in models):
+        yield "Models were fitted by maximum likelihood."
+    if bayesian := [model for model in models if model.method == "bayes"]:
+        yield from _bayesian_sentences(bayesian)
+    if any(answer.best and answer.quoted is not answer.best for answer in answers):
+        yield "Where usable, we report the Bayesian fit of each season's best-ranked structure."
+    if tables["loo"].duplicated(["group", "season"]).any():
+        yield (
+            "Bayesian fits were compared by leave-one-bird-out cross-validation with "
+            "Pareto-smoothed importance sampling."
+        )
+
+
+def _bayesian_sentences(models: list[Model]) -> Iterator[str]:
+    if not all(model.jumps for model in models):
+        yield "Bayesian fits used the No-U-Turn sampler, with each bird's presence summed out."
+    if any(model.jumps for model in models):
+        yield (
+            "Unknown numbers of classes or waves were sampled by reversible jump (Green 1995; "
+            "Matechou et al. 2016)."
+        )
+    chains = " or ".join(str(count) for count in sorted({model.chains for model in models}))
+    priors = {
+        f"{name} {prior}": None
+        for model in models
+        for name, prior in model.priors.model_dump(exclude_defaults=True).items()
+    }
+    exceptions = f", except for {listed(priors)}" if priors else ""
+    yield (
+        f"We ran {chains} chains of at least {min(model.draws for model in models):,} draws, and "
+        "judged them by rank-normalised R-hat, effective sample size and posterior predictive "
+        f"checks. Priors were Stopover's defaults{exceptions}. "
+        "We report posterior medians for numbers of birds and means otherwise."
+    )
+
+
+def _summary_sentences(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    if len(tables["trends"]):
+        yield (
+            "Trends were estimated by random-effects regression of the yearly estimates on year "
+            "(on the log scale for numbers and stay), weighted by their uncertainty, with the "
+            "variance between years by REML and Knapp–Hartung intervals."
+        )
+    if not tables["models"]["usable"].all():
+        yield "Fits that did not converge or did not identify the number of birds were set aside."
+    if len(tables["bias"]):
+        counts = " or ".join(f"{n:,.0f}" for n in sorted(set(tables["bias"]["replicates"])))
+        yield (
+            f"Bias and interval coverage were measured on {counts} replicates per "
+            "scenario, simulated bird by bird."
+        )
+    yield "Intervals are 95%."
+
+
+def _structure(model: Model) -> str:
+    """A model's formulas and switches on one line."""
+    if model.like:
+        return f"the structure of {model.like}"
+    parts = ["closed population"] if model.closed else []
+    if isinstance(model.entry, Waves):
+        count = "an unknown number of" if model.waves == "auto" else model.waves
+        parts.append(f"entry in {count} {model.entry.shape} wave{'s' * (count != 1)}")
+    parts += [f"{part} {text}" for part in model.formulas if (text := getattr(model, part))]
+    if model.classes != 1:
+        parts.append(
+            f"{'an unknown number of' if model.classes == 'auto' else model.classes} classes"
+        )
+    if model.condition:
+        parts.append(f"condition {model.condition.value}")
+    return ", ".join([*parts, "Bayesian"] if model.method == "bayes" else parts)

@@ -1,0 +1,90 @@
+"""report.html: the answer, then each season, the simulations and the methods."""
+
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+import yaml
+
+from stopover_core.config.models import Model, default_models
+from stopover_core.report import findings, page_tables
+from stopover_core.report.gallery import Picture
+from stopover_core.report.headline import Answer, trend_model
+from stopover_core.report.methods import methods_paragraphs, model_structures, references
+from stopover_core.report.wording import season_title
+
+
+def render_page(
+    groups: dict[str, list[Answer]],
+    tables: dict[str, pd.DataFrame],
+    pictures: list[Picture],
+    record: dict[str, Any],
+) -> str:
+    answers = [answer for members in groups.values() for answer in members]
+    simulated = {} if answers else _simulated_models(record["config"], tables["bias"])
+    methods = methods_paragraphs(answers, simulated, tables, record["versions"])
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    return environment.get_template("report.html").render(
+        groups=[_overview(group, members, tables) for group, members in groups.items()],
+        seasons=[_season(answer) for answer in answers],
+        studies={
+            name: page_tables.bias_table(rows)
+            for name, rows in tables["bias"].groupby("study", sort=False)
+        },
+        pictures_at=lambda *place: [picture for picture in pictures if picture.place == place],
+        methods=methods,
+        references=references(methods),
+        structures=model_structures(answers, simulated),
+        cleaning=page_tables.cleaning_table(tables["cleaning"]),
+        inputs=record["inputs"],
+        config=yaml.safe_dump(record["config"], sort_keys=False, allow_unicode=True),
+    )
+
+
+def _simulated_models(config: dict[str, Any], bias: pd.DataFrame) -> dict[str, Model]:
+    models = config.get("models") or default_models()
+    return {name: Model.model_validate(models[name]) for name in bias["model"].unique()}
+
+
+def _overview(group: str, answers: list[Answer], tables: dict[str, pd.DataFrame]) -> dict[str, Any]:
+    model, seasons = trend_model(answers), [answer.season for answer in answers]
+    trends, notes = (
+        tables[name][(tables[name]["group"] == group) & tables[name]["model"].isin(["", model])]
+        for name in ("trends", "trend_notes")
+    )
+    return {
+        "name": group,
+        "table": page_tables.answer_table(answers),
+        "answered": bool(model),
+        "cautions": findings.cautions(answers),
+        "trend_model": model,
+        "trends": [findings.trend_sentence(row, seasons) for row in trends.itertuples()],
+        "trend_notes": findings.trend_cautions(notes, seasons)
+        if model and len(answers) > 1
+        else [],
+    }
+
+
+def _season(answer: Answer) -> dict[str, Any]:
+    season = answer.season
+    return {
+        "title": season_title(season.group, season.label),
+        "group": season.group,
+        "label": season.label,
+        "fieldwork": findings.fieldwork(season),
+        "notes": season.notes,
+        "gof": page_tables.gof_table(answer),
+        "models": page_tables.models_table(answer),
+        "fit_notes": {fit.name: " ".join(fit.notes) for fit in answer.fits if fit.notes},
+        "costs": findings.heterogeneity_costs(answer),
+        "details": page_tables.detail_tables(answer),
+        "sampler": page_tables.sampler_table(answer),
+        "loo": page_tables.loo_table(answer),
+    }

@@ -1,0 +1,276 @@
+"""The page's tables, as text ready to show."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from stopover_core.data.season import Season
+from stopover_core.report.bias_figures import with_cases
+from stopover_core.report.findings import gof_meaning, misfits, season_cautions
+from stopover_core.report.headline import Answer, headline_quantities
+from stopover_core.report.wording import (
+    MISSING,
+    label,
+    number,
+    p_value,
+    percent,
+    signed,
+    value_of,
+    with_interval,
+)
+
+
+class Row(NamedTuple):
+    cells: list[str]
+    status: str = ""  # quoted or unusable
+    remark: str = ""  # shown beneath the cells
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    headers: list[str]
+    rows: list[Row]
+
+    def __bool__(self) -> bool:
+        return bool(self.rows)
+
+
+def answer_table(answers: list[Answer]) -> Table:
+    quantities = headline_quantities(answers)
+    seasons = [answer.season for answer in answers]
+    rows = [
+        Row(
+            [
+                answer.season.label + " †" * any(season_cautions(answer)),
+                number(answer.season.birds_seen, 0),
+                *(_cell(answer, answer.source, quantity) for quantity in quantities),
+                _quoted_name(answer),
+            ],
+            "" if answer.quoted else "unusable",
+        )
+        for answer in answers
+    ]
+    headers = ["Season", "Birds seen", *(label(name, seasons) for name in quantities), "Model"]
+    caption = "Birds that used the site, seen or not, with 95% intervals." if quantities else ""
+    return Table(
+        caption + " † See the warnings." * any("†" in r.cells[0] for r in rows), headers, rows
+    )
+
+
+def _quoted_name(answer: Answer) -> str:
+    if answer.quoted is None:
+        return "no usable fit"
+    copied = answer.best and answer.quoted is not answer.best
+    return answer.quoted.name + (f"\n(as {answer.best.name})" if answer.best and copied else "")
+
+
+def _cell(answer: Answer, model: str, quantity: str) -> str:
+    rows = answer.estimates(model, quantity)
+    return _estimate(next(rows.itertuples()), answer.season) if len(rows) else MISSING
+
+
+def _estimate(row: Any, season: Season) -> str:
+    values = (row.estimate, row.lower, row.upper)
+    return with_interval(*(value_of(row.quantity, value, season) for value in values))
+
+
+def gof_table(answer: Answer) -> Table:
+    rows = [
+        Row(
+            [
+                row.test,
+                number(row.statistic, 1) if row.df else MISSING,
+                number(row.df, 0),
+                number(row.signed, 2),
+                p_value(row.p),
+                p_value(row.p_bootstrap),
+                number(row.c_hat, 2),
+            ],
+            remark=gof_meaning(row),
+        )
+        for row in answer.tables["gof"].itertuples()
+    ]
+    caption = (
+        "Do all birds behave alike? Trust the bootstrap p: the χ² p is too large on sparse data."
+    )
+    if rows and not any(row.remark for row in rows):
+        caption += " No test shows transients or heterogeneity."
+    return Table(caption, ["Test", "χ²", "df", "Signed z", "χ² p", "Bootstrap p", "ĉ"], rows)
+
+
+def models_table(answer: Answer) -> Table:
+    """Every model's support and main estimates, with its warnings beneath."""
+    models = answer.tables["models"].set_index("model")
+    quantities = [
+        quantity
+        for quantity in ("size", "total_size", "stay")
+        if (answer.tables["estimates"]["quantity"] == quantity).any()
+    ]
+    measured = {fit.name: fit.model.condition and fit.model.condition.value for fit in answer.fits}
+    rows = []
+    delta = models["delta"].fillna(-1)  # Bayesian fits come first
+    for fit in sorted(
+        answer.fits, key=lambda f: (not f.usable, measured[f.name] or "", delta[f.name])
+    ):
+        row = models.loc[fit.name]
+        name = fit.name + ("\n(Bayesian)" if fit.model.method == "bayes" else "")
+        name += f"\n(with {measured[fit.name]})" if measured[fit.name] else ""
+        support = [
+            number(fit.parameters, 1).removesuffix(".0"),
+            number(row["delta"], 1),
+            number(row["weight"], 2),
+        ]
+        remark = " ".join([*([] if fit.usable else ["Not usable."]), *fit.warnings])
+        status = "quoted" if fit is answer.quoted else "" if fit.usable else "unusable"
+        estimates = [_cell(answer, fit.name, quantity) for quantity in quantities]
+        rows.append(Row([name, *support, *estimates], status, remark))
+    if models["delta"].notna().sum() > 1:
+        estimates = [_cell(answer, "average", quantity) for quantity in quantities]
+        rows.append(Row(["average\n(by weight)", "", "", "", *estimates]))
+    caption = "The quoted model is shaded. " * bool(answer.quoted)
+    if any(measured.values()):
+        caption += "Models that use measurements are ranked apart, as their data differ. "
+    criterion = "ΔQAICc" if models["qaicc"].notna().any() else "ΔAICc"
+    if criterion == "ΔQAICc":
+        caption += (
+            "Only the average, and the best model where quoted, have intervals widened by √ĉ."
+        )
+    headers = ["Model", "Parameters", criterion, "Weight"]
+    return Table(caption, headers + [label(name, [answer.season]) for name in quantities], rows)
+
+
+def detail_tables(answer: Answer) -> list[Table]:
+    """All estimates of the quoted fit and of Bayesian fits, with their waves and counts."""
+    tables = []
+    for fit in answer.fits:
+        if fit is not answer.quoted and fit.model.method == "ml":
+            continue
+        name = fit.name + ("" if fit.usable else " (not usable)")
+        own = {
+            table: answer.tables[table].loc[lambda rows, model=fit.name: rows["model"] == model]
+            for table in ("estimates", "given_count", "waves", "coefficients")
+        }
+        if fit is answer.quoted:
+            own["estimates"] = answer.tables["estimates"].loc[lambda r: r["model"] == answer.source]
+        terms = own["coefficients"][~own["coefficients"]["term"].astype(str).str.match(r"time|s\(")]
+        status = "" if fit.usable else "unusable"
+        tables += [
+            _listing(f"Estimates of {name}", _quantities(own["estimates"], answer.season), status),
+            *(
+                _listing(f"{name}, given {count} {kind}", _quantities(rows, answer.season), status)
+                for (kind, count), rows in own["given_count"].groupby(["kind", "count"])
+            ),
+            *(
+                _waves(f"Arrival waves of {name}, given {count}", rows, answer.season, status)
+                for count, rows in own["waves"].groupby("count")
+            ),
+        ]
+        if any(fit.model.covariates.values()) or fit.model.condition:
+            effects = ((f"{r.part}: {r.term}", _numbers(r)) for r in terms.itertuples())
+            tables.append(_listing(f"Coefficients of {name}, on the logit scale", effects, status))
+    return [table for table in tables if table]
+
+
+def _listing(caption: str, pairs: Iterable[tuple[str, str]], status: str) -> Table:
+    rows = [Row([name, value.replace("\n", " ")], status) for name, value in pairs]
+    return Table(caption, ["Quantity", "Estimate (95% interval)"], rows)
+
+
+def _quantities(rows: pd.DataFrame, season: Season) -> Iterable[tuple[str, str]]:
+    for k, row in zip(rows["class"], rows.itertuples(), strict=True):
+        name = label(row.quantity, [season]) + ("" if pd.isna(k) else f", class {k}")
+        yield name, _estimate(row, season)
+
+
+def _numbers(row: Any) -> str:
+    return with_interval(number(row.estimate), number(row.lower), number(row.upper))
+
+
+def _waves(caption: str, waves: pd.DataFrame, season: Season, status: str) -> Table:
+    rows = []
+    for wave, own in waves.groupby("wave"):
+        cells = {row.quantity: _numbers(row) for row in own.itertuples()}
+        if season.first_day_of_year:
+            mean = own.loc[own["quantity"] == "mean", ["estimate", "lower", "upper"]].iloc[0]
+            days = mean + season.first_day_of_year
+            cells["mean"] = with_interval(
+                *(value_of("median_arrival_day", d, season) for d in days)
+            )
+        rows.append(Row([str(wave), cells["share"], cells["mean"], cells["sd"]], status))
+    when = "Mean date" if season.first_date else "Mean (days from the start)"
+    return Table(caption, ["Wave", "Share", when, "Spread (SD, days)"], rows)
+
+
+def sampler_table(answer: Answer) -> Table:
+    rows = []
+    for fit in answer.fits:
+        if fit.model.method == "bayes" and len(fit.table("estimates")):
+            checks = [
+                f"{label(row.check).lower()} {number(row.p, 2)}" + " (poor)" * misfits(row.p)
+                for row in fit.table("checks").itertuples()
+            ]
+            cells = [fit.name, number(fit.rhat, 3), number(fit.ess, 0), str(fit.divergences)]
+            remark = f"Predictive p: {'; '.join(checks)}." if checks else ""
+            status, verdict = ("", "") if fit.usable else ("unusable", "Not usable. ")
+            rows.append(Row(cells, status, verdict + remark))
+    caption = "Sampling. R-hat should be below about 1.01 and the effective draws above 400."
+    return Table(caption, ["Model", "Worst R-hat", "Fewest effective draws", "Divergences"], rows)
+
+
+def loo_table(answer: Answer) -> Table:
+    loo = answer.tables["loo"]
+    rows = [
+        Row(
+            [row.model, *(number(x, 1) for x in (row.elpd, row.delta, row.delta_se))],
+            "" if row.usable else "unusable",
+            "Not usable."
+            if not row.usable
+            else "Rough: some birds weigh too much here or in the best fit (Pareto k > 0.7)."
+            * (not row.reliable),
+        )
+        for row in loo.itertuples()
+    ]
+    caption = (
+        "Cross-validation over birds (PSIS-LOO), among fits of the same data. A loss of less than "
+        "about two of its standard errors does not separate the models."
+    )
+    return Table(caption, ["Model", "elpd", "Loss", "SE of loss"], rows if len(rows) > 1 else [])
+
+
+def bias_table(study: pd.DataFrame) -> Table:
+    rows = [
+        Row(
+            [
+                row.case,
+                row.model,
+                label(row.quantity),
+                number(row.truth),
+                MISSING
+                if pd.isna(row.mean)
+                else f"{signed(100 * row.relative_bias)}% ± {number(100 * row.mc_se, 1)}",
+                percent(row.coverage),
+                f"{row.failed:,.0f} of {row.replicates:,.0f}",
+            ],
+            "unusable" if pd.isna(row.mean) else "",
+        )
+        for row in with_cases(study).itertuples()
+    ]
+    caption = (
+        "Bias with its Monte Carlo error. Failed replicates are left out of bias and coverage."
+    )
+    headers = ["Simulated from", "Model", "Quantity", "Truth", "Bias", "Coverage", "Failed"]
+    return Table(caption, headers, rows)
+
+
+def cleaning_table(cleaning: pd.DataFrame) -> Table:
+    counts = cleaning.groupby(["file", "action"], sort=False)["reason"].agg(["size", "first"])
+    rows = [
+        Row([file, action, number(size, 0)], remark=f"For example: {reason}")
+        for (file, action), size, reason in counts.itertuples()
+    ]
+    return Table(
+        "Rows dropped, merged or changed; see cleaning.csv.", ["File", "Action", "Rows"], rows
+    )

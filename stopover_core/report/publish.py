@@ -1,0 +1,71 @@
+"""Writing a study's tables, figures and report into its results folder."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stopover_core.data.season import Season
+from stopover_core.inference.fit import Fit
+from stopover_core.naming import file_name
+from stopover_core.report.bias_figures import bias_plate, planning_plate
+from stopover_core.report.canvas import Look, Plate, palette
+from stopover_core.report.figures import season_plates
+from stopover_core.report.gallery import read_pictures, save_plates
+from stopover_core.report.headline import Answer
+from stopover_core.report.page import render_page
+from stopover_core.report.sheets import write_tables
+from stopover_core.report.study_figures import models_plate, years_plate
+from stopover_core.storage import replacing
+
+__all__ = ["draw_season", "write_report", "write_tables"]
+
+_SECTIONS = {"effort": "data", "checks": "checks", "chains": "checks"}
+
+
+def draw_season(
+    season: Season, fits: list[Fit], model_names: Sequence[str], folder: Path, c_hat: float = 1.0
+) -> None:
+    """Replace `folder` with one season's figures. The order of `model_names` fixes colours."""
+    place = ("season", season.group, season.label)
+    save_plates(
+        (
+            (name, (*place, _SECTIONS.get(name.partition("-")[0], "estimates")), plate)
+            for name, plate in season_plates(season, fits, palette(model_names), c_hat)
+        ),
+        folder,
+    )
+
+
+def write_report(
+    tables: dict[str, pd.DataFrame],
+    seasons: list[Season],
+    fits: list[Fit],
+    record: dict[str, Any],
+    results_folder: Path,
+) -> None:
+    """Draw the figures across seasons, and write the page with those of `draw_season` in it."""
+    groups = defaultdict(list)
+    for season in seasons:
+        groups[season.group].append(Answer.of(season, fits, tables))
+    looks = palette(list(dict.fromkeys([*(fit.name for fit in fits), *tables["bias"]["model"]])))
+    plates = _overview_plates(groups, tables["bias"], looks)
+    save_plates(plates, results_folder / "figures" / "_overview")
+    page = render_page(groups, tables, read_pictures(results_folder), record)
+    with replacing(results_folder / "report.html") as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def _overview_plates(
+    groups: dict[str, list[Answer]], bias: pd.DataFrame, looks: dict[str, Look]
+) -> Iterator[tuple[str, tuple[str, ...], Plate]]:
+    for group, answers in groups.items():
+        for kind, draw in (("years", years_plate), ("models", models_plate)):
+            if plate := draw(answers, looks):
+                yield kind if group == "all" else file_name(kind, group), (kind, group), plate
+    for study, rows in bias.groupby("study", sort=False):
+        for kind, draw_study in (("bias", bias_plate), ("planning", planning_plate)):
+            if plate := draw_study(rows, looks):
+                yield file_name(kind, str(study)), ("study", str(study)), plate

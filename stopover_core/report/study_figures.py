@@ -1,0 +1,134 @@
+"""Figures across a group's seasons."""
+
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from stopover_core.analysis.trends import year_of
+from stopover_core.data.season import Floats
+from stopover_core.report.canvas import GREY, Look, Plate, categories, dates, points, whole_numbers
+from stopover_core.report.headline import Answer, headline_quantities, trend_model
+from stopover_core.report.wording import label
+
+_MOST_POINTS = 24  # up to this many, every model of every season is drawn
+
+
+def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
+    """The quoted estimates by year, with the trend and the shrunken estimates."""
+    quantities = headline_quantities(answers)
+    if len(answers) < 2 or not quantities:
+        return None
+    plate = Plate(_title(answers, "Year by year"), "Each season's estimate, with its 95% interval.")
+    model, drawn = trend_model(answers), False
+    for quantity in quantities:
+        axes, at = _panel(plate, answers, quantity)
+        for source in dict.fromkeys(answer.source for answer in answers if answer.source):
+            rows = _gathered(
+                answers, at, quantity, [source * (a.source == source) for a in answers]
+            )
+            if len(rows):
+                plate.key(source, points(axes, rows["x"], rows, looks[source]))
+        shrunken = pd.concat(
+            answer.tables["shrunken"].assign(x=x) for answer, x in zip(answers, at, strict=True)
+        )
+        rows = shrunken[(shrunken["model"] == model) & (shrunken["quantity"] == quantity)]
+        if len(rows := rows.sort_values("x")):
+            drawn = True
+            plate.key("trend", axes.plot(rows["x"], rows["trend"], color=GREY, lw=1, zorder=1)[0])
+            beside = axes.plot(
+                rows["x"] + 0.2, rows["estimate"], "o", color=GREY, mfc="white", ms=3
+            )
+            plate.key("shrunken", beside[0])
+        if quantity.endswith("size") or quantity == "stay":
+            axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+    if drawn:
+        plate.caption += (
+            f" The line is the trend of {model}. Open dots are the same years drawn towards it, "
+            "the further the less precise they are."
+        )
+    return plate.finished()
+
+
+def models_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
+    """Models with and without hidden classes side by side, after Lok's figures 2 and 3."""
+    shown = [[fit.name for fit in answer.fits if fit.usable] for answer in answers]
+    caption = "Every usable model's estimates, with 95% intervals."
+    if sum(map(len, shown)) > _MOST_POINTS:
+        shown = [_contrasted(answer) for answer in answers]
+        caption = (
+            "Each season's best model without hidden classes, its best with them, and the Bayesian "
+            "fits, with 95% intervals."
+        )
+    if not any(shown):
+        return None
+    caption += " Where classes differ, open marks are the classes after the first."
+    plate = Plate(_title(answers, "Models side by side"), caption)
+    names = [name for name in looks if any(name in models for models in shown)]
+    for quantity in ("size", "total_size", "stay", "retention", "marked_share"):
+        if not any(
+            len(a.estimates(n, quantity)) for a, ns in zip(answers, shown, strict=True) for n in ns
+        ):
+            continue
+        axes, at = _panel(plate, answers, quantity)
+        for name in names:
+            own = [name * (name in models) for models in shown]
+            offsets = [
+                0.7 * ((models.index(name) + 0.5) / len(models) - 0.5) if name in models else 0
+                for models in shown
+            ]
+            rows = _gathered(answers, at + offsets, quantity, own)
+            later = rows["class"].fillna(1) > 1
+            if len(rows):
+                first, rest = rows[~later], rows[later]
+                plate.key(name, points(axes, first["x"], first, looks[name], markersize=3))
+                points(axes, rest["x"] + 0.06, rest, looks[name], markersize=3, mfc="white")
+        if quantity == "size":
+            seen = [answer.season.birds_seen for answer in answers]
+            plate.key("seen", axes.hlines(seen, at - 0.35, at + 0.35, color=GREY, linewidth=1))
+        if quantity == "retention":
+            axes.set_ylim(top=min(axes.get_ylim()[1], 1.005))
+        else:
+            axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+    return plate.finished()
+
+
+def _contrasted(answer: Answer) -> list[str]:
+    delta = dict(
+        zip(answer.tables["models"]["model"], answer.tables["models"]["delta"], strict=True)
+    )
+    ranked = sorted((f for f in answer.fits if delta[f.name] >= 0), key=lambda f: -delta[f.name])
+    best = {(fit.model.classes == 1, fit.model.condition): fit for fit in ranked}.values()
+    return [f.name for f in answer.fits if f in best or (f.usable and f.model.method == "bayes")]
+
+
+def _title(answers: list[Answer], subject: str) -> str:
+    group = answers[0].season.group
+    return subject if group == "all" else f"{subject}: {group}"
+
+
+def _gathered(answers: list[Answer], at: Floats, quantity: str, models: list[str]) -> Any:
+    """The rows of one model for each season, with their places on the axis as `x`."""
+    return pd.concat(
+        answer.estimates(model, quantity).assign(x=x)
+        for answer, x, model in zip(answers, at, models, strict=True)
+    )
+
+
+def _panel(plate: Plate, answers: list[Answer], quantity: str) -> tuple[Axes, Floats]:
+    """A panel with seasons along x, spaced by year where they have one, and their places."""
+    unit = "Birds" if quantity.endswith("size") else "Days" if quantity == "stay" else ""
+    axes = plate.panel(label(quantity, (answer.season for answer in answers)), y=unit)
+    labels = [answer.season.label for answer in answers]
+    years = np.array([year_of(name) for name in labels])
+    if quantity == "median_arrival_day":
+        dates(axes.yaxis, date(2000, 12, 31))  # day 0 of a common year
+    if len(labels) > 2 and (years % 1 == 0).all() and len(set(years)) == len(years):
+        whole_numbers(axes.xaxis)
+        axes.xaxis.set_major_formatter("{x:.0f}")
+        axes.set_xlim(years.min() - 0.6, years.max() + 0.6)
+        return axes, years
+    categories(axes, labels)
+    return axes, np.arange(len(labels), dtype=float)
