@@ -1,0 +1,78 @@
+"""Birds' identifiers: text, in which case and spaces do not count."""
+
+import re
+import unicodedata
+from collections import defaultdict
+
+import pandas as pd
+
+from stopover_core.data.findings import Findings, counted, listed, quoted
+from stopover_core.data.selecting import refuse_long
+from stopover_core.data.table import Table, per_value
+
+_NO_BIRD = re.compile(r"[\W_]*|UN(KNOWN|READ|MARKED|BANDED|RINGED)|#(N/A|REF!|VALUE!|NAME\?)")
+
+
+def read_birds(table: Table) -> None:
+    """Add `bird`, as written, and `key`, which is blank where a row names no bird."""
+    refuse_long(table, "bird")
+    rounded = table.column("bird").str.fullmatch(r"\d[.,]\d+[eE]\+\d\d")
+    why = "is a long identifier that a spreadsheet has rounded. Export the column as text."
+    table.refuse(rounded, "bird", why)
+    # ="0123" is how exports keep a spreadsheet from dropping the zero.
+    birds = table.column("bird").str.replace(r'^="(.*)"$', r"\1", regex=True)
+    table.cells = table.cells.assign(bird=birds, key=per_value(birds, _key))
+
+
+def _key(text: str) -> str:
+    key = "".join(unicodedata.normalize("NFKC", text).upper().split())
+    return "" if _NO_BIRD.fullmatch(key) else key
+
+
+def flag_doubtful(records: pd.DataFrame, findings: Findings) -> None:
+    """List the identifiers that may be misread or partial, and leave them as they are."""
+    named = records[records["key"] != ""]
+    partial = named[named["key"].str.contains("?", regex=False) | named["key"].isin(["NA", "N/A"])]
+    findings.log(partial, "flagged", "counted as a bird, though it may be an unread mark")
+    if len(partial):
+        findings.remarks.append(
+            "These count as birds; blank them if the mark was not read: "
+            f"{listed(map(quoted, sorted(partial['bird'].unique())))}."
+        )
+    named = named.assign(once=~named["key"].duplicated(keep=False))
+    examples = []
+    for _, season in named.drop_duplicates(["season", "key"]).groupby("season"):
+        known, single = season[~season["once"]], season[season["once"]]
+        spelling = dict(zip(known["key"], known["bird"], strict=True))
+        near = _neighbours(single["key"].tolist(), list(spelling))
+        single = single[single["key"].isin(near)]
+        pairs = [
+            f"{quoted(bird)} is one character from {listed((spelling[k] for k in near[key]), 3)}"
+            for bird, key in zip(single["bird"], single["key"], strict=True)
+        ]
+        findings.log(single, "flagged", [f"possible misread: seen once, and {p}" for p in pairs])
+        examples += pairs
+    if examples:
+        findings.remarks.append(
+            f"{counted(len(examples), 'bird')} seen only once could be misread, and are left as "
+            f"they are; the log lists them. For example, {min(examples)}."
+        )
+
+
+def _neighbours(singles: list[str], known: list[str]) -> dict[str, list[str]]:
+    """For each single, the known keys that differ by one changed, added or lost character."""
+
+    def patterns(key: str) -> set[str]:
+        cuts = range(len(key) + 1)
+        return {f"{key[:i]}\0{key[i + skip :]}" for i in cuts for skip in (0, 1)}
+
+    wanted = defaultdict(list)
+    for single in singles:
+        for pattern in patterns(single):
+            wanted[pattern].append(single)
+    near = defaultdict(set)
+    for key in sorted(known) if singles else ():
+        for pattern in patterns(key) & wanted.keys():
+            for single in wanted[pattern]:
+                near[single].add(key)
+    return {single: sorted(keys) for single, keys in near.items()}
