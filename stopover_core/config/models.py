@@ -7,6 +7,7 @@ from pydantic import (
     BeforeValidator,
     Discriminator,
     Field,
+    NonNegativeInt,
     Tag,
     field_validator,
     model_validator,
@@ -116,6 +117,8 @@ class Model(Settings):
     """Priors, for `method: bayes`."""
     overlap: bool = False
     """Tabulate birds present on both of two occasions. Always done with `condition`."""
+    contours: list[tuple[NonNegativeInt, NonNegativeInt]] | None = Field(None, max_length=6)
+    """`[Time, Age]` pairs, in days, at which to plot each class's retention against its share."""
     chains: int = Field(4, ge=2, le=64)
     """Markov chains."""
     draws: int = Field(1000, ge=20, le=100_000)

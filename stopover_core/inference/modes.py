@@ -88,7 +88,7 @@ def covariance_of(optimum: Optimum) -> tuple[Floats, Floats]:
 
 
 def _resmoothed(mode: Mode) -> tuple[Bound, Floats]:
-    """Laplace's marginal likelihood of each spline's sd, in the normal approximation at the mode."""
+    """Maximise each spline's marginal likelihood, in the normal approximation at the mode."""
     bound, point = mode.bound, mode.best.point.copy()
     if not bound.splines:
         return bound, point

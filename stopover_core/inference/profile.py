@@ -41,7 +41,7 @@ class Profiler:
         return inside
 
     def limits(self, function: Objective, lowest: float, highest: float) -> tuple[float, float]:
-        """The 95% limits of `function`, or its extremes where the likelihood does not fall enough."""
+        """The 95% limits of `function`, or its extremes where the likelihood stays high."""
         return self._limit(function, lowest), self._limit(function, highest)
 
     def _limit(self, function: Objective, extreme: float) -> float:

@@ -164,7 +164,7 @@ def walk_bird(records: Records, rates: Rates, head: Head, walk: Walk, h: int, g:
 
 @compiled
 def _lead_to(grid: Floats, step: Floats, j: int, value: float, leads: Floats, t: int) -> float:
-    """Fill leads[t] with the density of `value` from each point, over a factor whose ln is given."""
+    """Fill leads[t] with the density of `value` from each point, over a factor; return its ln."""
     sd = math.sqrt(step[j, 2])
     first = (step[j, 0] + step[j, 1] * grid[0] - value) / sd
     log_peak = bell(first, step[j, 1] * (grid[1] - grid[0]) / sd, leads, t)

@@ -71,10 +71,8 @@ def build_columns(formula: Formula, frame: Frame) -> list[Column]:
 
     for term in formula.terms:
         if term[0].knots:
-            linear_given = any(
-                other & {term[0].variable, f"scale({term[0].variable})"} and len(other) == 1
-                for other in present
-            )
+            lines = ({term[0].variable}, {f"scale({term[0].variable})"})
+            linear_given = any(line in present for line in lines)
             columns += _spline_columns(term[0], frame, has_constant, linear_given)
             continue
         texts = frozenset(factor.text for factor in term)
@@ -94,11 +92,11 @@ def build_columns(formula: Formula, frame: Frame) -> list[Column]:
                 spanned = rest in present if rest else has_constant and not only_levels
                 pieces.append(levels[1:] if spanned else levels)
         role: Role = "slope" if numeric else "contrast"
-        if "mixture" in texts and texts - {"mixture"} in present:
+        if ("mixture" in texts and texts - {"mixture"} in present) or (
+            texts == {"mixture"} and frozenset({"time"}) in present
+        ):
             role = "offset"
-        elif texts == {"mixture"} and frozenset({"time"}) in present:
-            role = "offset"
-        elif not numeric and (not has_constant or only_levels and not _has_level(columns)):
+        elif not numeric and (not has_constant or (only_levels and not _has_level(columns))):
             role, has_constant = "level", True
         for combination in product(*pieces):
             values = np.ones_like(constant) * frame.applies[:, None]

@@ -11,7 +11,7 @@ from stopover_core.model.records import Units
 def build_frames(
     season: Season, model: Model, units: Units | None
 ) -> tuple[dict[str, Frame], list[str]]:
-    """A frame for each part with a formula and an occasion to apply it on, and notes on the ties."""
+    """A frame for each part that has a formula and applies somewhere, and notes on the ties."""
     each = np.arange(season.occasions)
     applies = {
         "entry": each >= 0,

@@ -80,7 +80,7 @@ def unconstrain(bound: Bound, values: Floats, classes: int) -> Floats:
 
 
 def _crude_rates(season: Season, closed: bool) -> tuple[dict[str, float], float]:
-    """Logits for the parts, from what happens between each bird's first and last record; and size."""
+    """Logits for the parts, from what happens between first and last records; and size."""
     each, birds = np.arange(season.occasions), season.birds_seen
     first, last = season.first[:, None], season.last[:, None]
     between = (each != first) if closed else (each > first) & (each < last)

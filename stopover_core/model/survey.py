@@ -17,6 +17,7 @@ from stopover_core.model.transform import constrain, pull_back
 class Survey(NamedTuple):
     values: Floats
     rates: Rates
+    everyone: Head  # with nobody looking, so that `waiting` holds every bird present
     retention: Floats  # (G, T): daily, averaged over the birds present
     present: Floats  # (G, T): P(present | class)
     noticed: Floats  # (T,): see `density.noticed`
@@ -41,6 +42,7 @@ def survey(pinned: list[Target], point: Floats, classes: int) -> Survey:
     return Survey(
         values,
         rates,
+        everyone,
         _mean_retention(rates, everyone),
         present,
         noticed(rates, exposed),

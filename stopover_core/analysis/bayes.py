@@ -1,0 +1,140 @@
+"""A Bayesian fit: sample, judge the chains, run longer if they fall short, and summarise."""
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.analysis import convergence, posterior_tables
+from stopover_core.analysis.fit_tables import table
+from stopover_core.analysis.posterior import Posterior, derive
+from stopover_core.analysis.predictive import predictive_checks
+from stopover_core.analysis.scans import Share
+from stopover_core.inference.chains import Chain, Progress
+from stopover_core.inference.fit import Fit
+from stopover_core.inference.jump import JumpSampler
+from stopover_core.inference.modes import Mode, find_mode, finer_grid
+from stopover_core.inference.nuts import prepare, sample_nuts
+from stopover_core.model.binding import Bound
+from stopover_core.model.condition_grid import MAX_POINTS
+from stopover_core.model.prior_rows import size_range
+from stopover_core.seeds import derive_seed
+
+# Each attempt's multiple of the draws, and NUTS's target acceptance.
+ATTEMPTS = ((1, 0.85), (2, 0.95), (4, 0.99))
+_LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
+
+
+def fit_bayes(
+    fit: Fit,
+    bound: Bound,
+    share: Share | None,
+    *,
+    seed: int,
+    threads: int,
+    brief: bool,
+    progress: Progress | None,
+) -> Mode:
+    model, rng = bound.model, np.random.default_rng(derive_seed(seed, "posterior"))
+    classes = 2 if model.classes == "auto" else model.classes
+    mode = find_mode(bound, classes, 3 if model.waves == "auto" else model.waves, rng)
+    if not np.isfinite(mode.best.value):
+        fit.warnings.append(
+            "The fit did not converge: the priors allow no value that fits the data."
+        )
+        return mode
+    bound, launches = prepare(mode)
+    # Light models spend their time in Python, where threads would only queue.
+    threads = threads if model.jumps or model.condition else 1
+    jumper = JumpSampler(bound, launches[0].centre, classes, seed) if model.jumps else None
+
+    for attempt, (multiple, acceptance) in enumerate(ATTEMPTS):
+        if jumper:
+            chains = jumper.sample(bound, multiple, threads, progress)
+        else:
+            chains = sample_nuts(
+                bound,
+                classes,
+                launches,
+                draws=multiple * model.draws,
+                acceptance=acceptance,
+                seed=derive_seed(seed, "nuts", attempt),
+                threads=threads,
+                progress=progress,
+            )
+        posterior = derive(bound, chains, share, rng)
+        diagnostics = convergence.diagnose(posterior)
+        fit.divergences = int(sum(chain.diverging.sum() for chain in chains))
+        short = convergence.shortfalls(diagnostics, fit.divergences, model.jumps)
+        finer = _finer_grid(posterior)
+        mode.grid_resolved = finer is None
+        if finer is not None and len(bound.target.design.grid) < MAX_POINTS:
+            bound = bound.with_grid(finer)
+        elif not short:
+            break
+        if progress and attempt + 1 < len(ATTEMPTS):
+            progress(f"running longer: {'; '.join(short) or 'the condition grid was refined'}")
+
+    fit.converged = fit.usable = not short
+    fit.rhat, fit.ess = (
+        float(diagnostics["rhat"].max()),
+        float(diagnostics[["ess_bulk", "ess_tail"]].min(axis=None)),
+    )
+    if short:
+        fit.warnings.append(
+            f"The chains did not converge, even at {multiple} times the length: {'; '.join(short)}."
+        )
+    elif attempt:
+        fit.notes.append(f"The chains needed {multiple} times their first length.")
+    _report_bound(fit, posterior)
+    fit.point = posterior_tables.central_parameters(posterior)
+    fit.draws = _draws_table(posterior, chains)
+    fit.tables["estimates"] = posterior_tables.estimates_table(posterior, diagnostics)
+    if not brief:
+        checks, warnings = predictive_checks(posterior, rng)
+        fit.warnings += warnings
+        fit.tables |= (
+            posterior_tables.detail_tables(posterior, rng) | checks | {"diagnostics": diagnostics}
+        )
+        fit.loglik = float(checks["checks"].set_index("check")["observed"]["log_likelihood"])
+        if jumper:
+            fit.tables["moves"] = table(
+                "moves",
+                (
+                    (number, move, proposed, accepted / proposed)
+                    for number, chain in enumerate(chains, 1)
+                    for move, (proposed, accepted) in chain.moves.items()
+                ),
+            )
+    return mode
+
+
+def _finer_grid(posterior: Posterior) -> np.ndarray | None:
+    """Judged where the posterior has a small σ, which asks the most of the grid."""
+    if not posterior.bound.units:
+        return None
+    draw = np.argsort(posterior.scalars["condition_variance", 0])[len(posterior.points) // 20]
+    return finer_grid(posterior.bound, posterior.points[draw], int(posterior.classes[draw]))
+
+
+def _report_bound(fit: Fit, posterior: Posterior) -> None:
+    fewest, most = size_range(posterior.bound.season, fit.model)
+    near = float(np.mean(posterior.scalars["size", 0] > most - 0.1 * (most - fewest)))
+    if near > _RUNS_TO:
+        fit.usable = False
+        fit.warnings.append(f"Size runs to its bound of {most:,.0f}: the data do not limit it.")
+    elif near > _LEANS:
+        fit.warnings.append(
+            f"Size leans on its bound of {most:,.0f} ({near:.1%} of the draws are near it), so its "
+            "mean and upper limit depend on 'size_max'."
+        )
+
+
+def _draws_table(posterior: Posterior, chains: list[Chain]) -> pd.DataFrame:
+    length = len(chains[0].points)
+    return pd.DataFrame(
+        {
+            "chain": np.repeat(np.arange(1, len(chains) + 1), length),
+            "draw": np.tile(np.arange(1, length + 1), len(chains)),
+            "diverging": np.concatenate([chain.diverging for chain in chains]),
+            **convergence.variables(posterior),
+        }
+    )

@@ -1,0 +1,91 @@
+"""Whether the chains can be trusted, by ArviZ's rank-normalised R-hat and ESS."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.analysis.fit_tables import table
+from stopover_core.analysis.posterior import Posterior
+from stopover_core.analysis.quantities import Key
+from stopover_core.data.season import Floats
+
+RHAT, ESS = 1.01, 400
+JUMP_RHAT, JUMP_ESS = 1.05, 100  # counts move slowly; size is still held to ESS
+# Steps and ratios of other quantities, whose diagnostics would only repeat those or mislead.
+_NOT_JUDGED = ("median_arrival", "median_arrival_day", "stay_expected", "stay_observed")
+
+
+def import_arviz() -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # an announcement made on every import
+        import arviz
+    return arviz
+
+
+def variable_name(key: Key) -> str:
+    return f"{key[0]}[{key[1]}]" if key[1] else key[0]
+
+
+def variables(posterior: Posterior) -> dict[str, Floats]:
+    """The draws that are stored: every quantity that exists in all of them."""
+    model = posterior.bound.model
+    named = {
+        variable_name(key): draws
+        for key, draws in posterior.scalars.items()
+        if not (key[1] and model.classes == "auto")
+    }
+    if model.classes == "auto":
+        named["classes"] = posterior.classes.astype(float)
+    if model.waves == "auto":
+        named["waves"] = posterior.waves.astype(float)
+    else:
+        named |= {
+            f"wave_{variable_name(key)}": draws for key, draws in posterior.wave_quantities.items()
+        }
+    named |= {f"{part}.{term}": draws for (part, term), draws in posterior.coefficients.items()}
+    if ("entry", 0) in posterior.daily:
+        named |= {f"entry[{t + 1}]": draws for t, draws in enumerate(posterior.daily["entry", 0].T)}
+    return named
+
+
+def diagnose(posterior: Posterior) -> pd.DataFrame:
+    arviz, model, rows = import_arviz(), posterior.bound.model, []
+    for name, draws in variables(posterior).items():
+        # Entry from a formula or from a fixed number of waves is judged by those parameters.
+        implied = name.startswith("entry[") and not (model.daily_entry or model.waves == "auto")
+        if (
+            implied
+            or name.partition("[")[0] in _NOT_JUDGED
+            or np.ptp(draws) < 1e-12 * abs(draws[0]) + 1e-30
+        ):
+            continue
+        chains = draws.reshape(posterior.chains, -1)
+        with np.errstate(all="ignore"):
+            rhat = arviz.rhat(chains, method="rank")
+            rows.append(
+                (
+                    name,
+                    rhat,
+                    arviz.ess(chains, method="bulk"),
+                    arviz.ess(chains, method="tail", prob=(0.05, 0.95)),
+                )
+            )
+    return table("diagnostics", rows)
+
+
+def shortfalls(diagnostics: pd.DataFrame, divergences: int, jumps: bool) -> list[str]:
+    """What keeps the chains from passing; empty if nothing does."""
+    named = diagnostics.set_index("variable")
+    ess = named[["ess_bulk", "ess_tail"]].min(axis=1)
+    needed = pd.Series(np.where(jumps & (ess.index != "size"), JUMP_ESS, ESS), ess.index)
+    found = []
+    if named["rhat"].max() > (JUMP_RHAT if jumps else RHAT):
+        found.append(f"R-hat is {named['rhat'].max():.3f} for {named['rhat'].idxmax()}")
+    if (ess < needed).any():
+        worst = (ess / needed).idxmin()
+        found.append(f"the effective sample size is {ess[worst]:.0f} for {worst}")
+    if divergences:
+        found.append(f"{divergences} transitions diverged")
+    return found

@@ -1,0 +1,115 @@
+"""The ML intervals for which a symmetric approximation is not good enough."""
+
+import math
+
+import numpy as np
+from scipy.special import expit, logit
+
+from stopover_core.analysis.delta import LOGIT, Delta
+from stopover_core.analysis.fit_tables import Summary
+from stopover_core.analysis.quantities import Key, halfway
+from stopover_core.analysis.scans import Share
+from stopover_core.data.season import Floats, Season
+from stopover_core.inference.profile import Z95, Profiler
+from stopover_core.model.layout import HIGH, LOW
+from stopover_core.model.survey import stay_and_gradient
+
+_FARTHEST_LOGIT = 14.0
+_NEAR_BOUND = 0.99
+
+
+def with_limits(summary: Summary, lower: float, upper: float) -> Summary:
+    """On a boundary, where curvature gives no standard error, the interval's width does."""
+    from_width = (upper - lower) / (2 * Z95)
+    se = summary.se if summary.se > 0.01 * from_width else from_width
+    return Summary(summary.estimate, se, min(lower, summary.estimate), max(upper, summary.estimate))
+
+
+def size_limits(profiler: Profiler) -> tuple[float, float]:
+    fewest, most = profiler.mode.bound.target.layout.table[0, [LOW, HIGH]]
+    direction = np.eye(1, len(profiler.start))[0]
+    lowest, highest = logit(0.01 / (most - fewest)), logit(_NEAR_BOUND)
+    lower, upper = profiler.limits(lambda point: (point[0], direction), lowest, highest)
+    return (
+        fewest if lower <= lowest else fewest + (most - fewest) * expit(lower),
+        most if upper >= highest else fewest + (most - fewest) * expit(upper),
+    )
+
+
+def stay_limits(profiler: Profiler) -> tuple[float, float]:
+    bound, classes = profiler.mode.bound, profiler.mode.classes
+
+    def log_stay(point: Floats) -> tuple[float, Floats]:
+        stay, gradient = stay_and_gradient(bound.pinned, point, classes)
+        return math.log(stay), gradient / stay
+
+    lengths = bound.season.lengths
+    lower, upper = profiler.limits(log_stay, math.log(lengths.min()), math.log(lengths.sum()))
+    return math.exp(lower), math.exp(upper)
+
+
+def rate_limits(profiler: Profiler, part: str, of_class: int) -> tuple[float, float]:
+    """For a rate that is constant over time, and so is one coefficient."""
+    bound, direction = profiler.mode.bound, np.zeros(len(profiler.start))
+    (column,) = (column for column in bound.columns if column.part == part)
+    within = (
+        bound.class_blocks(direction, profiler.mode.classes)[of_class - 1]
+        if of_class
+        else direction
+    )
+    within[column.index] = 1.0
+    limits = profiler.limits(
+        lambda point: (point @ direction, direction), -_FARTHEST_LOGIT, _FARTHEST_LOGIT
+    )
+    lower, upper = (float(x > 0) if abs(x) >= _FARTHEST_LOGIT else expit(x) for x in limits)
+    return lower, upper
+
+
+def expected_stay(retention: Summary) -> Summary:
+    estimate, lower, upper = (
+        math.inf if rate >= 1 else 0.0 if rate <= 0 else -1 / math.log(rate)
+        for rate in retention.interval
+    )
+    return Summary(estimate, retention.se * estimate**2 / retention.estimate, lower, upper)
+
+
+def median_arrival(season: Season, delta: Delta, entry: Floats) -> dict[Key, Summary]:
+    """A median has no useful slope, so its limits are where the band of arrivals crosses a half."""
+    arrived = entry.cumsum(axis=1)
+    margin = Z95 * delta.se(arrived)
+    rows = np.array([arrived[0], arrived[0] + margin, arrived[0] - margin])
+    return {
+        key: Summary(estimate, (upper - lower) / (2 * Z95), lower, upper)
+        for key, (estimate, lower, upper) in halfway(season, rows).items()
+    }
+
+
+def scaled_to_total(share: Share, marked: Floats) -> tuple[Floats, Floats]:
+    """Birds (D, T) over each day's share: at the nudges of the model, and at those of the share."""
+    daily = share.daily(Delta(share.optimum).points)
+    return marked / daily[0], marked[0] / daily
+
+
+def totals(share: Share, delta: Delta, arrivals: Floats, size: Summary) -> dict[Key, Summary]:
+    """The total's limits add the share's variance to each side of size's own, on the log scale."""
+    share_delta, sizes = Delta(share.optimum), arrivals.sum(axis=1)
+    by_model, by_share = (birds.sum(axis=1) for birds in scaled_to_total(share, arrivals))
+    total = by_model[0]
+    added = share_delta.se(np.log(by_share)) ** 2
+    added += max(delta.se(np.log(by_model)) ** 2 - delta.se(np.log(sizes)) ** 2, 0)
+    below, above = (
+        math.sqrt(math.log(limit / size.estimate) ** 2 + Z95**2 * added)
+        for limit in (size.lower, size.upper)
+    )
+    se = total * math.sqrt((size.se / size.estimate) ** 2 + added)
+    overall = sizes[0] / by_share
+    margin = Z95 * math.hypot(share_delta.se(logit(overall)), delta.se(logit(sizes / by_model)))
+    limits = LOGIT.back(logit(overall[0]) + np.array([-margin, margin]))
+    return {
+        ("marked_share", 0): Summary(
+            overall[0], margin / Z95 * overall[0] * (1 - overall[0]), *limits
+        ),
+        ("total_size", 0): Summary(
+            total, se, max(total / math.exp(below), size.lower), total * math.exp(above)
+        ),
+    }

@@ -1,0 +1,74 @@
+"""What a maximum-likelihood fit has to own up to, and what is normal and only noted."""
+
+from itertools import combinations
+
+import numpy as np
+
+from stopover_core.analysis.delta import BOUNDARY, Delta, on_boundary
+from stopover_core.analysis.quantities import Key, Stack
+from stopover_core.data.season import Floats
+from stopover_core.inference.fit import Fit
+from stopover_core.inference.modes import SAME_MODE, Mode
+
+_SAME_RATE = 0.005
+_CLOSE_RIVAL = 2.0  # in log-likelihood
+
+
+def report_boundaries(fit: Fit, daily: dict[Key, Floats], delta: Delta) -> None:
+    unidentified = {}
+    for (part, of_class), rates in daily.items():
+        name = f"{part} of class {of_class}" if of_class else part
+        applies = np.isfinite(rates[0])
+        at_zero, at_one = int((rates[0] < BOUNDARY).sum()), int((rates[0] > 1 - BOUNDARY).sum())
+        if part == "retention" and at_one:
+            fit.warnings.append(
+                f"Daily {name} is estimated at its boundary of 1{_where(at_one, applies)}: "
+                "the data show no departures there, and a stay may outlast the season."
+            )
+        elif at_one:
+            fit.notes.append(f"Daily {name} is estimated at 1{_where(at_one, applies)}.")
+        if at_zero:
+            fit.notes.append(f"Daily {name} is estimated at 0{_where(at_zero, applies)}.")
+        if loose := int((delta.unidentified(rates) & applies & ~on_boundary(rates[0])).sum()):
+            unidentified[name] = _where(loose, applies)
+    if unidentified:
+        listed = ", ".join(name + where for name, where in unidentified.items())
+        fit.warnings.append(f"The fit is rank-deficient: the data do not identify {listed}.")
+
+
+def _where(count: int, applies: np.ndarray) -> str:
+    return "" if count == applies.sum() else f" on {count} of {applies.sum()} occasions"
+
+
+def report_collapse(fit: Fit, stack: Stack, birds_seen: Floats) -> None:
+    """`birds_seen` is the expected number in each class."""
+    rates = np.hstack([stack.retention[0, :, :-1], stack.detection[0]])
+    if any(np.abs(one - other).max() < _SAME_RATE for one, other in combinations(rates, 2)):
+        fit.warnings.append("The mixture collapsed: two classes have the same rates.")
+    elif stack.classes > 1 and birds_seen.min() < 0.5:
+        fit.warnings.append("The mixture collapsed: a class holds none of the birds seen.")
+
+
+def report_starts(fit: Fit, mode: Mode) -> None:
+    ended = [other for other in mode.others if other.converged]
+    lower = [other for other in ended if mode.best.value - other.value > SAME_MODE]
+    if not lower:
+        return
+    reached = f"{len(ended) - len(lower) + 1} of {len(mode.others) + 1} starts reached the best fit"
+    size = mode.bound.values(mode.best.point, mode.classes)[0]
+    rivals = [
+        mode.bound.values(other.point, mode.classes)[0]
+        for other in lower
+        if mode.best.value - other.value < _CLOSE_RIVAL
+    ]
+    rival = max(rivals, key=lambda other: abs(other - size), default=size)
+    if len(lower) == len(ended):
+        fit.warnings.append(
+            f"The starts disagree: only {reached}. Raise 'starts' to be sure of it."
+        )
+    elif abs(rival - size) > 0.1 * size:
+        fit.warnings.append(
+            f"The starts disagree: one fits almost as well with a size of {rival:,.0f}."
+        )
+    else:
+        fit.notes.append(f"{reached}; the others stopped at lower peaks.")

@@ -1,0 +1,228 @@
+"""A posterior's draws summarised as a Fit's tables."""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logsumexp
+
+from stopover_core.analysis import fit_tables
+from stopover_core.analysis.convergence import import_arviz, variable_name
+from stopover_core.analysis.fit_tables import Summary, dates_of, table
+from stopover_core.analysis.posterior import Posterior
+from stopover_core.analysis.quantities import natural
+from stopover_core.analysis.stays import draw_latent
+from stopover_core.data.season import Flags, Floats
+from stopover_core.inference.jump import count_prior
+from stopover_core.model.parameters import Parameters
+
+_WELL_SUPPORTED = 0.05
+_CONTOUR_DRAWS, _LOO_DRAWS, _OVERLAP_DRAWS, _CENTRE_DRAWS = 500, 1000, 400, 100
+
+
+def summarise(draws: Floats) -> Summary:
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    return Summary(draws.mean(axis=0), draws.std(axis=0, ddof=1), lower, upper, median)
+
+
+def _summaries(draws: dict[Any, Floats], chosen: Flags | slice = slice(None)) -> dict[Any, Summary]:
+    """Of the quantities that exist in all the chosen draws."""
+    whole = {key: values[chosen] for key, values in draws.items()}
+    return {
+        key: summarise(values)
+        for key, values in whole.items()
+        if np.isfinite(values).all(axis=0).any()
+    }
+
+
+def estimates_table(posterior: Posterior, diagnostics: pd.DataFrame) -> pd.DataFrame:
+    ess = dict(zip(diagnostics["variable"], diagnostics["ess_bulk"], strict=True))
+    summaries = {
+        key: summary._replace(ess=ess.get(variable_name(key), math.nan))
+        for key, summary in _summaries(posterior.scalars).items()
+        if not (key[1] and posterior.bound.model.classes == "auto")
+    }
+    return table("estimates", fit_tables.estimate_rows(summaries))
+
+
+def central_parameters(posterior: Posterior) -> Parameters:
+    """Posterior means, given the most probable number of classes, with the median size."""
+    bound, classes = posterior.bound, int(np.bincount(posterior.classes).argmax())
+    draws = np.flatnonzero(posterior.classes == classes)
+    size = float(np.median(posterior.scalars["size", 0][draws]))
+    thinned = draws[:: max(len(draws) // _CENTRE_DRAWS, 1)]
+    each = [natural(bound, bound.survey(posterior.points[draw], classes), size) for draw in thinned]
+
+    def mean(items: list[Any], *names: str) -> Any:
+        return replace(
+            items[0],
+            **{name: np.mean([getattr(item, name) for item in items], axis=0) for name in names},
+        )
+
+    centre: Parameters = mean(each, "entry", "share", "retention_logit", "detection")
+    if centre.condition is None:
+        return centre
+    processes = [parameters.condition for parameters in each]
+    return replace(
+        centre,
+        condition=mean(
+            processes, "mean", "rate", "variance", "start_mean", "start_variance", "slope"
+        ),
+    )
+
+
+def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
+    bound, season = posterior.bound, posterior.bound.season
+    curves = {
+        key: (posterior.curve_x[key], summary)
+        for key, summary in _summaries(posterior.curves).items()
+    }
+    tables = {
+        "daily": fit_tables.daily_table(season, _summaries(posterior.daily)),
+        "coefficients": fit_tables.coefficient_table(_summaries(posterior.coefficients)),
+        "curves": fit_tables.curve_table(curves),
+        "birds": _bird_table(posterior),
+        "class_draws": _class_draws(posterior),
+        **_count_tables(posterior),
+    }
+    if bound.model.overlap or bound.units:
+        tables["overlap"] = _overlap(posterior, rng)
+    if not season.has_counts:  # counts belong to no one bird, so none can be left out
+        tables["loo"] = _leave_one_out(posterior)
+    return {name: rows for name, rows in tables.items() if len(rows)}
+
+
+def _supported(counts: np.ndarray) -> list[int]:
+    return np.flatnonzero(np.bincount(counts) >= max(_WELL_SUPPORTED * len(counts), 2)).tolist()
+
+
+def _count_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
+    model, components, given, waves = posterior.bound.model, [], [], []
+    for kind, counts in (("classes", posterior.classes), ("waves", posterior.waves)):
+        if getattr(model, kind) != "auto":
+            continue
+        prior = np.exp(count_prior(model, kind))
+        probability = np.bincount(counts, minlength=len(prior)) / len(counts)
+        shown = np.flatnonzero((prior > 1e-4) | (probability > 0))
+        components += [(kind, count, probability[count], prior[count]) for count in shown]
+        for count in _supported(counts):
+            summaries = _summaries(posterior.scalars, counts == count)
+            if kind == "waves" and model.classes == "auto":
+                summaries = {key: summary for key, summary in summaries.items() if not key[1]}
+            given += [(kind, count, *row[:-1]) for row in fit_tables.estimate_rows(summaries)]
+    for count in _supported(posterior.waves) if model.waves else []:
+        summaries = _summaries(posterior.wave_quantities, posterior.waves == count)
+        waves += fit_tables.wave_rows(posterior.bound.season, summaries)
+    return {
+        "components": table("components", components),
+        "given_count": table("given_count", given),
+        "waves": table("waves", waves),
+    }
+
+
+def _bird_table(posterior: Posterior) -> pd.DataFrame:
+    bound, season = posterior.bound, posterior.bound.season
+    frequency, dates = bound.target.data.records.frequency.astype(int), dates_of(season)
+    # Birds with the same history share a posterior, so their draws are pooled.
+    timing = np.add.reduceat(posterior.timing, frequency.cumsum() - frequency, axis=1)
+    timing = timing / timing.sum(axis=2, keepdims=True)
+    means = timing @ np.arange(1.0, season.occasions + 1)
+    lower, median, upper = (
+        (timing.cumsum(axis=2) >= level).argmax(axis=2) for level in (0.025, 0.5, 0.975)
+    )
+    membership = posterior.membership[int(np.bincount(posterior.classes).argmax())]
+    membership = membership / membership.sum(axis=1, keepdims=True)
+    names = season.birds
+    if names is None:
+        marks = np.where(season.histories, np.where(season.types == "resight", "2", "1"), "0")
+        names = np.array(["".join(history) for history in marks])
+
+    rows: list[tuple[Any, ...]] = []
+    for name, birds, h in zip(names.tolist(), season.frequency, bound.history_of_row, strict=True):
+        for g, probability in enumerate(membership[h] if bound.model.classes != 1 else []):
+            rows.append(
+                (name, birds, "class_probability", g + 1, probability, np.nan, np.nan, "", "", "")
+            )
+        for i, event in enumerate(() if bound.model.closed else ("arrival", "departure")):
+            limits = lower[i, h], upper[i, h]
+            rows.append(
+                (
+                    name,
+                    birds,
+                    event,
+                    0,
+                    means[i, h],
+                    limits[0] + 1.0,
+                    limits[1] + 1.0,
+                    *(dates[t] for t in (median[i, h], *limits)),
+                )
+            )
+    return table("birds", rows)
+
+
+def _class_draws(posterior: Posterior) -> pd.DataFrame:
+    bound, season, rows = posterior.bound, posterior.bound.season, []
+    if not bound.by_class("retention"):
+        return table("class_draws", [])
+    varies, quarter = (
+        bound.model.formulas["retention"].variables - {"mixture", "condition"},
+        season.days[season.occasions // 4],
+    )
+    default = (
+        [(quarter, 0)]
+        + [(quarter, quarter)] * ("Age" in varies)
+        + [(2 * quarter, 0)] * bool(varies - {"Age"})
+    )
+    places = []
+    for time, age in bound.model.contours or default:
+        t = min(int(np.searchsorted(season.days, time, side="right")) - 1, season.occasions - 2)
+        places.append(
+            (t, int(np.searchsorted(season.days, season.days[t] - age)) if "Age" in varies else t)
+        )
+    dates = dates_of(season)
+    for count in _supported(posterior.classes):
+        draws = np.flatnonzero(posterior.classes == count)
+        for draw in draws[:: math.ceil(len(draws) / _CONTOUR_DRAWS)] if count > 1 else []:
+            rates = bound.survey(posterior.points[draw], count).rates
+            for t, arrival in dict.fromkeys(places):
+                retention = expit(rates.retention[:, t, arrival if "Age" in varies else 0])
+                age = season.days[t] - season.days[arrival]
+                rows += [
+                    (count, g + 1, t + 1, dates[t], age, rates.share[g], retention[g])
+                    for g in range(count)
+                ]
+    return table("class_draws", rows)
+
+
+def _overlap(posterior: Posterior, rng: np.random.Generator) -> pd.DataFrame:
+    bound, season, both = posterior.bound, posterior.bound.season, []
+    pairs = np.triu_indices(season.occasions)
+    for draw in posterior.spaced(_OVERLAP_DRAWS):
+        survey = bound.survey(posterior.points[draw], int(posterior.classes[draw]))
+        birds = draw_latent(
+            bound, survey, int(posterior.scalars["size", 0][draw]) - season.birds_seen, rng
+        )
+        spells = np.zeros((season.occasions, season.occasions))
+        np.add.at(spells, (birds.arrival, birds.departure), birds.number)
+        both.append(spells.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1][pairs])
+    return fit_tables.overlap_table(season, summarise(np.array(both)))
+
+
+def _leave_one_out(posterior: Posterior) -> pd.DataFrame:
+    """PSIS-LOO of each history, given that the bird was seen at all."""
+    bound, pointwise = posterior.bound, []
+    records = bound.target.data.records
+    for draw in posterior.spaced(_LOO_DRAWS):
+        survey = bound.survey(posterior.points[draw], int(posterior.classes[draw]))
+        pointwise.append(survey.log_history - math.log(survey.noticed @ records.recruiting))
+    by_history = np.array(pointwise).T
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "ignore", RuntimeWarning
+        )  # overflows in weights that are then dropped
+        log_weights, pareto_k = import_arviz().psislw(-by_history)
+    elpd = logsumexp(by_history + log_weights, axis=1)
+    return table("loo", zip(records.frequency.astype(int), elpd, pareto_k, strict=True))

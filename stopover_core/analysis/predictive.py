@@ -1,0 +1,219 @@
+"""Posterior predictive checks: the season beside seasons simulated from its posterior."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_expit
+
+from stopover_core.analysis.fit_tables import table
+from stopover_core.analysis.posterior import Posterior
+from stopover_core.analysis.quantities import natural
+from stopover_core.analysis.stays import draw_latent
+from stopover_core.data.season import Floats, Season
+from stopover_core.kernels.latent import Birds, tally
+from stopover_core.model.binding import Bound, unit_constant
+from stopover_core.model.density import unrecorded_terms
+from stopover_core.model.layout import SIZE_FREE
+from stopover_core.model.parameters import Parameters
+from stopover_core.model.records import to_records
+from stopover_core.model.simulate import simulate
+from stopover_core.model.survey import Survey
+
+_REPLICATES = 400
+_EXTREME_P = 0.005
+
+
+def log_likelihood(bound: Bound, survey: Survey, size: float) -> float:
+    """The reported log-likelihood, whether or not the sampler summed size out."""
+    data = bound.target.data._replace(size_kind=SIZE_FREE)
+    unrecorded = unrecorded_terms(data, float(size), survey.noticed, np.empty(len(data.counts)))[0]
+    return unrecorded + float(data.records.frequency @ survey.log_history)
+
+
+def predictive_checks(
+    posterior: Posterior, rng: np.random.Generator
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables `checks`, `predictive` and `discrepancies`, and a warning if any check fails."""
+    bound, season = posterior.bound, posterior.bound.season
+    pairs: dict[str, list[tuple[float, float]]] = defaultdict(list)
+    profiles: dict[str, list[Floats]] = defaultdict(list)
+    observed_profiles = _profiles(season)
+    for draw in posterior.spaced(_REPLICATES):
+        point, classes = posterior.points[draw], int(posterior.classes[draw])
+        size, survey = posterior.scalars["size", 0][draw], bound.survey(point, classes)
+        parameters = natural(bound, survey, size)
+        simulated = simulate(parameters, season, rng)
+        replica = _with_season(bound, simulated.season)
+        replica_profiles = _profiles(simulated.season)
+        observed = _statistics(season, observed_profiles, size * survey.noticed)
+        replicated = _statistics(simulated.season, replica_profiles, size * survey.noticed)
+        observed["log_likelihood"] = log_likelihood(bound, survey, size)
+        replicated["log_likelihood"] = log_likelihood(replica, replica.survey(point, classes), size)
+        if bound.units and simulated.condition is not None:
+            birds = draw_latent(bound, survey, int(size) - season.birds_seen, rng)
+            birds = birds._replace(
+                condition=bound.units.centre + bound.units.spread * birds.condition
+            )
+            observed |= _complete_data_statistics(bound, parameters, birds)
+            order = np.argsort(~simulated.seen, kind="stable")
+            hidden = (
+                simulated.classes,
+                simulated.arrival,
+                simulated.departure,
+                np.ones(len(order)),
+            )
+            truth = Birds(
+                *(column[order].astype(np.int64) for column in hidden), simulated.condition[order]
+            )
+            replicated |= _complete_data_statistics(replica, parameters, truth)
+        for check, value in observed.items():
+            pairs[check].append((value, replicated[check]))
+        for check, profile in replica_profiles.items():
+            profiles[check].append(profile)
+
+    checks: list[tuple[Any, ...]] = []
+    for check, values in pairs.items():
+        real, replicas = np.array(values).T
+        checks.append(
+            (
+                check,
+                real.mean(),
+                replicas.mean(),
+                np.mean((replicas > real) + 0.5 * (replicas == real)),
+            )
+        )
+    tables = {
+        "checks": table("checks", checks),
+        "predictive": table("predictive", _profile_rows(season, observed_profiles, profiles)),
+        "discrepancies": table(
+            "discrepancies", ((check, *pair) for check in pairs for pair in pairs[check])
+        ),
+    }
+    failed = [check.replace("_", " ") for check, *_, p in checks if min(p, 1 - p) < _EXTREME_P]
+    warning = f"The model fits poorly: seasons simulated from it differ in {', '.join(failed)}."
+    return tables, [warning] if failed else []
+
+
+def _with_season(bound: Bound, season: Season) -> Bound:
+    """The same model on other birds."""
+    measured = None
+    if bound.units:
+        measured = (season.measurements["condition"] - bound.units.centre) / bound.units.spread
+    records = to_records(
+        season, measured, np.arange(len(season.frequency)), season.frequency.astype(float)
+    )
+    return bound.with_data(
+        records=records,
+        counts=season.counts.astype(float),
+        constant=unit_constant(records, bound.units),
+    )
+
+
+def _profiles(season: Season) -> dict[str, Floats]:
+    sightings = season.histories.sum(axis=1)
+    profiles = {
+        "first_sightings": np.bincount(season.first, season.frequency, season.occasions),
+        "sightings_per_bird": np.bincount(sightings - 1, season.frequency, season.occasions),
+    }
+    return profiles | ({"counts": season.counts} if season.has_counts else {})
+
+
+def _statistics(season: Season, profiles: dict[str, Floats], expected: Floats) -> dict[str, float]:
+    """Daily numbers by their Freeman–Tukey distance; sightings per bird by their variance."""
+    share, sightings = (
+        profiles["sightings_per_bird"] / max(season.birds_seen, 1),
+        np.arange(season.occasions),
+    )
+    distance = {
+        check: (np.sqrt(profile) - np.sqrt(expected)) ** 2 for check, profile in profiles.items()
+    }
+    return {
+        "birds_seen": season.birds_seen,
+        "first_sightings": distance["first_sightings"][season.recruiting].sum(),
+        "sightings_per_bird": share @ sightings**2 - (share @ sightings) ** 2,
+    } | ({"counts": np.nansum(distance["counts"])} if "counts" in distance else {})
+
+
+def _profile_rows(
+    season: Season, observed: dict[str, Floats], replicated: dict[str, list[Floats]]
+) -> list[tuple[Any, ...]]:
+    rows = []
+    for check, real in observed.items():
+        replicas = np.array(replicated[check])
+        lower, upper = np.quantile(replicas, [0.025, 0.975], axis=0)
+        shown = season.recruiting if check == "first_sightings" else np.isfinite(real)
+        if check == "sightings_per_bird":
+            shown = (real + upper)[::-1].cumsum()[::-1] > 0
+        rows += [
+            (check, i + 1, real[i], replicas[:, i].mean(), lower[i], upper[i])
+            for i in np.flatnonzero(shown)
+        ]
+    return rows
+
+
+def _complete_data_statistics(bound: Bound, truth: Parameters, birds: Birds) -> dict[str, float]:
+    """The two discrepancies of Wu et al. (2021, section 3.5). Seen birds lead `birds`."""
+    assert truth.condition is not None
+    records, process, (classes, occasions) = (
+        bound.target.data.records,
+        truth.condition,
+        truth.detection.shape,
+    )
+    lengths, history = (
+        records.lengths,
+        np.repeat(np.arange(len(records.first)), records.frequency.astype(int)),
+    )
+    recorded = np.diff(records.starts)[history]
+    bird = np.repeat(np.arange(len(history)), recorded)
+    entry = np.arange(len(bird)) + np.repeat(
+        records.starts[history] - recorded.cumsum() + recorded, recorded
+    )
+    on = records.occasions[entry]
+
+    row, t = np.nonzero(np.isfinite(birds.condition[:, :-1]))
+    g = birds.classes[row]
+    log_stay = lengths[t] * log_expit(
+        truth.retention_logit[g, t, 0] + process.slope[g, t] * birds.condition[row, t]
+    )
+    leaves = t == birds.departure[row]
+    removed = np.zeros(len(birds.classes), dtype=bool)
+    removed[: len(history)] = records.removed[history]
+    total = (
+        log_stay[~leaves].sum() + np.log(1e-300 - np.expm1(log_stay[leaves & ~removed[row]])).sum()
+    )
+    total += np.log(truth.share[birds.classes] * truth.entry[birds.arrival]).sum()
+    # On resighting days only birds already caught can be missed.
+    marked = Birds(
+        birds.classes[: len(history)],
+        records.first[history],
+        birds.departure[: len(history)],
+        birds.number[: len(history)],
+        birds.condition,
+    )
+    trials = np.where(
+        records.recruiting > 0, *(tally(b, classes, occasions)[1] for b in (birds, marked))
+    )
+    hits = np.bincount(birds.classes[bird] * occasions + on, minlength=trials.size).reshape(
+        trials.shape
+    )
+    seen = np.clip(truth.detection, 1e-300, 1 - 1e-16)
+    total += (hits * np.log(seen) + (trials - hits) * np.log1p(-seen)).sum()
+
+    bird, on = (index[np.isfinite(records.measured[entry])] for index in (bird, on))
+    arriving = on == birds.arrival[bird]
+    elapsed = np.where(
+        arriving, bound.season.days[on] * (process.start == "season"), lengths[on - 1]
+    )
+    decay = np.exp(-process.rate * elapsed)
+    before = np.where(arriving, process.start_mean, birds.condition[bird, on - 1])
+    variance = (
+        process.variance * (1 - decay**2) / (2 * process.rate)
+        + arriving * decay**2 * process.start_variance
+    )
+    residual = birds.condition[bird, on] - process.mean - decay * (before - process.mean)
+    return {
+        "complete_log_likelihood": total,
+        "condition_residuals": (residual**2 / variance).sum() / max(len(bird), 1),
+    }

@@ -1,0 +1,193 @@
+"""The three compiled updates of a reversible-jump sweep."""
+
+import math
+
+import numpy as np
+
+from stopover_core.data.season import Floats, Integers
+from stopover_core.inference.jump_moves import (
+    BIRTH,
+    DEATH,
+    MERGE,
+    SHIFT,
+    SPLIT,
+    TRADE,
+    Family,
+    propose,
+)
+from stopover_core.kernels.arrays import TINY
+from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.likelihood import forward, score
+from stopover_core.kernels.waves import wave_shape
+from stopover_core.model.density import log_density, noticed, unrecorded_terms
+from stopover_core.model.layout import WAVE_BLOCK, Design, Target
+from stopover_core.model.links import ENTRY_FLOOR, to_rates
+from stopover_core.model.transform import bounded, constrain, shares
+
+_WAVE_MOVES = (BIRTH, DEATH, SPLIT, MERGE, SPLIT, MERGE, SHIFT, SHIFT, SHIFT, TRADE)
+
+
+@compiled
+def hamiltonian_step(
+    pinned: list[Target],
+    point: Floats,
+    classes: int,
+    factor: Floats,
+    scales: Floats,
+    step: float,
+    steps: int,
+    rng: np.random.Generator,
+) -> tuple[Floats, float]:
+    """One trajectory; returns the next point and the chance with which it was accepted.
+
+    The shared parameters move by `factor` times their momentum, the components' by `scales`.
+    """
+    size, shared = len(point), len(factor)
+    momentum, moved = np.empty(size), point.copy()
+    value, gradient = log_density(pinned, point, classes)
+    before = value
+    for i in range(size):
+        momentum[i] = rng.standard_normal()
+        before -= 0.5 * momentum[i] ** 2
+    after = before
+    for leap in range(steps + 1):
+        kick = step * (0.5 if leap == 0 or leap == steps else 1.0)
+        after = value
+        for i in range(size):
+            force = gradient[i] * scales[i - shared] if i >= shared else 0.0
+            for j in range(shared if i < shared else 0):
+                force += factor[i, j] * gradient[j]
+            momentum[i] += kick * force
+            after -= 0.5 * momentum[i] ** 2
+        if leap == steps:
+            break
+        for i in range(size):
+            if i >= shared:
+                moved[i] += step * scales[i - shared] * momentum[i]
+            for j in range(shared if i < shared else 0):
+                moved[j] += step * factor[i, j] * momentum[i]
+        value, gradient = log_density(pinned, moved, classes)
+        if value == -np.inf:
+            return point, 0.0
+    chance = math.exp(min(after - before, 0.0)) if math.isfinite(after) else 0.0
+    return (moved if rng.random() < chance else point), chance
+
+
+@compiled
+def as_rows(point: Floats, start: int, count: int, width: int) -> tuple[Floats, float]:
+    """The components from `start` on, as `jump_moves` takes them, and their log total weight."""
+    rows = point[start : start + count * width].copy().reshape((count, width))
+    share, log_total = shares(point, start, count, width)
+    for i in range(count):
+        rows[i, 0] = share[i]
+    return rows, log_total
+
+
+@compiled
+def with_rows(point: Floats, start: int, count: int, rows: Floats, log_total: float) -> Floats:
+    """The point with `rows` in place of the `count` components that begin at `start`."""
+    width = rows.shape[1]
+    result = np.empty(len(point) + (len(rows) - count) * width)
+    for i in range(len(result)):
+        row, column = divmod(i - start, width)
+        if i < start:
+            result[i] = point[i]
+        elif row >= len(rows):
+            result[i] = point[i - (len(rows) - count) * width]
+        else:
+            result[i] = rows[row, column] if column else math.log(rows[row, 0]) + log_total
+    return result
+
+
+@compiled
+def _by_arrival(pinned: list[Target], point: Floats, classes: int) -> tuple[Floats, Floats, float]:
+    """All else fixed, the data depend linearly on entry: P(y | arrival) up to a factor (H, T),
+    and the chance of being noticed given arrival (T, T). Size comes with them."""
+    layout, design, data = pinned[0]
+    records = data.records
+    values = constrain(layout, point, classes).values
+    rates = to_rates(layout, design, records.lengths, values, classes)
+    occasions, histories = len(records.lengths), len(records.first)
+    given, chance = np.empty((histories, occasions)), np.empty((occasions, occasions))
+    for b in range(occasions):
+        rates.entry.fill(ENTRY_FLOOR)
+        rates.entry[b] = 1.0
+        head, exposed = forward(records, rates)
+        log_history = score(records, rates, head, np.zeros(exposed.shape)).log_history
+        each = noticed(rates, exposed)
+        for h in range(histories):
+            given[h, b] = log_history[h]
+        for t in range(occasions):
+            chance[t, b] = each[t]
+    for h in range(histories):
+        top = given[h].max()
+        for b in range(occasions):
+            given[h, b] = math.exp(given[h, b] - top)
+    return given, chance, values[0]
+
+
+@compiled
+def _wave_shapes(
+    design: Design, family: Family, rows: Floats, known: Floats, shapes: Floats
+) -> Floats:
+    """Each wave's spread over the occasions, reusing the `shapes` of the rows `known`."""
+    result = np.empty((len(rows), len(design.edges)))
+    for m in range(len(rows)):
+        if m < len(known) and rows[m, 1] == known[m, 1] and rows[m, 2] == known[m, 2]:
+            for t in range(len(design.edges)):
+                result[m, t] = shapes[m, t]
+        else:
+            mean = bounded(family.table, 1, rows[m, 1], False)[0]
+            sd = bounded(family.table, 2, rows[m, 2], False)[0]
+            shape = wave_shape(design.edges, mean, sd, design.wave_origin, False)
+            for t in range(len(design.edges)):
+                result[m, t] = shape[0, t]
+    return result
+
+
+@compiled
+def wave_steps(
+    pinned: list[Target],
+    point: Floats,
+    classes: int,
+    family: Family,
+    moves: int,
+    tallies: Integers,
+    rng: np.random.Generator,
+) -> Floats:
+    """Many moves on the waves alone, each at the cost of a matrix-vector product."""
+    layout, design, data = pinned[0]
+    start, occasions = layout.shared + classes * layout.class_block, len(design.edges)
+    count = (len(point) - start) // WAVE_BLOCK
+    given, chance_given, size = _by_arrival(pinned, point, classes)
+    rows, log_total = as_rows(point, start, count, WAVE_BLOCK)
+    entry, chance, unused = np.empty(occasions), np.empty(occasions), np.empty(occasions)
+    frequency = data.records.frequency
+    shapes, current = _wave_shapes(design, family, rows, rows[:0], given), -np.inf
+    for attempt in range(moves + 1):
+        move = _WAVE_MOVES[int(rng.random() * len(_WAVE_MOVES))]
+        new, ratio = propose(family, rows, move, rng) if attempt else (rows, 0.0)
+        tallies[move, 0] += attempt > 0
+        if ratio == -np.inf:
+            continue
+        new_shapes = _wave_shapes(design, family, new, rows, shapes)
+        entry.fill(ENTRY_FLOOR)
+        for m in range(len(new)):
+            for t in range(occasions):
+                entry[t] += new[m, 0] * new_shapes[m, t]
+        for t in range(occasions):
+            total = 0.0
+            for b in range(t + 1):
+                total += chance_given[t, b] * entry[b]
+            chance[t] = total
+        value = unrecorded_terms(data, size, chance, unused)[0]
+        for h in range(len(frequency)):
+            total = TINY
+            for b in range(data.records.first[h] + 1):
+                total += given[h, b] * entry[b]
+            value += frequency[h] * math.log(total)
+        value = data.power * value if data.power else 0.0
+        if not attempt or math.log(rng.random()) < value - current + ratio:
+            rows, shapes, current = new, new_shapes, value
+            tallies[move, 1] += attempt > 0
+    return with_rows(point, start, count, rows, log_total)

@@ -1,0 +1,119 @@
+"""NUTS, from nutpie, in coordinates that the normal approximation at the mode makes round."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stopover_core.data.season import Floats
+from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
+from stopover_core.inference.modes import Mode, covariance_of
+from stopover_core.inference.optimise import Optimum
+from stopover_core.model.binding import Bound
+from stopover_core.model.prior_rows import smoothing_row
+from stopover_core.model.starts import unconstrain
+from stopover_core.seeds import derive_seed
+
+_RIVAL = 6.0  # modes within this log density of the best get chains of their own
+_LEAST_CURVATURE = 0.1
+
+
+@dataclass(frozen=True)
+class Launch:
+    """Chains move z, where point = centre + z @ factor."""
+
+    centre: Floats
+    factor: Floats
+
+
+def prepare(mode: Mode) -> tuple[Bound, list[Launch]]:
+    """The posterior with its smoothing set free, and the places from which to sample it."""
+    rivals = [other for other in mode.others if mode.best.value - other.value < _RIVAL]
+    optima = [mode.best] if mode.bound.splines else [mode.best, *rivals]
+    launches = [_launch(optimum) for optimum in optima]
+    if not mode.bound.splines:
+        return mode.bound, launches
+
+    fixed, point = mode.bound, mode.best.point
+    centring = np.clip(1 - np.diag(covariance_of(mode.best)[0]), 0, 1)
+    bound = fixed.with_smoothing([smoothing_row(fixed.model)] * len(fixed.splines), centring)
+    values = fixed.values(point, mode.classes)
+    centre, factor = point.copy(), launches[0].factor.copy()
+    for spline in bound.splines:
+        sd = max(values[spline.sd], 1.0)
+        stretch = values[spline.sd] / sd ** (1 - centring[spline.weights])
+        centre[spline.weights] *= stretch
+        factor[:, spline.weights] *= np.maximum(stretch, 1.0)
+        values[spline.sd] = sd
+        centre[spline.sd] = unconstrain(bound, values, mode.classes)[spline.sd]
+        factor[:, spline.sd] *= 0.5
+    return bound, [Launch(centre, factor)]
+
+
+def _launch(optimum: Optimum) -> Launch:
+    curvature, axes = np.linalg.eigh(optimum.information)
+    # The symmetric root keeps each z close to one parameter, so that nutpie's own scaling can
+    # still make up for a skewed one.
+    scale = 1 / np.sqrt(np.maximum(np.diag(optimum.information), _LEAST_CURVATURE))
+    floored = (axes * np.maximum(curvature, _LEAST_CURVATURE)) @ axes.T
+    curvature, axes = np.linalg.eigh(floored * scale * scale[:, None])
+    return Launch(optimum.point, (axes / np.sqrt(curvature)) @ axes.T * scale)
+
+
+def sample_nuts(
+    bound: Bound,
+    classes: int,
+    launches: list[Launch],
+    *,
+    draws: int,
+    acceptance: float,
+    seed: int,
+    threads: int,
+    progress: Progress | None,
+) -> list[Chain]:
+    import nutpie
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    warm_up = min(max(draws // 3, 150), 1000)
+    ticker = Ticker(bound.model.chains * (warm_up + draws), progress)
+
+    def run(chain: int) -> Chain:
+        launch = launches[chain % len(launches)]
+        centre, factor, log_density = launch.centre, launch.factor, bound.log_density
+
+        def whitened(z: Floats) -> tuple[float, Floats]:
+            value, gradient = log_density(centre + z.dot(factor), classes)
+            return value, factor.dot(gradient)
+
+        def keep(z: Floats) -> dict[str, Any]:
+            ticker.tick()
+            return {"z": z}
+
+        size = len(centre)
+        compiled = from_pyfunc(
+            size,
+            lambda: whitened,
+            lambda *seeds: keep,
+            [np.dtype(float)],
+            [(size,)],
+            ["z"],
+            make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
+        )
+        trace = nutpie.sample(
+            compiled,
+            draws=draws,
+            tune=warm_up,
+            chains=1,
+            cores=1,
+            seed=derive_seed(seed, chain),
+            target_accept=acceptance,
+            progress_bar=False,
+            save_warmup=False,
+        )
+        z = trace.posterior["z"].to_numpy()[0]
+        if len(z) < draws:  # nutpie answers an interrupt with the draws so far
+            raise KeyboardInterrupt
+        diverging = trace.sample_stats["diverging"].to_numpy()[0]
+        return Chain(list(centre + z @ factor), [classes] * draws, diverging)
+
+    return run_chains(run, bound.model.chains, threads)
