@@ -150,6 +150,11 @@ def _check_columns(
             findings.problems.append(f"{user} needs data.encounters; histories hold no '{name}'.")
         elif not any(table.has(name) for table in birds):
             findings.problems += birds[0].no_column(name, f"for {user}").problems
+        elif without := [table.name for table in birds if not table.has(name)]:
+            findings.remarks.append(
+                f"No column '{name}' in {listed(without)}, whose records count as not measured. "
+                "If it goes by another name there, give that under data.columns."
+            )
     check_names(birds, data, findings)
 
 

@@ -31,7 +31,8 @@ def read_types(table: Table) -> None:
         for column in (i for name in ("status", "method") for i in named(name, table.header)):
             found = per_value(table.cells[column], meaning)
             if found.isin(["capture", "resight"]).any() and not (found == "unknown").any():
-                types, table.understood["type"] = found, f"'{table.header[column]}'"
+                table.understand("type", [column], f"'{table.header[column]}'")
+                types = found
                 break
     table.cells = table.cells.assign(type=types)
     unknown = types == "unknown"

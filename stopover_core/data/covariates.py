@@ -60,7 +60,24 @@ def pool_covariates(
             use = f"the {part} formula of model '{model}'"
             if not _complete(days, name, pooled[name], needed, calendar, use, findings):
                 break
+    for name, part, function in sorted(needs.rooted):
+        if name in pooled:
+            invalid = pooled[name] <= 0 if function == "log" else pooled[name] < 0
+            invalid &= occasions_using(part, types)
+            _refuse_invalid(days[invalid[days["occasion"]]], name, function, calendar, findings)
     return pooled
+
+
+def _refuse_invalid(
+    rows: pd.DataFrame, name: str, function: str, calendar: Calendar, findings: Findings
+) -> None:
+    findings.refuse(
+        rows,
+        lambda row: (
+            f"column '{name}' is {row[PREFIX + name]:g} on {calendar.name(row['slot'])}, "
+            f"where a model takes its {function}."
+        ),
+    )
 
 
 def _pooled(days: pd.DataFrame, column: str, occasions: int) -> np.ndarray:

@@ -113,11 +113,13 @@ def _season(
     recorded = frozenset(records["slot"].unique().tolist())
     evidence = Evidence(sampled, recorded, Activity.of(records), Activity.of(effort))
     fields = fieldwork.season_fields(member, calendar, evidence, notes)
+    if trimmed := len(calendar.window) - int(calendar.lengths.sum()):
+        notes.append(f"Unsampled at the window's ends, and trimmed: {counted(trimmed, 'day')}.")
     if listed_days is None:
         notes += _effort_notes(fields["types"], recorded, calendar)
 
     records = _indexed(records, calendar, findings)
-    first = records.drop_duplicates("index")
+    first = records[~records["index"].duplicated()]
     require_at_most(len(first), MAX_BIRDS, season_name(member), "birds")
     findings.refuse(
         first[fields["types"][first["occasion"]] == "resight"],
@@ -173,8 +175,8 @@ def _indexed(records: pd.DataFrame, calendar: Calendar, findings: Findings) -> p
         other = records["bird"] != usual
         findings.log(records[other], "changed", "identifier read as '" + usual[other] + "'")
         records = records.assign(bird=usual)
-    records = records.sort_values(["index", "slot"], kind="stable")
-    repeats = records[records.duplicated(["index", "occasion"])]
+    records = records.iloc[np.lexsort((records["slot"], index))]
+    repeats = records[(records["index"] * len(calendar) + records["occasion"]).duplicated()]
     findings.log(repeats, "merged", "the bird has another record on this occasion")
     return records
 
@@ -182,6 +184,8 @@ def _indexed(records: pd.DataFrame, calendar: Calendar, findings: Findings) -> p
 def _removed(
     records: pd.DataFrame, birds: int, calendar: Calendar, findings: Findings
 ) -> np.ndarray:
+    if not records["removed"].any():
+        return np.zeros(birds, dtype=bool)
     removals = records[records["removed"]].drop_duplicates("index")
     last_day = np.full(birds, np.inf)
     last_day[removals["index"]] = removals["slot"]

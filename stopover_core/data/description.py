@@ -14,7 +14,9 @@ _DATES_SHOWN = 12
 
 def describe_table(table: Table, rows: int) -> str:
     columns = ", ".join(f"{name} = {where}" for name, where in table.understood.items())
-    return f"{table.name}: {table.file.kind}, {counted(rows, 'row')}\n{_wrapped(columns)}"
+    lines = [f"{table.name}: {table.file.kind}, {counted(rows, 'row')}", _wrapped(columns)]
+    unused = [cell for i, cell in enumerate(table.header) if cell and i not in table.used]
+    return "\n".join(lines + [_wrapped(f"not used: {listed(unused, 15)}")] * bool(unused))
 
 
 def describe_study(
@@ -72,7 +74,7 @@ def _log_lines(log: pd.DataFrame) -> list[str]:
     )
     kinds = kinds.replace("identifier read", "case or spaces in the identifier")
     return [
-        f"{file}: {len(rows):,} {action}, {kind} (row {listed(rows.head(4), 3).split(' and ')[0]}"
+        f"{file}: {len(rows):,} {action}, {kind} (row {listed(rows.head(3))}"
         + (", ...)" if len(rows) > 3 else ")")
         for (file, action, kind), rows in log["row"].groupby([log["file"], log["action"], kinds])
     ]

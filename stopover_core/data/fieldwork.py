@@ -75,21 +75,15 @@ class Fieldwork:
             evidence, days, calendar, self.needs, season_name(member)
         )
         notes += about_types
-        self.findings.log(days[~calendar.covers(days["slot"])], "dropped", "unsampled, at an end")
-        self.findings.log(days[days["slot"].duplicated()], "merged", "the day is listed again")
-        for name, column in zip(self.data.split_by, split_columns(self.data), strict=True):
-            self.findings.refuse(
-                days[(days["count"] > 0) & (days[column] == "")].head(1),
-                lambda _, name=name: (
-                    f"a count without '{name}' cannot be split by it. "  # type: ignore[misc]
-                    "Give each group's count a row of its own."
-                ),
-            )
-            if (scans[column] == "").any():
-                notes.append(f"The scans give no {name}, so one marked share serves every {name}.")
         covariates = {}
         if len(days):
+            self._check_days(days, calendar)
             covariates = pool_covariates(days, calendar, types, self.needs, self.findings)
+        notes += [
+            f"The scans give no {name}, so one marked share serves every {name}."
+            for name, column in zip(self.data.split_by, split_columns(self.data), strict=True)
+            if (scans[column] == "").any()
+        ]
         return {
             "group": member["group"],
             "label": member["season"],
@@ -100,6 +94,18 @@ class Fieldwork:
             "covariates": covariates,
             "scans": pool_scans(scans, calendar, self.findings),
         }
+
+    def _check_days(self, days: pd.DataFrame, calendar: Calendar) -> None:
+        self.findings.log(days[~calendar.covers(days["slot"])], "dropped", "unsampled, at an end")
+        self.findings.log(days[days["slot"].duplicated()], "merged", "the day is listed again")
+        for_all = (days[split_columns(self.data)] == "").any(axis=1)
+        self.findings.refuse(
+            days[(days["count"] > 0) & for_all].head(1),
+            lambda _: (
+                f"a count must name its {' and '.join(self.data.split_by)}, as data.split_by "
+                "divides the birds. Give each group's count a row of its own."
+            ),
+        )
 
     def log_unused(self) -> None:
         for kind, used in self._used.items():

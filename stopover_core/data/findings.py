@@ -37,6 +37,8 @@ class Findings:
 
     def refuse(self, rows: pd.DataFrame, explain: Callable[[Any], str]) -> None:
         """A problem for each of the first few rows, in the words of `explain(row)`."""
+        if rows.empty:
+            return
         shown = [
             f"{row['file']}, row {row['row']}: {explain(row)}"
             for _, row in rows.head(_ROWS_SHOWN).iterrows()

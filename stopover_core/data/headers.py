@@ -5,6 +5,7 @@ import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from typing import Any
 
 from stopover_core.data.date_text import readings
 
@@ -23,7 +24,7 @@ _SYNONYMS = {
     "month": {"mo", "mon", "monat", "maand", "mois", "mes"},
     "day": {"dag", "jour", "dia"},
     "type": {"recordtype", "encountertype", "eventtype", "daytype", "occasiontype"},
-    "removed": {"lost", "loss", "lossoncapture", "dead", "died"},
+    "removed": {"lossoncapture", "lostoncapture", "dead", "died"},
     "ch": {"history", "capturehistory", "encounterhistory", "eh"},
     "freq": {"frequency"},
     "season": {"year", "yr", "jahr"},
@@ -66,7 +67,10 @@ def candidates(name: str, header: Sequence[str], columns: Columns, kind: str) ->
     synonyms = _SYNONYMS[name]
     if "monat" in keys:  # then Tag is German for day
         synonyms = synonyms | {"tag"} if name == "day" else synonyms - {"tag"}
-    return [i for i, key in enumerate(keys) if key in synonyms and i not in taken]
+    found = [i for i, key in enumerate(keys) if key in synonyms and i not in taken]
+    if name == "date" and not found and not candidates("month", header, columns, kind):
+        return named("day", header)
+    return found
 
 
 def named(name: str, header: Sequence[str]) -> list[int]:
@@ -90,7 +94,8 @@ def occasion_runs(header: Sequence[str]) -> dict[str, list[tuple[int, int]]]:
         if (parts := re.fullmatch(r"(\D*)(\d{1,6})", header_key(cell))) and not readings(cell):
             runs[parts[1]].append((int(parts[2]), column))
     bare = [number for number, _ in runs.get("", [])]
-    if len(bare) < 3 or min(bare) < 1 or len(set(bare)) < len(bare):  # a row of data
+    rising = sorted(set(bare))
+    if len(bare) < 3 or 0 in bare or bare not in (rising, rising[::-1]):  # a row of data
         runs.pop("", None)
     return {stem: sorted(run) for stem, run in runs.items() if len(run) > 1}
 
@@ -107,8 +112,8 @@ def judge_header(header: Sequence[str], columns: Columns, kind: str) -> tuple[li
     has = {role for role in ROLES[kind] if candidates(role, header, columns, kind)}
     dates = sum(bool(readings(cell)) for cell in header)
     if kind == "histories":
-        runs = [*occasion_runs(header).values(), column_range(header, columns)]
-        spread = max(dates * (dates > 1), *map(len, runs))
+        runs: list[list[Any]] = [*occasion_runs(header).values(), column_range(header, columns)]
+        spread = max(dates * (dates > 1), *(len(run) for run in runs))
         return ([] if "ch" in has or spread else ["ch"]), 2 * len(has) + spread
     if dates and len(has) == 1:  # a line such as "Date, 2021-05-10" above the table
         has.clear()

@@ -40,11 +40,12 @@ def stack_groups(table: Table, groups: tuple[str, ...]) -> None:
         cells = table.cells.copy()
         cells[width], cells[width + 1] = label, cells[found[-1]]
         stacked.append(cells)
+        table.used.update([found[-1], width])
     cells = pd.concat(stacked, ignore_index=True)
     empty = cells[width + 1].str.fullmatch(r"[+-]?0*(\.0*)?")
     table.findings.log(cells[~cells["row"].isin(cells["row"][~empty])], "dropped", "frequency 0")
     table.header, table.cells = [*table.header, "group", "freq"], cells[~empty]
-    table.understood["freq"] = f"{len(names)} groups: {listed(names)}"
+    table.understood["freq"] = f"{len(names)} groups: {listed(cells[width].unique())}"
 
 
 def read_histories(table: Table, data: DataSettings, settings: SeasonSettings) -> pd.DataFrame:

@@ -28,7 +28,7 @@ def occasion_columns(table: Table, has_intervals: bool) -> tuple[list[int], tupl
         chosen = sorted(dated, key=lambda i: dates[header[i]])
         days = tuple(dates[header[i]].toordinal() for i in chosen)
     chosen = chosen or _numbered_run(table, has_intervals)
-    table.understood["occasions"] = f"{quoted(header[chosen[0]])} to {quoted(header[chosen[-1]])}"
+    table.understand("occasions", chosen, " to ".join(quoted(header[chosen[i]]) for i in (0, -1)))
     if not given:
         _refuse_strays(table, chosen)
     return chosen, days

@@ -56,7 +56,7 @@ def mark_rows(
     records = [record for record in records if len(record[1]) == width]
     cells = pd.DataFrame([fields for _, fields in records], dtype="str")
     _refuse_paired_characters(file, text, len(cells[0].iloc[0]))
-    count = _count_groups(file.name, cells, groups)
+    count = _count_groups(file.name, cells, groups, "group" in text[:5000].lower())
     if covariates := width - 1 - count:
         findings.remarks.append(
             f"{file.name}: {counted(covariates, 'column')} of individual covariates not used."
@@ -108,8 +108,11 @@ def _refuse_paired_characters(file: InputFile, text: str, length: int) -> None:
         )
 
 
-def _count_groups(name: str, cells: pd.DataFrame, groups: tuple[str, ...]) -> int:
-    """Frequencies are whole numbers, and every record has a bird in some group."""
+def _count_groups(name: str, cells: pd.DataFrame, groups: tuple[str, ...], stated: bool) -> int:
+    """Frequencies are whole numbers, and every record has a bird in some group.
+
+    `stated` is whether the file's comments speak of groups.
+    """
     whole = [cells[column].str.fullmatch(r"[+-]?\d+(\.0*)?") for column in cells.columns[1:]]
     most = next((i for i, is_whole in enumerate(whole) if i and not is_whole.all()), len(whole))
     if len(groups) > most:
@@ -127,7 +130,7 @@ def _count_groups(name: str, cells: pd.DataFrame, groups: tuple[str, ...]) -> in
             f"birds are in column {fewest} after the history. Name every group; "
             "keep: {group: [...]} then chooses among them."
         )
-    if not groups and fewest < most:
+    if not groups and (fewest < most or not (stated or birds.sum(axis=1).max() == 1)):
         raise StopoverError(
             f"{name} has {most} columns of whole numbers after the history, which could be groups "
             "or covariates. Name the groups with data.groups, as in [male, female] or [all]."

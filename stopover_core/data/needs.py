@@ -17,6 +17,7 @@ class Needs:
     covariates: dict[str, dict[str, str]] = field(default_factory=dict)  # name: {part: a model}
     as_levels: set[str] = field(default_factory=set)  # covariates within factor()
     as_numbers: set[str] = field(default_factory=set)  # covariates within any other function
+    rooted: set[tuple[str, str, str]] = field(default_factory=set)  # name, part, log or sqrt
     measurements: dict[str, str] = field(default_factory=dict)  # name: who asks for it
     divisors: set[str] = field(default_factory=set)
     resighting: dict[str, str] = field(default_factory=dict)  # model: its formula
@@ -29,6 +30,8 @@ def needs_of(models: Mapping[str, Model]) -> Needs:
         for part, formula in model.formulas.items():
             for factor in (f for term in formula.terms for f in term if f.variable not in BUILT_IN):
                 needs.covariates.setdefault(factor.variable, {}).setdefault(part, name)
+                if factor.functions[:1] in (("log",), ("sqrt",)):
+                    needs.rooted.add((factor.variable, part, factor.functions[0]))
                 if factor.functions:
                     wrapped = (
                         needs.as_levels if factor.functions == ("factor",) else needs.as_numbers
@@ -60,7 +63,7 @@ def is_blank(values: np.ndarray) -> Flags:
 def check_season(season: Season, model: Model) -> None:
     """Raise a StopoverError if a season that is already read lacks what the model needs."""
     problems = []
-    names = season.dates or [f"occasion {t + 1}" for t in range(season.occasions)]
+    names = [*map(str, season.dates or [f"occasion {t + 1}" for t in range(season.occasions)])]
     for part, covariates in model.covariates.items():
         for name in sorted(covariates):
             if name not in season.covariates:

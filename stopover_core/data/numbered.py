@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -224,14 +225,14 @@ def _sampled(
         rows.assign(slot=missed.argmax(axis=1) + 1)[missed.any(axis=1)],
         lambda row: (
             f"occasion {row['slot']} is '.' or blank for this bird but not for others, "
-            "and an occasion is sampled for all birds of a group or for none. Use data.split_by, or "
-            'if it means not seen, set data.codes: {".": absent} or {blank: absent}.'
+            "and an occasion is sampled for all birds of a group or for none. Use data.split_by "
+            'or, if it means not seen, set data.codes: {".": absent} or {blank: absent}.'
         ),
     )
     return sampled
 
 
-def _birds(rows: pd.DataFrame, histories: np.ndarray, findings: Findings) -> dict[str, np.ndarray]:
+def _birds(rows: pd.DataFrame, histories: np.ndarray, findings: Findings) -> dict[str, Any]:
     """In a canonical order: by identifier if each row is a named bird, else by history."""
     removed, frequency = rows["removed"].to_numpy(), rows["freq"].to_numpy()
     if (rows["key"] != "").all() and (frequency == 1).all():

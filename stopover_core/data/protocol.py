@@ -23,8 +23,8 @@ class Activity:
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> "Activity":
-        slots = (rows["slot"][rows["type"] == kind].unique() for kind in ("capture", "resight"))
-        return cls(*(frozenset(found.tolist()) for found in slots))
+        slots, types = rows["slot"].to_numpy(), rows["type"].array
+        return cls(*(frozenset(slots[types == kind].tolist()) for kind in ("capture", "resight")))
 
     @property
     def slots(self) -> frozenset[int]:
@@ -51,7 +51,7 @@ def occasion_types(
     """Each occasion's type, and notes. `days` are the season's rows of the occasions table."""
     known = evidence.own.including(Activity.of(days), evidence.sampled)
     known = known.including(evidence.others, evidence.sampled - known.slots)
-    counted = frozenset(days["slot"][days["count"] > 0])
+    counted = frozenset(days["slot"].to_numpy()[days["count"].to_numpy() > 0].tolist())
     types = np.full(len(calendar), "none", dtype="<U7")
     shared = known.captures & known.resightings
     pooled = calendar.slots_are_days and calendar.lengths.max() > 1
@@ -103,10 +103,10 @@ def occasion_types(
 def occasion_counts(
     days: pd.DataFrame, calendar: Calendar, types: np.ndarray, findings: Findings
 ) -> Floats:
-    rows = days[days["count"].notna()]
     counts = np.full(len(calendar), np.nan)
-    if rows.empty:
+    if not days["count"].count():
         return counts
+    rows = days[days["count"].notna()]
     occasions = calendar.occasions(rows["slot"])
     kinds = np.append(types, "none")[occasions]  # -1 and T both fall on the last
     rows = rows.assign(occasion=occasions, kind=kinds)

@@ -10,9 +10,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from stopover_core.data.date_text import readings
 from stopover_core.data.files import InputFile
 from stopover_core.data.findings import Findings, listed, quoted
-from stopover_core.data.headers import header_key, judge_header
+from stopover_core.data.headers import candidates, header_key, judge_header
 from stopover_core.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, require_at_most
 from stopover_core.data.mark import is_mark, mark_rows
 from stopover_core.data.sheets import Rows, Sheets, file_format, open_sheets
@@ -21,8 +22,7 @@ from stopover_core.data.text import DELIMITERS, read_text, split_rows
 from stopover_core.errors import StopoverError, suggestion
 
 _HEADER_WITHIN = 60  # rows
-_CHUNK_CELLS = 500_000
-_FOOTER = r"(?i)(grand |sub)?(totals?|sum|summe|gesamt|totaal):?"
+_CHUNK_CELLS = 50_000
 _E_SURGE = {"H:": "ch", "S:": "freq"}
 
 
@@ -70,6 +70,8 @@ def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
         return not header.lacks, divides, header.roles, len(header.cells)
 
     delimiter = max(DELIMITERS, key=merit)
+    width = min(len(headers[delimiter].cells), MAX_COLUMNS)
+    require_at_most(text.count("\n") * width, MAX_CELLS, file.name, "cells")
     rows = split_rows(text, delimiter, file.name)
     return _table(file, file.name, headers[delimiter], rows, delimiter, findings)
 
@@ -104,6 +106,8 @@ def _find_header(file: InputFile, rows: Rows) -> _Header:
         filled = [cell for cell in cells if cell]
         if not filled:
             continue
+        while len(cells) > MAX_COLUMNS and not cells[-1]:  # a sheet formatted to its last column
+            cells.pop()
         lacks, roles = judge_header(cells[:MAX_COLUMNS], file.source.columns, file.kind)
         codes = len(filled) > 1 and all(re.fullmatch(r"-?\d\d?|\.|NA", cell) for cell in filled)
         if file.kind == "histories" and codes and lacks and not best.cells:
@@ -113,8 +117,10 @@ def _find_header(file: InputFile, rows: Rows) -> _Header:
         wider = best.lacks and len(filled) > 2 * sum(map(bool, best.cells))  # than a title
         if header.rank > best.rank or (header.rank == best.rank and wider):
             best = header
-        if not best.lacks and file.kind == "histories" and codes and lacks:
-            break
+        if file.kind == "histories" and candidates(
+            "ch", best.cells, file.source.columns, file.kind
+        ):
+            break  # rows of numbers below could pass for numbered occasions
     return best
 
 
@@ -140,7 +146,7 @@ def _table(
     _drop_furniture(table, filled[filled > 0])
     if delimiter:
         _check_widths(table, widths[table.cells.index])
-    if table.cells.empty and not findings.problems:
+    if not filled.any():
         findings.remarks.append(f"{name} has a header but no rows.")
     if header.made_up and (table.cells[sum(map(bool, header.cells)) - 1] == "1").all():
         raise StopoverError(
@@ -191,22 +197,29 @@ def _chunks(rows: Rows, size: int) -> Iterator[list[list[str]]]:
 
 def _drop_furniture(table: Table, filled: pd.Series) -> None:
     """Comments, totals, and the header again where files were joined end to end."""
-    start, *others = [column for column, cell in enumerate(table.header) if cell]
-    first = table.cells[start]
-    spaced = table.delimiter == " "
-    comment = first.str.match(r"```|# ") | (first.str.startswith("#") & ((filled == 1) | spaced))
-    table.drop(comment, "a comment")
-    table.drop(table.cells[start].str.fullmatch(_FOOTER), "a row of totals")
+    columns = [column for column, cell in enumerate(table.header) if cell]
+    first = table.cells[columns[0]]
+    # #12 and SUM may be birds, so a row with a date is always data.
+    alone = filled == 1
+    comments = first.str.match(r"```|#+$|#+ ?[A-Za-z]+:? ") | (first.str.startswith("#") & alone)
+    totals = first.str.contains(r"(?i)\b(?:sub)?totals?\b|^gesamt")
+    totals |= first.str.fullmatch("(?i)sum(me)?:?") & (first.index == first.index.max())
+    for suspect, reason in ((comments, "a comment"), (totals, "a row of totals")):
+        rows = table.cells[suspect.reindex(table.cells.index)]
+        dated = rows[columns].map(lambda cell: bool(readings(cell))).any(axis=1)
+        if len(rows) < max(len(first) / 4, 3):
+            table.drop(table.cells.index.isin(rows.index[~dated]), reason)
     again = table.cells
-    for column in (start, *others):
-        key = header_key(table.header[column])
-        again = again[per_value(again[column], header_key) == key]
+    for column in columns:
+        same = {header_key(table.header[column]), *[""] * (column != columns[0])}
+        again = again[per_value(again[column], header_key).isin(same)]
     table.drop(table.cells.index.isin(again.index), "the header again")
 
 
 def _check_widths(table: Table, widths: np.ndarray) -> None:
     cells, width = table.cells, len(table.header)
-    if table.delimiter == " " and (widths == width + 1).all() and cells[0].is_unique:
+    numbered = table.delimiter == " " and cells[0].str.isdigit().all() and cells[0].is_unique
+    if numbered and len(cells) > 2 and (widths == width + 1).all():
         table.header = ["", *table.header]  # R's write.table gives row names no header
         return
     wrong = widths != width if table.delimiter == " " else cells[width] != ""

@@ -32,7 +32,7 @@ def read_scans(table: Table) -> None:
 
 def pool_scans(scans: pd.DataFrame, calendar: Calendar, findings: Findings) -> Integers:
     """Rows of occasion, marked and scanned, in order."""
-    outside = ~scans["slot"].between(calendar.window.start, calendar.window.stop - 1)
+    outside = ~np.isin(scans["slot"], calendar.window)
     scans = findings.drop(scans, outside, "before or after the season's sampled days")
     if scans.empty:
         return np.zeros((0, 3), dtype=np.int64)

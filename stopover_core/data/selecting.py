@@ -91,7 +91,7 @@ def label_seasons(table: Table, only: Iterable[str]) -> None:
     years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", file.path.name + f" {file.source.sheet}")
     if file.source.season:
         label = file.source.season
-    elif len(set(years)) == 1 and (years[0] in labels or not labels):
+    elif len(set(years)) == 1 and all(re.fullmatch(r"\d{4}", label) for label in labels):
         label = years[0]
         table.understood["season"] = f"{label}, from the file's name"
     elif len(labels) == 1:

@@ -28,6 +28,7 @@ class Table:
     delimiter: str | None  # None for a workbook or Parquet file
     mark: bool = False  # read from a MARK file
     understood: dict[str, str] = field(default_factory=dict)  # name: where it was found
+    used: set[int] = field(default_factory=set)  # the positions that were read
 
     def find(self, name: str) -> int | None:
         """The position of a column, by its role or its name."""
@@ -44,8 +45,12 @@ class Table:
             raise StopoverError(
                 f"{self.name}: {' and '.join(map(quoted, headers))} could each be '{name}'. {fix}"
             )
-        self.understood.setdefault(name, quoted(self.header[found[0]]))
+        self.understand(name, found[:1], quoted(self.header[found[0]]))
         return found[0]
+
+    def understand(self, name: str, positions: list[int], where: str) -> None:
+        self.understood.setdefault(name, where)
+        self.used.update(positions)
 
     def _agree(self, name: str, one: int, other: int) -> bool:
         if name == "bird":  # a ring and a flag that tell the same birds apart
