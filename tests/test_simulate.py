@@ -116,9 +116,9 @@ def test_birds_are_removed_at_each_occasions_own_rate():
 
 @pytest.mark.parametrize(("start", "drifted"), [("arrival", 0), ("season", 2)])
 def test_condition_is_an_exact_ornstein_uhlenbeck_process(start, drifted):
-    birds = draw(
-        intervals=[2, 3], entry=[0, 1, 0], retention=1, condition={**CONDITION, "start": start}
-    )
+    lean = world(intervals=[2, 3], entry=[0, 1, 0], retention=1, condition=CONDITION)
+    parameters = replace(lean.parameters, condition=replace(lean.parameters.condition, start=start))
+    birds = simulate(parameters, lean.design, np.random.default_rng(1))
     for occasion, days in (1, drifted), (2, drifted + 3):
         decay = np.exp(-0.3 * days)
         variance = 2 * decay**2 + 0.5 * (1 - decay**2) / 0.6

@@ -115,8 +115,10 @@ def _fit_all(
         if (model := resolved(models[name])) and season.birds_seen:
             data = season
             if model.condition and season.measurements:
+                # Whatever the model calls condition, a ratio included, is what was simulated.
                 [values] = season.measurements.values()
-                data = replace(season, measurements={model.condition.value: values})
+                columns = zip(model.condition.columns, (values, 0 * values + 1), strict=False)
+                data = replace(season, measurements=dict(columns))
             fits[name] = fit_model(data, model, name, seed=derive_seed(seed, name), brief=True)
     return fits
 

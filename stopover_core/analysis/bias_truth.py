@@ -7,6 +7,7 @@ import numpy as np
 
 from stopover_core.analysis.bias_worlds import World
 from stopover_core.data.season import Floats, Season
+from stopover_core.model.parameters import ConditionProcess
 from stopover_core.model.simulate import Simulated, expected_presence, simulate
 
 POPULATION = 0  # in place of a class, since those are numbered from 1
@@ -21,7 +22,9 @@ class Truth:
     def __init__(self, world: World) -> None:
         parameters, design = world.parameters, world.design
         self._design = design
-        presence = _presence(world)
+        presence, of_condition = expected_presence(parameters, design), {}
+        if parameters.condition:
+            presence, of_condition = _under_condition(world, parameters.condition)
         by_class = [_rates(world, presence, [g]) for g in range(len(parameters.share))]
         # Rounded, so that classes with one retention are told apart by detection.
         order = sorted(
@@ -30,14 +33,11 @@ class Truth:
         )
         self._number = np.argsort(order) + 1
 
-        whole = _rates(world, presence, order) | _timing(parameters.entry, design)
+        whole = _rates(world, presence, order) | _timing(parameters.entry, design) | of_condition
         whole["size"] = round(parameters.size)
         if world.marked_share is not None:
             whole["marked_share"] = 1 / (parameters.entry / world.marked_share).sum()
             whole["total_size"] = whole["size"] / whole["marked_share"]
-        if process := parameters.condition:
-            for name in ("mean", "rate", "variance", "start_variance"):
-                whole[f"condition_{name}"] = getattr(process, name)
         self.expected: Truths = {(name, POPULATION): value for name, value in whole.items()}
         for number, g in enumerate(order, start=1):
             self.expected |= {(name, number): value for name, value in by_class[g].items()}
@@ -48,33 +48,52 @@ class Truth:
         ends = design.days + design.lengths
         stays = ends[simulated.departure] - design.days[simulated.arrival]
         numbers = self._number[simulated.classes]
-        groups = {"stay_seen": simulated.seen}
+        season, seen = simulated.season, simulated.seen
+        observed = ends[season.last] - design.days[season.first]
+        groups = {
+            "stay_seen": (numbers[seen], stays[seen]),
+            "stay_observed": (numbers[seen], observed),
+        }
         truths = dict(self.expected)
         if method == "bayes":
-            groups["stay"] = np.ones_like(simulated.seen)
+            groups["stay"] = numbers, stays
             arrivals = np.bincount(simulated.arrival, minlength=design.occasions)
             timing = _timing(arrivals / arrivals.sum(), design)
             truths |= {(name, POPULATION): value for name, value in timing.items()}
-        for name, included in groups.items():
-            birds = np.bincount(numbers[included], minlength=1)
-            days = np.bincount(numbers[included], stays[included], minlength=1)
+        for name, (classes, each) in groups.items():
+            birds, days = np.bincount(classes, minlength=1), np.bincount(classes, each, minlength=1)
             birds[POPULATION], days[POPULATION] = birds.sum(), days.sum()
             truths |= {(name, int(k)): days[k] / birds[k] for k in np.flatnonzero(birds)}
         return truths
 
 
-def _presence(world: World) -> Floats:
-    """P(class g, present on t, arrived on b). Under condition it is counted on simulated birds."""
+def _under_condition(world: World, process: ConditionProcess) -> tuple[Floats, dict[str, float]]:
+    """`expected_presence` and the condition quantities, averaged over many simulated birds."""
     parameters, design = world.parameters, world.design
-    if parameters.condition is None:
-        return expected_presence(parameters, design)
     unwatched = replace(parameters, size=_BIRDS_PER_FLOCK, detection=0 * parameters.detection)
-    rng = np.random.default_rng(0)
+    rng, everyone = np.random.default_rng(0), np.arange(_BIRDS_PER_FLOCK)
     leaving = np.zeros((len(parameters.share), design.occasions, design.occasions))
+    gained, nights, on_leaving = 0.0, 0.0, []
     for _ in range(_FLOCKS):
         flock = simulate(unwatched, design, rng, "birds")
+        assert flock.condition is not None
         np.add.at(leaving, (flock.classes, flock.departure, flock.arrival), 1)
-    return np.tril(leaving[:, ::-1].cumsum(axis=1)[:, ::-1]) / leaving.sum()
+        first, last = (flock.condition[everyone, t] for t in (flock.arrival, flock.departure))
+        gained += (last - first).sum()
+        nights += (design.days[flock.departure] - design.days[flock.arrival]).sum()
+        on_leaving.append(last[flock.departure < design.occasions - 1])
+    left = np.concatenate(on_leaving)
+    quantities = {
+        "mean": process.mean,
+        "rate": process.rate,
+        "variance": process.variance,
+        "start_variance": process.start_variance,
+        "arrival": process.start_mean if process.start == "arrival" else process.mean,
+        "gain": gained / nights if nights else math.nan,
+        "departure": left.mean() if left.size else math.nan,
+    }
+    presence = np.tril(leaving[:, ::-1].cumsum(axis=1)[:, ::-1]) / leaving.sum()
+    return presence, {f"condition_{name}": value for name, value in quantities.items()}
 
 
 def _rates(world: World, presence: Floats, classes: list[int]) -> dict[str, float]:
@@ -103,7 +122,6 @@ def _timing(entry: Floats, design: Season) -> dict[str, float]:
     occasion = int(np.argmax(arrived >= 0.5 - 1e-9))
     timing = {"median_arrival": occasion + 1.0}
     if design.first_day_of_year is not None:
-        too_many = (arrived[occasion] - 0.5) / entry[occasion]
-        day = design.closing_days[occasion] - too_many * design.lengths[occasion]
+        day = np.interp(0.5, arrived, design.closing_days)
         timing["median_arrival_day"] = design.first_day_of_year + day
     return timing

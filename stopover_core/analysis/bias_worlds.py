@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from stopover_core.analysis.scans import fit_share
 from stopover_core.config.formulas import Factor, parse_formula
 from stopover_core.config.simulations import Part, Scenario, Wave
 from stopover_core.data.season import Flags, Floats, Season
 from stopover_core.errors import StopoverError
 from stopover_core.inference.fit import Fit
 from stopover_core.model.parameters import ConditionProcess, Parameters
+from stopover_core.model.records import condition_values
 from stopover_core.model.simulate import Counting, Simulated, simulate
 from stopover_core.seeds import derive_seed
 
@@ -22,12 +24,11 @@ class World:
     parameters: Parameters
     design: Season
     counts: Counting = "birds"
-    measured: str = "condition"
     marked_share: Floats | None = None  # (T,), where there are scans
     scan_correlation: float = 0.0
 
     def draw(self, rng: np.random.Generator) -> Simulated:
-        simulated = simulate(self.parameters, self.design, rng, self.counts, self.measured)
+        simulated = simulate(self.parameters, self.design, rng, self.counts)
         if self.marked_share is None:
             return simulated
         scans = self.design.scans.copy()
@@ -43,12 +44,14 @@ def fitted_world(season: Season, fit: Fit) -> World | None:
     """The season as `fit` estimates it, if that fit can be used."""
     if not fit.usable or fit.point is None:
         return None
-    measured = fit.model.condition.value if fit.model.condition else "condition"
-    estimates = fit.table("estimates").set_index("quantity")["estimate"]
-    if "marked_share" not in estimates:
-        return World(fit.point, season, measured=measured)
-    share = np.full(season.occasions, estimates["marked_share"])
-    return World(fit.point, season, measured=measured, marked_share=share)
+    if condition := fit.model.condition:
+        season = replace(season, measurements={"condition": condition_values(season, condition)})
+    share, _ = fit_share(season, fit.model)
+    if share is None:
+        return World(fit.point, season)
+    best = share.optimum.point
+    correlation = special.expit(best[-1]) if fit.model.scans.distribution != "binomial" else 0.0
+    return World(fit.point, season, "birds", share.daily(best[None])[0], correlation)
 
 
 def scenario_world(scenario: Scenario, seed: int) -> World:
@@ -67,7 +70,7 @@ def scenario_world(scenario: Scenario, seed: int) -> World:
 
     entry = np.array(scenario.entry or everywhere, dtype=float)
     if scenario.waves:
-        entry = wave_entry(scenario.waves, design.closing_days)
+        entry = _wave_entry(scenario.waves, design)
     entry *= special.softmax(effects("entry", everywhere)[0, :, 0])
 
     before_last = np.arange(occasions) < occasions - 1
@@ -96,19 +99,20 @@ def scenario_world(scenario: Scenario, seed: int) -> World:
         unmarked_odds *= (scenario.total_size / scenario.size - 1) / (entry @ unmarked_odds)
         marked_share = 1 / (1 + unmarked_odds)
     counts = scenario.counts or "birds"
-    return World(parameters, design, counts, "condition", marked_share, scenario.scan_correlation)
+    return World(parameters, design, counts, marked_share, scenario.scan_correlation)
 
 
-def wave_entry(waves: list[Wave], closing_days: Floats) -> Floats:
+def _wave_entry(waves: list[Wave], design: Season) -> Floats:
     """Each occasion's share of the arrivals; the first and last occasions are open-ended."""
-    edges = closing_days[:-1]
+    edges = design.closing_days[:-1]
     arrived = np.zeros(len(edges))
     for wave in waves:
         if wave.shape == "normal":
             arrived += wave.share * special.ndtr((edges - wave.mean) / wave.sd)
         else:
-            scale = wave.sd**2 / (wave.mean + 1)
-            arrived += wave.share * special.gammainc((wave.mean + 1) / scale, (edges + 1) / scale)
+            origin = edges[0] - design.lengths[0]
+            shape, scale = ((wave.mean - origin) / wave.sd) ** 2, wave.sd**2 / (wave.mean - origin)
+            arrived += wave.share * special.gammainc(shape, (edges - origin) / scale)
     arrived /= sum(wave.share for wave in waves)
     return np.diff(arrived, prepend=0, append=1).clip(0)
 

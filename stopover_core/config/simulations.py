@@ -172,6 +172,9 @@ class Scenario(Settings):
             ),
             "a closed scenario has no entry, waves, retention or condition.": self.closed
             and (moving or {"entry", "retention"} & set(self.effects)),
+            "'start_mean' needs 'start: arrival'.": self.condition
+            and self.condition.start == "season"
+            and self.condition.start_mean is not None,
             "'retention' is needed unless 'closed'.": not self.closed and self.retention is None,
             "no occasion is of type capture.": "capture" not in types,
             "'resighting' and occasions of type resight need each other.": ("resight" in self.types)
