@@ -41,10 +41,10 @@ def fit_bayes(
             "The fit did not converge: the priors allow no value that fits the data."
         )
         return mode
-    bound, launches = prepare(mode)
+    jumper = JumpSampler(mode, seed) if model.jumps else None
+    bound, launches = (jumper.bound, []) if jumper else prepare(mode)
     # Light models spend their time in Python, where threads would only queue.
     threads = threads if model.jumps or model.condition else 1
-    jumper = JumpSampler(bound, launches[0].centre, classes, seed) if model.jumps else None
 
     for attempt, (multiple, acceptance) in enumerate(ATTEMPTS):
         if jumper:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable
+from importlib import import_module
 
 import numpy as np
 
@@ -45,7 +46,9 @@ def fit_model(
         fit.warnings.append(reason)
         return fit
     if model.method == "bayes":
-        import_arviz()  # before the clock starts, as it takes longer than a small fit
+        # Before the clock starts, as importing takes longer than a small fit.
+        import_arviz()
+        import_module("nutpie")
     started = time.process_time()
     bound = bind(season, model)
     share, share_warnings = fit_share(season, model)

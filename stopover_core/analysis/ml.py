@@ -18,7 +18,7 @@ from stopover_core.analysis.delta import (
 from stopover_core.analysis.fit_tables import Summary
 from stopover_core.analysis.quantities import Key, Stack
 from stopover_core.analysis.scans import Share
-from stopover_core.analysis.stays import draw_latent, seen_days
+from stopover_core.analysis.stays import variance_of_seen_days
 from stopover_core.data.season import Floats
 from stopover_core.inference.fit import Fit
 from stopover_core.inference.modes import Mode, find_mode, settle
@@ -32,7 +32,6 @@ from stopover_core.model.layout import HIGH
 _PROBABILITIES = ("retention", "detection", "resighting", "class_share", "share")
 _POSITIVE = ("condition_rate", "condition_variance", "condition_start_variance", "sd")
 _RESTARTS = 5
-_LATENT_DRAWS = 40
 _PRECISE_ENOUGH = 1.0  # the SE of a logit, above which its interval is profiled
 
 
@@ -166,11 +165,7 @@ class _Estimation:
         if profile:
             stay = ml_intervals.with_limits(stay, *ml_intervals.stay_limits(self.profiler))
         # The birds seen are a fixed set, so chance in their own stays adds to that of the rates.
-        draws = [
-            seen_days(draw_latent(self.bound, self.survey, 0, self.rng), self.season)
-            for _ in range(_LATENT_DRAWS)
-        ]
-        chance = np.var(draws, axis=0, ddof=1).sum()
+        chance = variance_of_seen_days(self.bound, self.survey, self.rng)
         seen = delta.summary(self.days_seen / birds)
         se = math.sqrt(seen.se**2 + chance / birds**2)
         spread = math.exp(min(Z95 * se / seen.estimate, 50))

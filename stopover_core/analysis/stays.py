@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from stopover_core.data.season import Floats, Season
 from stopover_core.kernels.latent import Birds, draw_birds, draw_birds_with_condition
 from stopover_core.model.binding import Bound
 from stopover_core.model.layout import SIZE_FLAT, SIZE_FREE
 from stopover_core.model.survey import Survey
 
 _LARGEST_TABLE = 1_000_000
+_COPIED_BIRDS = 4000
 
 
 def draw_size(bound: Bound, survey: Survey, rng: np.random.Generator) -> int:
@@ -34,7 +34,12 @@ def draw_latent(bound: Bound, survey: Survey, unseen: int, rng: np.random.Genera
     return draw(bound.target.data.records, survey.rates, survey.membership, unseen, rng)
 
 
-def seen_days(birds: Birds, season: Season) -> Floats:
-    """The days present of each bird seen."""
-    seen, starts = season.birds_seen, season.days
-    return (starts + season.lengths)[birds.departure[:seen]] - starts[birds.arrival[:seen]]
+def variance_of_seen_days(bound: Bound, survey: Survey, rng: np.random.Generator) -> float:
+    """Of the days that the birds seen were present in all, given their histories and the rates."""
+    season, records = bound.season, bound.target.data.records
+    copies = max(_COPIED_BIRDS // season.birds_seen, 2)
+    copied = bound.with_data(records=records._replace(frequency=copies * records.frequency))
+    birds = draw_latent(copied, survey, 0, rng)
+    days = (season.days + season.lengths)[birds.departure] - season.days[birds.arrival]
+    # Birds of one history are adjacent, so each row holds draws of the same bird.
+    return float(days.reshape(-1, copies).var(axis=1, ddof=1).sum())

@@ -3,11 +3,25 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln, logsumexp, softmax
 
 from stopover_core.config.models import Model
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, parse_prior
 from stopover_core.data.season import Floats
+from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
+from stopover_core.inference.jump_moves import MOVE_NAMES, Family
+from stopover_core.inference.jump_steps import class_steps, hamiltonian_step, wave_steps
+from stopover_core.inference.modes import Mode, objective_of
+from stopover_core.inference.optimise import information, maximise
+from stopover_core.model.binding import Bound
+from stopover_core.model.layout import FIRST, LOW, SECOND
+from stopover_core.model.prior_rows import smoothing_row
+from stopover_core.model.starts import starting_point, unconstrain
+from stopover_core.model.transform import bounded
+from stopover_core.seeds import derive_seed
+
+_ACCEPTANCE = 0.7
+LEAPS, SWEEPS, CLASS_MOVES, WAVE_MOVES = 100, 4, 20, 600
 
 
 def count_prior(model: Model, kind: str) -> Floats:
@@ -22,5 +36,182 @@ def count_prior(model: Model, kind: str) -> Floats:
     return log_prior - logsumexp(log_prior)
 
 
+def family_of(bound: Bound, kind: str) -> Family:
+    layout = bound.target.layout
+    waves_from = layout.shared + layout.class_block
+    table = (
+        layout.table[waves_from:] if kind == "waves" else layout.table[layout.shared : waves_from]
+    )
+    newborn = np.ones((len(table), 2))
+    for column in range(1, len(table)):
+        # A logistic with the mean and variance of the prior on the unconstrained scale.
+        x = np.linspace(-15, 15, 601)
+        if table[column, LOW] == -np.inf:
+            x = table[column, FIRST] + table[column, SECOND] * x
+        weight = softmax([bounded(table, column, value, True)[2] for value in x])
+        mean = weight @ x
+        newborn[column] = mean, math.sqrt(3 * weight @ (x - mean) ** 2) / math.pi
+    alpha = layout.concentration[2 if kind == "waves" else 1]
+    return Family(table, count_prior(bound.model, kind), alpha, newborn, kind == "waves")
+
+
+def _compensation(bound: Bound) -> Floats:
+    """(class column, shared parameter): the shared coefficients that add up to a centred column."""
+    layout = bound.target.layout
+    result = np.zeros((layout.class_block, layout.shared))
+    for offset in (column for column in bound.columns if column.role == "offset"):
+        shared = [
+            c for c in bound.columns if c.part == offset.part and not c.per_class and not c.spline
+        ]
+        basis = np.array([column.values.ravel() for column in shared]).T
+        weights = np.linalg.lstsq(basis, offset.values.ravel(), rcond=None)[0]
+        result[offset.index, [column.index for column in shared]] = weights
+    return result
+
+
 class JumpSampler:
-    pass
+    """Chains that start from dispersed counts, and can be continued."""
+
+    def __init__(self, mode: Mode, seed: int) -> None:
+        self.start = start = mode.bound
+        self.bound = start.with_smoothing([smoothing_row(start.model)] * len(start.splines))
+        self.walkers = [
+            Walker(start, self.bound, np.random.default_rng(derive_seed(seed, "jump", chain)))
+            for chain in range(start.model.chains)
+        ]
+
+    def sample(
+        self, bound: Bound, multiple: int, threads: int, progress: Progress | None
+    ) -> list[Chain]:
+        """Extend each chain to `multiple` times the model's draws."""
+        draws, chains = multiple * bound.model.draws, len(self.walkers)
+        warm_up = max(bound.model.draws // 3, 40)
+        fresh = not self.walkers[0].points or bound is not self.bound
+        ticker = Ticker(
+            chains * (draws + (warm_up if fresh else -len(self.walkers[0].points))), progress
+        )
+        self.bound = bound
+
+        def run(chain: int) -> Chain:
+            walker = self.walkers[chain]
+            if fresh:
+                walker.begin(bound, (chain + 0.5) / chains, (0.618 * (chain + 1)) % 1)
+                walker.warm_up(warm_up, ticker)
+            return walker.extend(draws, ticker)
+
+        return run_chains(run, chains, threads)
+
+
+class Walker:
+    """One chain."""
+
+    def __init__(self, start: Bound, bound: Bound, rng: np.random.Generator) -> None:
+        self.start, self.bound, self.rng = start, bound, rng
+        self.families = {
+            kind: family_of(bound, kind)
+            for kind in ("classes", "waves")
+            if getattr(bound.model, kind) == "auto"
+        }
+        self.compensation = _compensation(bound)
+        # Counts make the posterior narrow and its ridges long, which takes longer strides.
+        self.leaps, self.sweeps = (LEAPS, SWEEPS) if bound.season.has_counts else (20, 3)
+        self.points: list[Floats] = []
+
+    def begin(self, bound: Bound, *quantiles: float) -> None:
+        """Climb from a random start with the counts at these quantiles of their priors."""
+        counts = {"classes": bound.model.classes, "waves": bound.model.waves}
+        for (kind, family), quantile in zip(
+            sorted(self.families.items(), reverse=True), quantiles, strict=False
+        ):
+            counts[kind] = int(np.searchsorted(np.exp(family.log_count_prior).cumsum(), quantile))
+        self.bound, self.classes = bound, int(counts["classes"])
+        point = starting_point(self.start, self.classes, int(counts["waves"]), self.rng)
+        self.point = maximise(objective_of(self.start, self.classes), point).point
+        freed = unconstrain(bound, self.start.values(self.point, self.classes), self.classes)
+        for spline in bound.splines:
+            self.point[spline.sd] = freed[spline.sd]
+        self.points, self.counts, self.step = [], [], 0.3
+
+    def warm_up(self, draws: int, ticker: Ticker) -> None:
+        """Learn the momentum's scales from the curvature along the way, and then the step."""
+        self.tallies = {kind: np.zeros((len(MOVE_NAMES), 2), np.int64) for kind in self.families}
+        curvatures = []
+        for draw in range(draws):
+            if draw % max(draws // 30, 1) == 0 and draw < 0.7 * draws:
+                curvatures.append(self._curvature())
+                shared, classes, waves = (
+                    np.mean(each, axis=0)
+                    for each in zip(*curvatures[len(curvatures) // 2 :], strict=True)
+                )
+                values, axes = np.linalg.eigh(shared)
+                self.factor = np.ascontiguousarray(
+                    (axes / np.sqrt(np.maximum(np.abs(values), 0.3))).T
+                )
+                self.class_scales, self.wave_scales = (
+                    1 / np.sqrt(np.maximum(each, 0.3)) for each in (classes, waves)
+                )
+            for _ in range(self.sweeps):
+                self.step *= math.exp(
+                    (self._sweep() - _ACCEPTANCE) * (0.2 if draw < 0.8 * draws else 0.03)
+                )
+            ticker.tick()
+        self.accepted = 0.0
+        for tally in self.tallies.values():
+            tally.fill(0)
+
+    def _curvature(self) -> tuple[Floats, Floats, Floats]:
+        bound, shared = self.bound, self.bound.target.layout.shared
+        observed = information(objective_of(bound, self.classes), self.point)
+        own = np.abs(np.diag(observed))
+        waves = bound.wave_blocks(own, self.classes)
+        return (
+            observed[:shared, :shared],
+            bound.class_blocks(own, self.classes).mean(axis=0),
+            waves.sum(axis=0) / max(len(waves), 1),
+        )
+
+    def _sweep(self) -> float:
+        """Each kind of move in turn; returns the Hamiltonian move's chance of acceptance."""
+        pinned, rng = self.bound.pinned, self.rng
+        waves = len(self.bound.wave_blocks(self.point, self.classes))
+        scales = np.concatenate([self.class_scales] * self.classes + [self.wave_scales] * waves)
+        # No one step suits every number and size of components, so it varies at random.
+        step, leaps = (
+            self.step * math.exp(rng.uniform(-1, 0.3)),
+            int(rng.integers(self.leaps // 3, self.leaps + 1)),
+        )
+        self.point, chance = hamiltonian_step(
+            pinned, self.point, self.classes, self.factor, scales, step, leaps, rng
+        )
+        if family := self.families.get("classes"):
+            self.point, self.classes = class_steps(
+                pinned,
+                self.point,
+                self.classes,
+                family,
+                self.compensation,
+                CLASS_MOVES,
+                self.tallies["classes"],
+                rng,
+            )
+        if family := self.families.get("waves"):
+            moves = WAVE_MOVES if self.bound.season.has_counts else 100
+            self.point = wave_steps(
+                pinned, self.point, self.classes, family, moves, self.tallies["waves"], rng
+            )
+        return chance
+
+    def extend(self, draws: int, ticker: Ticker) -> Chain:
+        while len(self.points) < draws:
+            self.accepted += sum(self._sweep() for _ in range(self.sweeps))
+            self.points.append(self.point)
+            self.counts.append(self.classes)
+            ticker.tick()
+        moves = {"hamiltonian": (draws * self.sweeps, round(self.accepted))}
+        for kind, tally in self.tallies.items():
+            moves |= {
+                f"{kind}: {name}": (int(row[0]), int(row[1]))
+                for name, row in zip(MOVE_NAMES, tally, strict=True)
+                if row[0]
+            }
+        return Chain(list(self.points), list(self.counts), np.zeros(draws, dtype=bool), moves)

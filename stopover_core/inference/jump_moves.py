@@ -79,13 +79,20 @@ def _log_prior(family: Family, rows: Floats) -> float:
     """Of the rows in the order given; the moves' ratios account for the orders."""
     count, alpha = len(rows), family.concentration
     total = family.log_count_prior[count] + math.lgamma(alpha * count) - count * math.lgamma(alpha)
-    for i in range(count):
+    return total + row_terms(family, rows, alpha - 1)
+
+
+@compiled
+def row_terms(family: Family, rows: Floats, power: float) -> float:
+    """The log prior of each row's parameters, and its share to the given power."""
+    table, total = family.table, 0.0
+    for i in range(len(rows)):
         if not rows[i, 0] > 1e-200:
             return -np.inf
-        if alpha != 1:
-            total += (alpha - 1) * math.log(rows[i, 0])
+        if power:
+            total += power * math.log(rows[i, 0])
         for column in range(1, rows.shape[1]):
-            total += bounded(family.table, column, rows[i, column], True)[2]
+            total += bounded(table, column, rows[i, column], True)[2]
     return total
 
 

@@ -14,6 +14,7 @@ from stopover_core.inference.jump_moves import (
     TRADE,
     Family,
     propose,
+    row_terms,
 )
 from stopover_core.kernels.arrays import TINY
 from stopover_core.kernels.compiling import compiled
@@ -24,6 +25,7 @@ from stopover_core.model.layout import WAVE_BLOCK, Design, Target
 from stopover_core.model.links import ENTRY_FLOOR, to_rates
 from stopover_core.model.transform import bounded, constrain, shares
 
+_CLASS_MOVES = (BIRTH, DEATH, SPLIT, MERGE)
 _WAVE_MOVES = (BIRTH, DEATH, SPLIT, MERGE, SPLIT, MERGE, SHIFT, SHIFT, SHIFT, TRADE)
 
 
@@ -97,6 +99,46 @@ def with_rows(point: Floats, start: int, count: int, rows: Floats, log_total: fl
         else:
             result[i] = rows[row, column] if column else math.log(rows[row, 0]) + log_total
     return result
+
+
+@compiled
+def class_steps(
+    pinned: list[Target],
+    point: Floats,
+    classes: int,
+    family: Family,
+    compensation: Floats,
+    moves: int,
+    tallies: Integers,
+    rng: np.random.Generator,
+) -> tuple[Floats, int]:
+    """Jumps between numbers of classes.
+
+    Centred offsets all move when a class comes or goes, so the shared levels are moved the other
+    way, by `compensation` (class column, shared parameter) times the change in the mean.
+    """
+    shared, block = compensation.shape[1], len(compensation)
+    current = log_density(pinned, point, classes)[0]
+    for _ in range(moves):
+        move = _CLASS_MOVES[int(rng.random() * len(_CLASS_MOVES))]
+        rows, log_total = as_rows(point, shared, classes, block)
+        new, ratio = propose(family, rows, move, rng)
+        tallies[move, 0] += 1
+        if ratio == -np.inf:
+            continue
+        moved = with_rows(point, shared, classes, new, log_total)
+        for column in range(1, block):
+            change = new[:, column].sum() / len(new) - rows[:, column].sum() / classes
+            for i in range(shared):
+                moved[i] += compensation[column, i] * change
+        value = log_density(pinned, moved, len(new))[0]
+        # The log-density and the proposal's ratio both hold the classes' prior.
+        alpha = family.concentration
+        twice = row_terms(family, new, alpha) - row_terms(family, rows, alpha)
+        if math.log(rng.random()) < value - current - twice + ratio:
+            point, classes, current = moved, len(new), value
+            tallies[move, 1] += 1
+    return point, classes
 
 
 @compiled

@@ -107,6 +107,10 @@ def sample_nuts(
             cores=1,
             seed=derive_seed(seed, chain),
             target_accept=acceptance,
+            # Most directions are round and turn back at once. Scaling by the draws' spread, and
+            # a least length for mixtures, keep the few slow ones moving.
+            use_grad_based_mass_matrix=False,
+            mindepth=4 if classes > 1 or bound.model.waves else 0,
             progress_bar=False,
             save_warmup=False,
         )

@@ -124,40 +124,41 @@ def over_interval(logit: float, days: float) -> tuple[float, float, float]:
 def weigh_classes(records: Records, rates: Rates, log_window: Floats, expected: Expected) -> None:
     """Finish P(y) = Σ_g π_g · W_g · P_g(the records from first to last), given ln W (H, G)."""
     classes, occasions = rates.seen.shape
-    starts, recorded, membership = records.starts, records.occasions, expected.membership
-    log_odds, hits = rates.detection, expected.hits
-    missed_until = np.zeros((classes, occasions + 1))
-    edges = np.zeros((classes, occasions + 1))
-    log_share = np.empty(classes)
+    frequency, first, last, _, starts, recorded, _, _, _ = records
+    log_history, membership, _, hits, _, since, _, _, _ = expected
+    log_odds, log_missed = rates.detection, rates.log_missed
+    running = np.zeros(occasions + 1)
     for g in range(classes):
-        log_share[g] = math.log(rates.share[g] + TINY)
+        log_share = math.log(rates.share[g] + TINY)
         for t in range(occasions):
-            missed_until[g, t + 1] = missed_until[g, t] + rates.log_missed[g, t]
-
-    for h in range(len(records.first)):
-        first, end = records.first[h], records.last[h] + 1
-        top = -np.inf
-        for g in range(classes):
-            value = log_share[g] + log_window[h, g] + missed_until[g, end] - missed_until[g, first]
+            running[t + 1] = running[t] + log_missed[g, t]
+        for h in range(len(first)):
+            value = log_share + log_window[h, g] + running[last[h] + 1] - running[first[h]]
             for i in range(starts[h], starts[h + 1]):
                 value += log_odds[g, recorded[i]]
             membership[h, g] = value
-            top = max(top, value)
+            log_history[h] = max(log_history[h], value) if g else value
+
+    for h in range(len(first)):
         total = 0.0
         for g in range(classes):
-            membership[h, g] = 1.0 if membership[h, g] == top else math.exp(membership[h, g] - top)
+            below = membership[h, g] - log_history[h]
+            membership[h, g] = math.exp(below) if below < 0 else 1.0
             total += membership[h, g]
-        expected.log_history[h] = top if classes == 1 else top + math.log(total)
+        if classes > 1:
+            log_history[h] += math.log(total)
         for g in range(classes):
-            birds = membership[h, g] * records.frequency[h] / total
-            membership[h, g] = birds
-            edges[g, first] += birds
-            edges[g, end] -= birds
-            for i in range(starts[h], starts[h + 1]):
-                hits[g, recorded[i]] += birds
+            membership[h, g] *= frequency[h] / total
 
     for g in range(classes):
+        running.fill(0.0)
+        for h in range(len(first)):
+            birds = membership[h, g]
+            running[first[h]] += birds
+            running[last[h] + 1] -= birds
+            for i in range(starts[h], starts[h + 1]):
+                hits[g, recorded[i]] += birds
         known_present = 0.0
         for t in range(occasions):
-            known_present += edges[g, t]
-            expected.since[g, t] += known_present
+            known_present += running[t]
+            since[g, t] += known_present

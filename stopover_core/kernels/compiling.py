@@ -1,5 +1,6 @@
 """The one decorator for compiled code, and the place where that code is cached."""
 
+import hashlib
 import os
 import tempfile
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from platformdirs import user_cache_path
 
 from stopover_core.fingerprint import fingerprint
@@ -27,7 +29,11 @@ def compiled(function: Function) -> Function:
         return cast(
             Function,
             numba.njit(
-                cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"}
+                cache=True,
+                nogil=True,
+                no_cfunc_wrapper=True,
+                error_model="numpy",
+                fastmath={"reassoc", "contract", "nsz"},
             )(function),
         )
     finally:
@@ -36,10 +42,16 @@ def compiled(function: Function) -> Function:
 
 @cache
 def cache_folder() -> Path:
-    """The first writable one of $NUMBA_CACHE_DIR, the user's cache and a temporary folder."""
+    """Under the first writable one of $NUMBA_CACHE_DIR, the user's cache and a temporary folder.
+
+    Each kind of processor has its own, as numba's index is not safe when the nodes of a cluster
+    write different machine code for one function at once.
+    """
+    kind = [numba.__version__, get_host_cpu_name(), get_host_cpu_features().flatten()]
+    machine = hashlib.sha256(" ".join(kind).encode()).hexdigest()[:12]
     for base in (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path()):
         if base:
-            folder = Path(base) / "stopover"
+            folder = Path(base) / "stopover" / machine
             try:
                 folder.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()

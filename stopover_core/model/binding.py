@@ -120,7 +120,7 @@ def bind(season: Season, model: Model) -> Bound:
         covariates = sum(c.part == column.part and c.role in ("slope", "contrast") for c in columns)
         table = class_rows if column.per_class else rows
         column.index = len(table)
-        table.append(prior_rows.coefficient_row(column, model, covariates))
+        table.append(prior_rows.coefficient_row(column, season, model, covariates))
         centred += [column.role == "offset"] * column.per_class
     splines = []
     for part, term in dict.fromkeys((c.part, c.spline) for c in columns if c.role == "weight"):

@@ -22,7 +22,7 @@ from stopover_core.model.layout import (
     Target,
 )
 from stopover_core.model.links import to_gradient, to_rates
-from stopover_core.model.transform import COMPONENT_GAUGE, constrain, pull_back, share_prior
+from stopover_core.model.transform import COMPONENT_GAUGE, Values, constrain, pull_back, share_prior
 
 
 @compiled
@@ -52,11 +52,16 @@ def log_density(pinned: list[Target], point: Floats, classes: int) -> tuple[floa
     expected = score(records, rates, head, pull)
 
     members, d_detection = np.zeros(classes), np.empty((classes, occasions))
-    for h in range(len(records.frequency)):
-        total += records.frequency[h] * expected.log_history[h]
-        for g in range(classes):
-            members[g] += expected.membership[h, g]
+    frequency, log_history, membership = (
+        records.frequency,
+        expected.log_history,
+        expected.membership,
+    )
+    for h in range(len(frequency)):
+        total += frequency[h] * log_history[h]
     for g in range(classes):
+        for h in range(len(frequency)):
+            members[g] += membership[h, g]
         for t in range(occasions):
             pulled = pull[g, t] * exposed[g, t]
             members[g] += pulled
@@ -69,7 +74,7 @@ def log_density(pinned: list[Target], point: Floats, classes: int) -> tuple[floa
     for i in range(len(gradient)):
         gradient[i] = state.d_prior[i] + (data.power * gradient[i] if data.power else 0.0)
     total = state.log_prior + (data.power * total if data.power else 0.0)
-    total += _share_priors(layout, design, point, classes, gradient)
+    total += _share_priors(layout, design, state, classes, gradient)
     return (total if math.isfinite(total + gradient.sum()) else -np.inf), gradient
 
 
@@ -122,27 +127,26 @@ def unrecorded_terms(
 
 @compiled
 def _share_priors(
-    layout: Layout, design: Design, point: Floats, classes: int, gradient: Floats
+    layout: Layout, design: Design, state: Values, classes: int, gradient: Floats
 ) -> float:
     shared, block, alpha = layout.shared, layout.class_block, layout.concentration
-    total = share_prior(point, shared, classes, block, alpha[1], COMPONENT_GAUGE, gradient)
+    values, occasions, gauge = state.values, len(design.sampled), layout.entry_gauge
+    total = share_prior(state, shared, classes, block, alpha[1], COMPONENT_GAUGE, gradient)
     waves_at = shared + classes * block
-    waves = (len(point) - waves_at) // WAVE_BLOCK
+    waves = (len(values) - waves_at) // WAVE_BLOCK
     if waves:
         total += share_prior(
-            point, waves_at, waves, WAVE_BLOCK, alpha[2], COMPONENT_GAUGE, gradient
+            state, waves_at, waves, WAVE_BLOCK, alpha[2], COMPONENT_GAUGE, gradient
         )
     # Daily entry levels follow size in the point.
     if design.entry_kind == DIRICHLET:
-        total += share_prior(
-            point, 1, len(design.sampled), 1, alpha[0], layout.entry_gauge, gradient
-        )
+        total += share_prior(state, 1, occasions, 1, alpha[0], gauge, gradient)
     elif design.entry_kind == SQUARES:
         squares = 0.0
         for i in design.entry.columns:
-            squares += point[i] ** 2
-        z = math.log(squares / len(design.sampled)) / layout.entry_gauge
+            squares += values[i] ** 2
+        z = math.log(squares / occasions) / gauge
         total -= 0.5 * z * z
         for i in design.entry.columns:
-            gradient[i] -= z / layout.entry_gauge * 2 * point[i] / squares
+            gradient[i] -= z / gauge * 2 * values[i] / squares
     return total

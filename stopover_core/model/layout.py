@@ -20,7 +20,8 @@ SIZE_FREE, SIZE_FLAT, SIZE_RECIPROCAL = range(3)
 # The columns of Layout.table. A value lies in (LOW, HIGH) and has a prior FAMILY(FIRST, SECOND),
 # which CONSTANT normalises. CENTRING is for spline weights: see `transform.constrain`.
 LOW, HIGH, FAMILY, FIRST, SECOND, CONSTANT, CENTRING = range(7)
-FLAT, NORMAL, LOGISTIC, RECIPROCAL = range(4)
+# LOG_WEIGHT is a share's logarithm, with FIRST the logarithm of the weights' total.
+FLAT, NORMAL, LOGISTIC, RECIPROCAL, LOG_WEIGHT = range(5)
 
 
 class Linear(NamedTuple):

@@ -6,14 +6,14 @@ from stopover_core.config.models import Model
 from stopover_core.config.priors import Prior, parse_prior
 from stopover_core.data.season import Season
 from stopover_core.model.columns import Column
-from stopover_core.model.layout import FLAT, LOGISTIC, NORMAL, RECIPROCAL
+from stopover_core.model.layout import FLAT, LOG_WEIGHT, LOGISTIC, NORMAL, RECIPROCAL
 from stopover_core.model.records import Units
 
 Row = tuple[float, float, float, float, float, float, float]
 UNBOUNDED_SIZE = 1e10
 _SIZE_MULTIPLE = 20
 _FLAT = Prior("flat", 0, 1)
-_FAMILIES = {"normal": NORMAL, "logistic": LOGISTIC, "reciprocal": RECIPROCAL}
+_FAMILIES = {"normal": NORMAL, "logistic": LOGISTIC, "reciprocal": RECIPROCAL, "weight": LOG_WEIGHT}
 
 
 def row(prior: Prior = _FLAT, low: float = -math.inf, high: float = math.inf) -> Row:
@@ -59,7 +59,7 @@ def size_row(season: Season, model: Model) -> Row:
     return row(_FLAT if prior.family == "uniform" else prior, fewest - 0.5, most + 0.5)
 
 
-def coefficient_row(column: Column, model: Model, covariates: int) -> Row:
+def coefficient_row(column: Column, season: Season, model: Model, covariates: int) -> Row:
     """`covariates` is the number of columns in the part beside its intercepts."""
     if model.method == "ml" or column.role == "weight":
         return row()
@@ -68,8 +68,11 @@ def coefficient_row(column: Column, model: Model, covariates: int) -> Row:
     )
     if given and not given.startswith("dirichlet"):
         return row(_rescaled(parse_prior(given), column.scale))
+    if column.part == "entry" and model.daily_entry:
+        # Weights total about the number of birds whose day of arrival the data would tell.
+        return row(Prior("weight", math.log(season.occasions + season.birds_seen / 3)))
     if column.part == "entry":
-        return row(_FLAT if model.daily_entry else Prior("normal", 0, 10))
+        return row(Prior("normal", 0, 10))
     if column.role == "offset":
         return row(Prior("normal", 0, math.sqrt(2)))  # two classes differ by Normal(0, 2)
     if model.jumps and covariates and (column.role != "level" or column.part == "retention"):

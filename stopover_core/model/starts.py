@@ -7,7 +7,16 @@ from scipy.special import logit
 
 from stopover_core.data.season import Floats, Season
 from stopover_core.model.binding import Bound
-from stopover_core.model.layout import DIRICHLET, HIGH, LOW, SQUARES, WAVE_BLOCK
+from stopover_core.model.layout import (
+    DIRICHLET,
+    FAMILY,
+    FIRST,
+    HIGH,
+    LOG_WEIGHT,
+    LOW,
+    SQUARES,
+    WAVE_BLOCK,
+)
 
 
 def starting_point(
@@ -67,6 +76,9 @@ def unconstrain(bound: Bound, values: Floats, classes: int) -> Floats:
         ]
     )
     point = values.copy()
+    weights = table[:, FAMILY] == LOG_WEIGHT
+    roots = np.exp((values[weights] + table[weights, FIRST]) / 2)
+    point[weights] = roots + np.log(-np.expm1(-roots))
     for i in np.flatnonzero(np.isfinite(table[:, LOW])):
         low, high = table[i, LOW], table[i, HIGH]
         if low == high:

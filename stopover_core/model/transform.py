@@ -14,6 +14,7 @@ from stopover_core.model.layout import (
     FAMILY,
     FIRST,
     HIGH,
+    LOG_WEIGHT,
     LOGISTIC,
     LOW,
     NORMAL,
@@ -39,7 +40,14 @@ def bounded(table: Floats, row: int, x: float, jacobian: bool) -> tuple[float, f
     low, high = table[row, LOW], table[row, HIGH]
     if low == high:  # a fixed value keeps its place in the point, as a standard normal
         return low, 0.0, -0.5 * x * x, -x
-    if low == -np.inf:
+    if table[row, FAMILY] == LOG_WEIGHT:
+        # The weight is softplus(x)²: the root steadies the spread of a well-supported share and
+        # the logarithm that of one near 0. NUTS takes half the steps that it does on logs alone.
+        up, down = logistic(x)
+        root = max(x, 0.0) + math.log1p(min(up, down) / max(up, down))
+        value, slope = 2 * math.log(root) - table[row, FIRST], 2 * up / root
+        log_slope, d_log_slope = math.log(slope), down - up / root
+    elif low == -np.inf:
         value, slope, log_slope, d_log_slope = x, 1.0, 0.0, 0.0
     elif high == np.inf:
         slope = math.exp(x)
@@ -157,12 +165,14 @@ def shares(values: Floats, start: int, count: int, step: int) -> tuple[Floats, f
 
 @compiled
 def share_prior(
-    values: Floats, start: int, count: int, step: int, alpha: float, gauge: float, d_point: Floats
+    state: Values, start: int, count: int, step: int, alpha: float, gauge: float, d_point: Floats
 ) -> float:
     """The Dirichlet(alpha) and gauge terms on log weights; adds their gradient to `d_point`."""
+    values, slopes, _, _ = state
     share, log_total = shares(values, start, count, step)
     log_prior = -0.5 * (log_total / gauge) ** 2
     for i in range(count):
-        log_prior += alpha * (values[start + i * step] - log_total)
-        d_point[start + i * step] += alpha - (alpha * count + log_total / gauge**2) * share[i]
+        at = start + i * step
+        log_prior += alpha * (values[at] - log_total)
+        d_point[at] += (alpha - (alpha * count + log_total / gauge**2) * share[i]) * slopes[at]
     return log_prior

@@ -1,0 +1,208 @@
+"""The log-density: its gradient, its priors, and what its formulas mean."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import special, stats
+from seasons import season_of
+
+from stopover_core.config.formulas import parse_formula
+from stopover_core.config.models import Model
+from stopover_core.errors import StopoverError
+from stopover_core.model.binding import bind
+from stopover_core.model.columns import thin_plate_basis
+from stopover_core.model.labels import coefficients
+from stopover_core.model.prior_rows import smoothing_row
+from stopover_core.model.starts import starting_point
+from stopover_core.model.survey import stay_and_gradient
+
+MASS = {"value": "mass"}
+MODELS = [
+    {},
+    {"retention": "~time", "detection": "~time"},
+    {"retention": "~mixture", "detection": "~time + mixture", "classes": 3},
+    {"entry": "~rain + site", "detection": "~mixture * rain", "resighting": "~Time", "classes": 2},
+    {"entry": {"waves": 2}, "retention": "~mixture + scale(Time) + scale(Age)", "classes": 2},
+    {"entry": {"waves": 2, "shape": "gamma"}, "retention": "~log(rain) + I(Age^2)"},
+    {"closed": True, "detection": "~mixture", "classes": 2},
+    {"entry": "~s(Time, knots=3)", "detection": "~s(rain, knots=4)"},
+    {"condition": MASS, "retention": "~condition"},
+    {
+        "condition": {**MASS, "start": "season"},
+        "retention": "~mixture * condition + Time",
+        "classes": 2,
+    },
+]
+
+
+def awkward_season(counted):
+    """Uneven intervals, an unsampled day, resightings, losses and missing measurements."""
+    rng = np.random.default_rng(1)
+    histories = rng.random((40, 8)) < [0.3, 0.3, 0.4, 0, 0.4, 0.4, 0.3, 0.3]
+    histories[:, [2, 5]] &= histories[:, :2].any(axis=1, keepdims=True)
+    histories = histories[histories.any(axis=1)]
+    taken = histories & (rng.random(histories.shape) < 0.7)
+    return season_of(
+        [("".join(map(str, row.astype(int))), rng.choice([1, 2, -1])) for row in histories],
+        "ccr.crcc",
+        [1, 1, 2, 1, 3, 1, 1, 1],
+        [np.nan, np.nan, 12, np.nan, np.nan, 0, np.nan, np.nan] if counted else None,
+        covariates={"rain": rng.uniform(1, 9, 8), "site": np.array(list("abcabcab"))},
+        measurements={"mass": np.where(taken, rng.normal(120, 9, taken.shape), np.nan)},
+    )
+
+
+def differences(function, point):
+    return [
+        (function(point + h)[0] - function(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(point))
+    ]
+
+
+@pytest.mark.parametrize("counted", [False, True])
+@pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.parametrize("settings", MODELS)
+def test_gradients_match_finite_differences(settings, method, counted):
+    rng = np.random.default_rng(2)
+    # A low bound on size, so that its term matters.
+    model = Model(method=method, priors={"size_max": 70}, **settings)
+    bound = bind(awkward_season(counted), model)
+    point = starting_point(bound, model.classes, model.waves, rng)
+    point += rng.normal(0, 0.3, len(point))
+    if method == "bayes":
+        rows = [smoothing_row(model)] * len(bound.splines)
+        bound = bound.with_smoothing(rows, rng.random(len(point)))
+    for function in (
+        lambda x: bound.log_density(x, model.classes),
+        lambda x: stay_and_gradient(bound.pinned, x, model.classes),
+    ):
+        value, gradient = function(point)
+        assert np.isfinite(value)
+        assert gradient == pytest.approx(differences(function, point), rel=1e-5, abs=2e-5)
+
+
+def test_the_likelihood_with_counts_is_the_formula_of_the_manual():
+    season = season_of({"120": 3, "100": 4, "001": -2}, "crc", counts=[np.nan, 9, np.nan])
+    bound = bind(season, Model(entry="~1"))
+    point = np.array([-19.0, 0.4, -1.0, 0.3, 0.0])
+    size, (stay, caught, seen) = bound.values(point, 1)[0], special.expit(point[1:4])
+    exposed = [1 / 3, 1 / 3 + (1 - caught) * stay / 3]
+    exposed.append(1 / 3 + exposed[1] * stay)
+    tail = 1 - stay * caught
+    histories = [
+        caught * stay * seen * tail / 3,
+        caught * (1 - stay + stay * (1 - seen) * tail) / 3,
+        exposed[2] * caught,
+    ]
+    never, unmarked = 1 - caught * (exposed[0] + exposed[2]), exposed[1] * seen
+    expected = special.gammaln(size + 1) - special.gammaln(size - 8) + (size - 9) * np.log(never)
+    expected += np.log(histories) @ [3, 4, 2] + np.log(special.binom(size, 9))
+    expected += 9 * np.log(unmarked) + (size - 9) * np.log1p(-unmarked)
+    assert bound.log_density(point, 1)[0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("prior", ["flat", "reciprocal"])
+def test_summing_size_out_is_the_sum_over_sizes(prior):
+    season = season_of({"110": 3, "101": 2, "010": 4})
+    model = Model(method="bayes", entry="~1", priors={"size": prior, "size_max": 25})
+    bound, sizes = bind(season, model), np.arange(9, 26)
+
+    def by_hand(point):
+        survey = bound.survey(point, 1)
+        terms = special.gammaln(sizes + 1) - special.gammaln(sizes - 8)
+        terms += (sizes - 9) * np.log1p(-survey.noticed.sum()) - np.log(sizes) * (prior != "flat")
+        seen = bound.target.data.records.frequency @ survey.log_history
+        return special.logsumexp(terms) + seen + stats.logistic.logpdf(point[1:3]).sum()
+
+    one, other = np.array([0, 0.5, 0.2, 0]), np.array([0, -1.0, -2.5, 0])
+    change = bound.log_density(one, 1)[0] - bound.log_density(other, 1)[0]
+    assert change == pytest.approx(by_hand(one) - by_hand(other))
+
+
+def test_reported_coefficients_give_the_rates_on_the_users_scale():
+    season = awkward_season(False)
+    model = Model(
+        detection="~mixture + rain + site + scale(Time)", retention="~scale(Age) + Time", classes=2
+    )
+    bound = bind(season, model)
+    point = np.random.default_rng(3).normal(
+        size=len(starting_point(bound, 2, 0, np.random.default_rng(3)))
+    )
+    survey, days, caught = bound.survey(point, 2), season.days, season.recruiting
+    terms = {key: value[0] for key, value in coefficients(bound, survey.values[None], 2).items()}
+    logit = (
+        terms["detection", "mixture[2]"] + terms["detection", "rain"] * season.covariates["rain"]
+    )
+    logit += [terms.get(("detection", f"site[{site}]"), 0) for site in season.covariates["site"]]
+    logit += (
+        terms["detection", "scale(Time)"] * (days - days[caught].mean()) / days[caught].std(ddof=1)
+    )
+    assert survey.rates.seen[1, caught] == pytest.approx(special.expit(logit[caught]))
+    age = (days[5] - days[1] - days.mean()) / days.std(ddof=1)
+    logit = terms["retention", "Intercept"] + terms["retention", "Time"] * days[5]
+    assert survey.rates.retention[0, 5, 1] == pytest.approx(
+        logit + terms["retention", "scale(Age)"] * age
+    )
+
+
+def test_the_spline_has_the_prior_covariance_of_the_paper():
+    x = np.arange(40.0)
+    knots, unit = np.arange(1, 7) / 7, x / 39
+    values, axes = np.linalg.eigh(np.abs(knots[:, None] - knots) ** 3)
+    paper = np.abs(unit[:, None] - knots) ** 3 @ (axes / np.sqrt(np.abs(values))) @ axes.T
+    basis = thin_plate_basis(x, 6, apart_from_line=False)
+    assert basis @ basis.T == pytest.approx(paper @ paper.T)
+    apart = thin_plate_basis(x, 6, apart_from_line=True)
+    assert np.array([np.ones(40), x]) @ apart == pytest.approx(0, abs=1e-9)
+
+
+def test_a_missing_covariate_is_an_error_only_where_it_is_needed():
+    season = awkward_season(False)
+    season.covariates["rain"][3] = np.nan
+    assert np.isfinite(bind(season, Model(detection="~rain")).target.design.detection.values).all()
+    with pytest.raises(StopoverError, match="'rain', which entry needs, is missing on occasion 4"):
+        bind(season, Model(entry="~rain"))
+    with pytest.raises(StopoverError, match="Did you mean 'rain'"):
+        bind(replace(season), Model(detection="~rian"))
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "~open('{}', 'w')",
+        "~I(open('{}', 'w'))",
+        "~{{open('{}', 'w')}}",
+        "~scale(x, center=open('{}', 'w'))",
+        "~x.real.__class__('{}')",
+    ],
+)
+def test_a_formula_cannot_run_code(formula, tmp_path):
+    with pytest.raises(StopoverError):
+        parse_formula(formula.format(tmp_path / "made"))
+    assert not (tmp_path / "made").exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"retension": "~1"}, "Did you mean 'retention'"),
+        ({"detection": "time"}, "must start with"),
+        ({"detection": "~scal(rain)"}, "Did you mean 'scale'"),
+        ({"detection": "~(a + b)^99"}, "no power above 4"),
+        ({"detection": "~Age"}, "'Age' cannot be used in detection"),
+        ({"detection": "~mixture"}, "needs 'classes: 2'"),
+        ({"classes": 2}, "must hold 'mixture'"),
+        ({"entry": {"waves": "auto"}}, "needs 'method: bayes'"),
+        ({"entry": "~time + rain"}, "must stand alone"),
+        ({"retention": "~condition"}, "needs 'condition:"),
+        ({"retention": "~condition + Age", "condition": MASS}, "'Age' cannot be combined"),
+        ({"closed": True, "retention": "~Time"}, "closed model has no retention"),
+        ({"like": "best", "detection": "~time"}, "remove detection"),
+        ({"priors": {"size": "normal(5, 1)"}}, "need 'method: bayes'"),
+        ({"method": "bayes", "priors": {"size": "norml(5, 1)"}}, "Did you mean 'normal'"),
+        ({"method": "bayes", "priors": {"detection": "normal(0, -1)"}}, "sd must lie above 0"),
+    ],
+)
+def test_a_contradictory_model_is_refused_with_its_reason(settings, message):
+    with pytest.raises(ValueError, match=message):
+        Model(**settings)
