@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stopover_core.data.cleaning import read_seasons
+    from stopover_core.data.cleaning import read_data
     from stopover_core.data.season import Season
     from stopover_core.errors import StopoverError
     from stopover_core.inference.fit import Fit
@@ -19,8 +19,8 @@ __all__ = [
     "StopoverError",
     "fit_model",
     "plot_fit",
+    "read_data",
     "read_season",
-    "read_seasons",
 ]
 
 # Imported on first use: every job and command passes through this file.
@@ -31,8 +31,8 @@ _HOMES = {
     "StopoverError": "errors",
     "fit_model": "study.notebook",
     "plot_fit": "report.figures",
+    "read_data": "data.cleaning",
     "read_season": "study.notebook",
-    "read_seasons": "data.cleaning",
 }
 
 

@@ -55,7 +55,7 @@ def check(study: Path, files: list[Path]) -> None:
     from stopover_core.data.cleaning import clean
     from stopover_core.study.intake import own_files
 
-    settings = load_study(study, files, base="example" if study.resolve() == BUNDLE else "merge")
+    settings = load_study(study, files, is_example=study.resolve() == BUNDLE.resolve())
     if settings.data:
         own_files(settings.data, study)
         print(clean(settings.data, settings.season, settings.resolved_models, study).describe())

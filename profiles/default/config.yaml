@@ -3,4 +3,5 @@
 rerun-triggers: mtime
 rerun-incomplete: true
 keep-going: true
+scheduler: greedy
 quiet: reason  # always the same: an output of that name is missing

@@ -18,4 +18,5 @@ group-components:
 rerun-triggers: mtime
 rerun-incomplete: true
 keep-going: true
+scheduler: greedy
 quiet: reason  # always the same: an output of that name is missing

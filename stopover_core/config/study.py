@@ -61,17 +61,20 @@ def load_study(
     folder: Path,
     files: Sequence[Path] = (),
     values: Mapping[str, Any] | None = None,
-    base: Literal["merge", "example", "ignore"] = "merge",
+    *,
+    is_example: bool = False,
+    replace: bool = False,
 ) -> Study:
     """The study's own config, overlaid with Snakemake's `--configfile` and then `--config`.
 
-    An `example` gives way to files that are a study in themselves, lest its scans or models leak.
+    `replace` leaves its own out. So do files that are a study in themselves, where its own is the
+    example's, whose scans or models would otherwise leak into them.
     """
     given: dict[str, Any] = {}
     for path in files:
         given = _merged(given, read_yaml(path))
     own = folder / CONFIG_FILE
-    if base == "merge" or (base == "example" and not _stands_alone(given)):
+    if not (replace or (is_example and _stands_alone(given))):
         if own.exists():
             given = _merged(read_yaml(own), given)
         elif not (files or values):
@@ -145,10 +148,12 @@ def _name_problems(given: dict[str, Any]) -> list[str]:
             problems.append(f"models.{name}.like: these models are like each other in a circle.")
     for study, block in _blocks(given, "simulations").items():
         fitted = block["fit"] if isinstance(block.get("fit"), list) else []
-        for key, name in [*(("fit", name) for name in fitted), ("truth", block.get("truth"))]:
-            if isinstance(name, str) and name not in models:
-                nearest = suggestion(name, models)
-                problems.append(f"simulations.{study}.{key}: there is no model '{name}'. {nearest}")
+        problems += [
+            f"simulations.{study}.{key}: there is no model '{name}'. {suggestion(name, models)}"
+            for key, names in (("fit", fitted), ("truth", [block.get("truth")]))
+            for name in names
+            if isinstance(name, str) and name not in models
+        ]
         if block.get("truth") and "data" not in given:
             problems.append(f"simulations.{study}.truth: a fit as the truth needs 'data'.")
     if not {"data", "simulations"} & set(given):

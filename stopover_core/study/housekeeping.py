@@ -48,7 +48,8 @@ def end_run(plan: Plan) -> None:
     if not RECORD.exists():
         return
     used = {Path(path) for path in (*plan.seasons, *plan.cleaned, *plan.outputs(*OUTPUTS))}
-    used |= {plan.path, Path(plan.tables), *(folder for _, folder in listed_fits(_listings(plan)))}
+    used |= {plan.path, Path(plan.tables), Path(plan.compiled)}
+    used |= {folder for _, folder in listed_fits(_listings(plan))}
     _remove(set(STORE.glob("*/*")) - used)
     _remove(log for log in LOGS.glob("*/*") if log.stem not in plan.jobs.get(log.parent.name, ()))
 

@@ -36,6 +36,7 @@ class StoredSeason:
 class Intake:
     seasons: list[StoredSeason]
     inputs: dict[str, str]  # the SHA-256 of each file
+    remarks: list[str]  # on the files as a whole
     log: str | None = None  # the path of the cleaning log
     index: str | None = None  # the path of this record
 
@@ -43,17 +44,18 @@ class Intake:
 def take_in(study: Study) -> Intake:
     """The seasons of the study in the working directory."""
     if study.data is None:
-        return Intake([], {})
+        return Intake([], {}, [])
     files, absent = own_files(study.data, Path())
     inputs = {path.as_posix(): file_hash(path) for path in files}
     settings = study.model_dump(mode="json", include={"data", "season", "models"})
     index = STORE / "cleaned" / f"{key_of(inputs, settings, code_key(__name__))}.json"
     log = index.with_suffix(".parquet")
-    seasons = read_json(index)["seasons"] if index.exists() and log.exists() else None
-    if absent or seasons is None or not all(Path(season["path"]).exists() for season in seasons):
-        seasons = _clean_into_store(study, study.data, log)
-        write_json(index, {"seasons": seasons})
-    return Intake([StoredSeason(**season) for season in seasons], inputs, str(log), str(index))
+    found = read_json(index) if index.exists() and log.exists() and not absent else {}
+    if not found or not all(Path(season["path"]).exists() for season in found["seasons"]):
+        found = _clean_into_store(study, study.data, log)
+        write_json(index, found)
+    seasons = [StoredSeason(**season) for season in found["seasons"]]
+    return Intake(seasons, inputs, found["remarks"], str(log), str(index))
 
 
 def own_files(data: DataSettings, folder: Path) -> tuple[list[Path], list[str]]:
@@ -68,7 +70,7 @@ def own_files(data: DataSettings, folder: Path) -> tuple[list[Path], list[str]]:
     return files, absent
 
 
-def _clean_into_store(study: Study, data: DataSettings, log: Path) -> list[dict[str, Any]]:
+def _clean_into_store(study: Study, data: DataSettings, log: Path) -> dict[str, Any]:
     from stopover_core.data.cleaning import clean
     from stopover_core.data.store import save_season, season_digest
 
@@ -84,4 +86,4 @@ def _clean_into_store(study: Study, data: DataSettings, log: Path) -> list[dict[
         digests = {name: season_digest(season, model) for name, model in models.items()}
         bare = season_digest(season, Model())
         stored.append(asdict(StoredSeason(season.group, season.label, str(path), bare, digests)))
-    return stored
+    return {"seasons": stored, "remarks": cleaned.remarks}

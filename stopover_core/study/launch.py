@@ -1,6 +1,7 @@
 """The plan that a Snakefile works from."""
 
 import os
+import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -28,9 +29,10 @@ def open_plan(
         from stopover_core.study.planning import plan_study
 
         is_example = Path().samefile(BUNDLE)
-        base = "ignore" if replace else "example" if is_example else "merge"
-        plan = plan_study(load_study(Path(), files, values, base))
+        plan = plan_study(load_study(Path(), files, values, is_example=is_example, replace=replace))
         reopen_damaged(plan)
+    for remark in plan.record["remarks"]:
+        print(f"Worth a look: {remark}", file=sys.stderr)
     os.environ[_PLAN_VARIABLE] = str(plan.path)
     if IS_CHECKOUT:
         # Jobs must run the library that was planned with, be the checkout installed or not.

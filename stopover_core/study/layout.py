@@ -15,7 +15,6 @@ FIGURES = RESULTS / "figures"
 LOGS = RESULTS / "logs"
 STORE = RESULTS / "store"
 FITS = STORE / "fits"
-COMPILED = STORE / "compiled.ready"
 
 # The tables that can be asked of Snakemake by name. The others are written along with them.
 MAIN_TABLES = (
@@ -39,6 +38,5 @@ OUTPUTS = {
     "fit_ml": "results/store/ml/{job}.json",
     "fit_bayes": "results/store/bayes/{job}.json",
     "draw_season": "results/store/figures/{job}",
-    "await_truth": "results/store/truths/{job}.ready",
     "simulate_batch": "results/store/batches/{job}.parquet",
 }

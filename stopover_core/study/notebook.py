@@ -5,7 +5,7 @@ from typing import Any
 
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
-from stopover_core.data.cleaning import read_seasons
+from stopover_core.data.cleaning import read_data
 from stopover_core.data.needs import check_season
 from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
@@ -21,8 +21,8 @@ def read_season(
     group: str | None = None,
     **settings: Any,
 ) -> Season:
-    """One of the seasons of `read_seasons`; say which only where there is a choice."""
-    return choose_season(read_seasons(encounters, **settings), season, group)
+    """One of the seasons of `read_data`; say which only where there is a choice."""
+    return choose_season(read_data(encounters, **settings).seasons, season, group)
 
 
 def fit_model(

@@ -21,7 +21,7 @@ class Job:
 
 @dataclass
 class Plan:
-    record: dict[str, Any]  # config, versions, inputs and code
+    record: dict[str, Any]  # what run.json says
     seasons: list[str]  # paths
     cleaned: list[str]  # the paths of the cleaning log and of the index of seasons
     models: list[dict[str, Any]] = field(default_factory=list)  # all that will be fitted
@@ -46,6 +46,10 @@ class Plan:
     @property
     def tables(self) -> str:
         return str(STORE / "tables" / self.key)
+
+    @property
+    def compiled(self) -> str:
+        return str(STORE / "compiled" / self.key)
 
     def save(self) -> None:
         self.key = key_of(asdict(self))

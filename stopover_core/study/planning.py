@@ -27,6 +27,7 @@ def plan_study(study: Study) -> Plan:
     record = {
         "config": study.model_dump(mode="json"),
         "inputs": intake.inputs,
+        "remarks": intake.remarks,
         "versions": versions(),
         "code": key_of([script_key(name) for name in scripts], templates_key()),
     }
@@ -95,9 +96,7 @@ class _Planner:
             season, truth = source
             stem = f"{stem}.{season.name}"
             key = key_of(key, truth.key, [season.digests[model] for model in simulation.fit])
-            wait = Job({"fits": [truth.listed_in]})
-            ready = self.plan.add("await_truth", f"{season.name}.{truth.key}", wait)
-            inputs = {"season": [season.path], "truth": [ready]}
+            inputs = {"season": [season.path], "truth": [truth.listed_in]}
             settings["truth"] = truth.listed_in
         models = [self.models[model] for model in simulation.fit]
         slow = any(map(_is_slow, models))

@@ -1,5 +1,6 @@
 """What every job does round its work: log, report progress, and fail in plain words."""
 
+import gc
 import os
 import sys
 import threading
@@ -38,12 +39,17 @@ def running(log: str) -> Iterator[Callable[[str], None]]:
 
     warnings.showwarning = lambda *about, **_: note(warnings.formatwarning(*about[:4]))
     threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+    # A short job would spend a sixth of its time searching the libraries' objects for garbage,
+    # much of it on the way out.
+    gc.freeze()
+    gc.set_threshold(50_000)
     with plain_errors():
         try:
             yield progress
         except Exception:
             note(traceback.format_exc())
             raise
+    gc.freeze()
 
 
 def _end_with_parent(parent: int) -> None:

@@ -115,10 +115,10 @@ def test_like_is_followed_to_its_end(load):
 def test_an_overlay_adds_to_the_example_but_a_study_replaces_it(load, tmp_path):
     example, overlay = DATA + "models: {a: {}}", tmp_path / "overlay.yaml"
     overlay.write_text("seed: 4")
-    assert list(load(example, files=[overlay], base="example").models) == ["a"]
+    assert list(load(example, files=[overlay], is_example=True).models) == ["a"]
     overlay.write_text("data: {histories: birds.inp}")
-    assert load(example, files=[overlay], base="example").models == default_models()
-    assert load(example, files=[overlay], base="ignore").models == default_models()
+    assert load(example, files=[overlay], is_example=True).models == default_models()
+    assert load(example, files=[overlay], replace=True).models == default_models()
 
 
 KEYS = st.sampled_from(

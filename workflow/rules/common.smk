@@ -4,7 +4,7 @@ min_version("9.27")
 
 from stopover_core.study.housekeeping import begin_run, end_run
 from stopover_core.study.launch import open_plan
-from stopover_core.study.layout import COMPILED, FIGURES, MAIN_TABLES, OUTPUTS, RECORD, REPORT, TABLES
+from stopover_core.study.layout import FIGURES, MAIN_TABLES, OUTPUTS, RECORD, REPORT, TABLES
 from stopover_core.study.running import plain_errors
 
 # Reads the config and cleans the data, so that a fault in either stops the run before any job.
@@ -36,6 +36,26 @@ onsuccess:
 def planned(rule, name):
     """One of the inputs of a rule's jobs."""
     return lambda wildcards: plan.jobs[rule][wildcards.job].inputs.get(name, [])
+
+
+def is_done(rule, wildcards):
+    return Path(OUTPUTS[rule].format(job=wildcards.job)).exists()
+
+
+# Snakemake reruns all that follows a job that runs, so the next two inputs are only for jobs that
+# are still to do. `ancient` is no substitute: it can hide unfinished jobs behind a finished one.
+def compiled(rule):
+    return lambda wildcards: (
+        plan.compiled if workflow.is_main_process and not is_done(rule, wildcards) else []
+    )
+
+
+def truth(wildcards):
+    """The job that makes a batch's true fit, and which runs again when any of its fits does."""
+    forcing = workflow.dag_settings.forceall or workflow.dag_settings.forcerun
+    if is_done("simulate_batch", wildcards) and not forcing:
+        return []
+    return planned("simulate_batch", "truth")(wildcards)
 
 
 def settings(rule):

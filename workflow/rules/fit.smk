@@ -1,16 +1,14 @@
-# Inputs marked `ancient` must exist first, but their dates say nothing: see OUTPUTS.
-
-
 rule compile_kernels:
     """Fill the compile cache once, where otherwise every job would at the same time."""
     input:
         plan=str(plan.path),
     output:
-        touch(COMPILED),
+        touch(plan.compiled),
     log:
         "results/logs/compile_kernels.log",
     conda:
         "../../environment.yml"
+    priority: 3
     resources:
         mem_mb=growing(2000),
         runtime=growing(30),
@@ -41,13 +39,14 @@ rule fit_ml:
     """One season's maximum-likelihood fits; those in the store already are only listed."""
     input:
         season=ancient(planned("fit_ml", "season")),
-        compiled=ancient(COMPILED),
+        compiled=compiled("fit_ml"),
     output:
         listing=OUTPUTS["fit_ml"],
     log:
         "results/logs/fit_ml/{job}.log",
     conda:
         "../../environment.yml"
+    priority: 2
     resources:
         mem_mb=growing(1500),
         runtime=growing(30),
@@ -61,7 +60,7 @@ rule fit_bayes:
     """One season's quick Bayesian fits, or one slow one."""
     input:
         season=ancient(planned("fit_bayes", "season")),
-        compiled=ancient(COMPILED),
+        compiled=compiled("fit_bayes"),
         candidates=planned("fit_bayes", "candidates"),
         gof=planned("fit_bayes", "gof"),
     output:
@@ -70,6 +69,7 @@ rule fit_bayes:
         "results/logs/fit_bayes/{job}.log",
     conda:
         "../../environment.yml"
+    priority: 1  # long jobs go first, so that short ones fill the gaps at the end
     threads: chains
     resources:
         mem_mb=growing(2000),

@@ -1,18 +1,9 @@
-rule await_truth:
-    """Stands for one fit, so that batches need not run again when its job lists other fits anew."""
-    input:
-        planned("await_truth", "fits"),
-    output:
-        touch(OUTPUTS["await_truth"]),
-    localrule: True
-
-
 rule simulate_batch:
     """Simulate and fit a run of replicates."""
     input:
         season=ancient(planned("simulate_batch", "season")),
-        truth=ancient(planned("simulate_batch", "truth")),
-        compiled=ancient(COMPILED),
+        truth=truth,
+        compiled=compiled("simulate_batch"),
     output:
         batch=OUTPUTS["simulate_batch"],
     log:
