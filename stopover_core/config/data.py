@@ -83,7 +83,7 @@ class Source(Reading):
     sheet: Text | None = None
     """The name of a workbook's sheet, where several could be the table."""
     season: Text | None = None
-    """The season's label, for a file that has neither dates nor a `season` column."""
+    """The season's label, for all rows of a file that has no dates."""
 
 
 Sources = Annotated[

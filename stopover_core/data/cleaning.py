@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from pydantic import ValidationError
 
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.config.models import Model
+from stopover_core.config.validation import validated
 from stopover_core.data.dated import dated_seasons, place_dated, read_any_dates
 from stopover_core.data.description import describe_study, describe_table
 from stopover_core.data.encounters import read_encounters
@@ -43,15 +43,13 @@ class Cleaned:
 
 
 def clean(
-    data: DataSettings, season: SeasonSettings, models: Mapping[str, Model] | None, folder: Path
+    data: DataSettings, season: SeasonSettings, models: Mapping[str, Model], folder: Path
 ) -> Cleaned:
     """Read and check all files, or raise one StopoverError with all their problems.
 
-    The seasons hold the covariates and measurements that `models` name. Without models they
-    hold every covariate that can be read.
+    The seasons hold the covariates and measurements that `models` name.
     """
-    needs = Needs(every_covariate=True) if models is None else needs_of(models)
-    return _clean(data, season, needs, folder)
+    return _clean(data, season, needs_of(models), folder)
 
 
 def read_data(
@@ -60,23 +58,16 @@ def read_data(
     """Read files as a study would, for use in a notebook.
 
     The keywords are those of a config's `data` and `season` blocks, and paths are relative to
-    the working folder. `measurements` names the columns that a condition model will use.
+    the working folder. Every covariate is kept, and the `measurements` that are named.
     """
     known = [*DataSettings.model_fields, *SeasonSettings.model_fields]
     if unknown := [key for key in settings if key not in known]:
         raise StopoverError(*(f"unknown setting '{k}'. {suggestion(k, known)}" for k in unknown))
     timing = {key: settings.pop(key) for key in SeasonSettings.model_fields if key in settings}
-    try:
-        data, season = DataSettings(encounters=encounters, **settings), SeasonSettings(**timing)
-    except ValidationError as error:
-        problems = (
-            f"{'.'.join(map(str, e['loc'])) or 'data'}: {e['msg'].removeprefix('Value error, ')}"
-            for e in error.errors()
-        )
-        raise StopoverError(*problems) from None
+    data = validated(DataSettings, {"encounters": encounters, **settings})
     names = [measurements] if isinstance(measurements, str) else measurements
     needs = Needs(measurements=dict.fromkeys(names, "measurements"), every_covariate=True)
-    return _clean(data, season, needs, Path())
+    return _clean(data, validated(SeasonSettings, timing), needs, Path())
 
 
 def read_seasons(
@@ -173,6 +164,7 @@ def _from_encounters(
         with findings.collecting():
             frames.append(read_encounters(table, data, settings, needs))
             table.cells = table.cells.head(0).copy()  # the largest thing in memory
+    findings.rows_refused = bool(findings.problems)
     labels = sorted({label for frame in frames for label in frame["season"].unique()})
 
     def place(table: Table) -> None:

@@ -1,5 +1,6 @@
 """What the words in a `type` column mean."""
 
+from stopover_core.data.findings import quoted
 from stopover_core.data.headers import header_key, named
 from stopover_core.data.numbers import is_missing
 from stopover_core.data.table import Table, per_value
@@ -41,7 +42,7 @@ def read_types(table: Table) -> None:
         "type",
         lambda text: (
             "is not capture, resight or none. Say what it means, as in "
-            f'data.codes: {{"{text[:60]}": capture}}, or disregard the column with '
+            f"data.codes: {{{quoted(text)}: capture}}, or disregard the column with "
             "data.columns: {type: null}."
         ),
     )

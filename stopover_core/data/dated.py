@@ -41,7 +41,7 @@ def place_dated(table: Table, settings: SeasonSettings, labels: list[str]) -> No
     read_whole(table, "occasion", least=1)
     table.drop(table.cells["occasion"].isna(), "no occasion")
     starts = {label: window(int(label), settings).start for label in labels}
-    slots = table.cells["season"].map(starts).fillna(0)
+    slots = table.cells["season"].map(starts).astype(float).fillna(0)
     slots += (table.cells["occasion"] - 1) * settings.step
     table.cells = table.cells.assign(slot=slots.astype("int64"))
 
@@ -122,7 +122,7 @@ def _season(
     first = records[~records["index"].duplicated()]
     require_at_most(len(first), MAX_BIRDS, season_name(member), "birds")
     findings.refuse(
-        first[fields["types"][first["occasion"]] == "resight"],
+        first[(fields["types"][first["occasion"]] == "resight") & (not findings.rows_refused)],
         lambda row: (
             f"{quoted(row['bird'])} is resighted on {calendar.name(row['slot'])}, before "
             f"any capture in {season_name(member)}. Add the capture or remove the row. "

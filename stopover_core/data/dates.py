@@ -118,12 +118,11 @@ def _order(possible: Readings, table: Table, place: Callable[[str], str]) -> str
     if "ymd" in fitting and (others := [years[order] for order in fitting if order != "ymd"]):
         if years["ymd"] >= 2 * min(others):
             fitting.remove("ymd")
-    elif "ymd" in fitting and years["ymd"] > 2 * len({text[-2:] for text in possible}):
-        fitting.clear()
+    elif fitting == ["ymd"] and len(misfits["dmy"]) < len(possible) / 2:
+        fitting.clear()  # more likely a slip such as 31/04/21 than the year 2031
     if not fitting:
-        usual = min(ORDERS[:2], key=lambda order: len(misfits[order]))
-        other = next((text for text, by in possible.items() if [usual] == [*by][:1]), None)
-        other = next(iter(misfits["mdy" if usual == "dmy" else "dmy"]), other)
+        usual, reverse = sorted(ORDERS[:2], key=lambda order: len(misfits[order]))
+        other = next((text for text in misfits[reverse] if usual in possible[text]), None)
         beside = f", and {place(other)} cannot be read the other way" if other else ""
         raise StopoverError(
             f"{table.name}: the dates follow no one order. {place(misfits[usual][0])} is not a "

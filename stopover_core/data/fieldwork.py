@@ -132,13 +132,18 @@ def read_fieldwork(
 ) -> Fieldwork:
     """`place` selects a table's rows and adds `season` and `slot`."""
     read: dict[str, list[Table]] = {"occasions": [], "scans": []}
-    for table in tables:
-        with findings.collecting():
-            place(table)
-            (read_scans if table.file.kind == "scans" else _read_days)(table)
-            read[table.file.kind].append(table)
-    if len(read["occasions"]) or not data.occasions:
-        _read_covariates(read["occasions"], needs, findings)
+    for kind, reader in (("scans", read_scans), ("occasions", _read_days)):
+        before = len(findings.problems)
+        for table in (table for table in tables if table.file.kind == kind):
+            with findings.collecting():
+                place(table)
+                reader(table)
+                read[kind].append(table)
+    unknown = []
+    if read["occasions"] or not data.occasions:
+        unknown = _read_covariates(read["occasions"], needs, findings)
+    findings.incomplete |= len(findings.problems) > before  # a refused day would look unsampled
+    findings.problems += unknown
     common = ["file", "row", "season", "slot", *split_columns(data)]
     days, scans = (_joined(read[kind], common + own) for kind, own in _COLUMNS.items())
     return Fieldwork(days, scans, data, needs, findings)
@@ -151,14 +156,18 @@ def _read_days(table: Table) -> None:
     table.cells = table.cells.assign(type=table.cells["type"].replace(meanings))
 
 
-def _read_covariates(tables: list[Table], needs: Needs, findings: Findings) -> None:
+def _read_covariates(tables: list[Table], needs: Needs, findings: Findings) -> list[str]:
+    """Add the covariates to the tables, and return a problem for each that none of them has."""
+    unknown = []
     for name, models in needs.covariates.items():
         with findings.collecting():
-            if not any(table.has(name) for table in tables):
-                raise StopoverError(_unknown_covariate(name, models, tables))
-            read_covariate(tables, name, needs)
+            if any(table.has(name) for table in tables):
+                read_covariate(tables, name, needs)
+            else:
+                unknown.append(_unknown_covariate(name, models, tables))
     if needs.every_covariate and tables:
         read_spare_covariates(tables, needs)
+    return unknown
 
 
 def _unknown_covariate(name: str, models: dict[str, str], tables: list[Table]) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from stopover_core.config.data import TABLES, DataSettings, Reading, Source
 from stopover_core.data.limits import MAX_FILE_BYTES, MAX_FILES, require_at_most
-from stopover_core.errors import StopoverError, suggestion
+from stopover_core.errors import suggestion
 
 
 @dataclass(frozen=True)
@@ -21,17 +21,9 @@ class InputFile:
     one_of_many: bool
 
 
-def input_files(data: DataSettings, folder: Path) -> list[Path]:
-    """Every file that the study reads."""
-    files, problems = find_files(data, folder)
-    if problems:
-        raise StopoverError(*problems)
-    return list(dict.fromkeys(file.path for file in files))
-
-
 def find_files(data: DataSettings, folder: Path) -> tuple[list[InputFile], list[str]]:
     """The files that can be read, and what is wrong with the others."""
-    files: dict[tuple[str, Path, str | None], InputFile] = {}
+    files: dict[tuple[object, ...], InputFile] = {}
     problems = []
     for kind in TABLES:
         sources = getattr(data, kind)
@@ -43,7 +35,13 @@ def find_files(data: DataSettings, folder: Path) -> tuple[list[InputFile], list[
             for name in names:
                 path = folder / os.path.expanduser(name)  # noqa: PTH111 (never raises)
                 require_at_most(path.stat().st_size, MAX_FILE_BYTES, name, "bytes")
-                identity = (kind, path.resolve(), source.sheet)
+                identity = (
+                    kind,
+                    path.resolve(),
+                    source.sheet,
+                    source.season,
+                    *source.columns.items(),
+                )
                 if identity in files:
                     problems.append(f"data.{kind}: {name} is named twice.")
                 many = len(sources) > 1 or name != source.path

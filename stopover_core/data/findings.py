@@ -21,6 +21,7 @@ class Findings:
         self.problems: list[str] = []
         self.remarks: list[str] = []
         self.incomplete = False  # some step gave up
+        self.rows_refused = False  # so a bird's earlier records may be missing
         self._entries: list[pd.DataFrame] = []
 
     def log(self, rows: pd.DataFrame, action: str, reason: Any) -> None:

@@ -83,6 +83,7 @@ def named(name: str, header: Sequence[str]) -> list[int]:
     )
 
 
+@lru_cache(maxsize=10_000)
 def _without_unit(cell: str) -> str:
     return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", cell)
 

@@ -130,8 +130,8 @@ def _unknown_codes(table: Table, codes: set[str], row: int) -> StopoverError:
     return StopoverError(
         f"{table.name}, row {row}: a history holds 0, 1, 2 and '.', but these also hold "
         f"{listed(map(quoted, sorted(codes)))}. Multistate histories and counts are not modelled. "
-        f'If a code only means that the bird was recorded, set data.codes: {{"{min(codes)[:20]}": '
-        "capture}."
+        "If a code only means that the bird was recorded, set "
+        f"data.codes: {{{quoted(min(codes))}: capture}}."
     )
 
 

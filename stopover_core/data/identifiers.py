@@ -7,7 +7,7 @@ from collections import defaultdict
 import pandas as pd
 
 from stopover_core.data.findings import Findings, counted, listed, quoted
-from stopover_core.data.selecting import refuse_long
+from stopover_core.data.selecting import check_labels
 from stopover_core.data.table import Table, per_value
 
 _NO_BIRD = re.compile(r"[\W_]*|UN(KNOWN|READ|MARKED|BANDED|RINGED)|#(N/A|REF!|VALUE!|NAME\?)")
@@ -15,7 +15,7 @@ _NO_BIRD = re.compile(r"[\W_]*|UN(KNOWN|READ|MARKED|BANDED|RINGED)|#(N/A|REF!|VA
 
 def read_birds(table: Table) -> None:
     """Add `bird`, as written, and `key`, which is blank where a row names no bird."""
-    refuse_long(table, "bird")
+    check_labels(table, "bird")
     rounded = table.column("bird").str.fullmatch(r"\d[.,]\d+[eE]\+\d\d")
     why = "is a long identifier that a spreadsheet has rounded. Export the column as text."
     table.refuse(rounded, "bird", why)
@@ -26,6 +26,7 @@ def read_birds(table: Table) -> None:
 
 def _key(text: str) -> str:
     key = "".join(unicodedata.normalize("NFKC", text).upper().split())
+    key = re.sub(r"^(\d+)\.0$", r"\1", key)  # a column of numbers with blanks, exported as floats
     return "" if _NO_BIRD.fullmatch(key) else key
 
 
@@ -44,7 +45,7 @@ def flag_doubtful(records: pd.DataFrame, findings: Findings) -> None:
     for _, season in named.drop_duplicates(["season", "key"]).groupby("season"):
         known, single = season[~season["once"]], season[season["once"]]
         spelling = dict(zip(known["key"], known["bird"], strict=True))
-        near = _neighbours(single["key"].tolist(), list(spelling))
+        near = _neighbours([key for key in single["key"] if len(key) > 1], list(spelling))
         single = single[single["key"].isin(near)]
         pairs = [
             f"{quoted(bird)} is one character from {listed((spelling[k] for k in near[key]), 3)}"
@@ -66,13 +67,14 @@ def _neighbours(singles: list[str], known: list[str]) -> dict[str, list[str]]:
         cuts = range(len(key) + 1)
         return {f"{key[:i]}\0{key[i + skip :]}" for i in cuts for skip in (0, 1)}
 
-    wanted = defaultdict(list)
-    for single in singles:
-        for pattern in patterns(single):
-            wanted[pattern].append(single)
-    near = defaultdict(set)
-    for key in sorted(known) if singles else ():
-        for pattern in patterns(key) & wanted.keys():
-            for single in wanted[pattern]:
-                near[single].add(key)
-    return {single: sorted(keys) for single, keys in near.items()}
+    if not singles or not known:
+        return {}
+    fitting = defaultdict(list)
+    for key in known:
+        for pattern in patterns(key):
+            fitting[pattern].append(key)
+    near = (
+        (single, {key for pattern in patterns(single) for key in fitting.get(pattern, ())})
+        for single in singles
+    )
+    return {single: sorted(keys) for single, keys in near if keys}

@@ -112,7 +112,9 @@ def place_numbered(table: Table, seasons: dict[str, Schedule]) -> None:
             f"histories are of season {listed(seasons)}. Give both the same label, as in "
             '{path: ..., season: "2021"}.'
         )
-    table.refuse(table.cells["occasion"] > counts, "occasion", "is after the histories' last.")
+    table.refuse(
+        table.cells["occasion"] > counts.astype(float), "occasion", "is after the histories' last."
+    )
     table.cells = table.cells.assign(slot=table.cells["occasion"].astype("int64"))
     if table.file.kind == "scans" and table.has("replacement") and table.has("date"):
         read_dates(table)  # an occasion may span several days, whose scans stay apart

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 
 import numpy as np
@@ -17,12 +17,15 @@ from stopover_core.data.headers import candidates, header_key, judge_header
 from stopover_core.data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, require_at_most
 from stopover_core.data.mark import is_mark, mark_rows
 from stopover_core.data.sheets import Rows, Sheets, file_format, open_sheets
-from stopover_core.data.table import Table, nearest_header, per_value
+from stopover_core.data.table import Table, nearest_header
 from stopover_core.data.text import DELIMITERS, read_text, split_rows
 from stopover_core.errors import StopoverError, suggestion
 
 _HEADER_WITHIN = 60  # rows
 _CHUNK_CELLS = 50_000
+_COMMENT = re.compile(r"```|#+$|#+ ?[A-Za-z]+:? ")
+_TOTALS = re.compile(r"\b(?:sub)?totals?\b|^gesamt", re.IGNORECASE)
+_FURNITURE = re.compile(rf"^(?:#|```|sum(?:me)?:?$)|{_TOTALS.pattern}", re.IGNORECASE)
 _E_SURGE = {"H:": "ch", "S:": "freq"}
 
 
@@ -46,13 +49,13 @@ def read_table(file: InputFile, groups: tuple[str, ...], findings: Findings) -> 
         if form != "text":
             with open_sheets(file, form) as sheets:
                 return _from_sheets(file, sheets, form, findings)
-        text = read_text(file, findings)
+        text, assumed = read_text(file, findings)
     except OSError as error:
         raise StopoverError(f"{file.name} cannot be opened: {error.strerror}.") from None
     if file.kind == "histories" and is_mark(file, text):
         header, cells = mark_rows(file, text, groups, findings)
         return Table(file, file.name, header, cells, findings, " ", mark=True)
-    return _from_text(file, text, findings)
+    return replace(_from_text(file, text, findings), code_page_assumed=assumed)
 
 
 def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
@@ -61,6 +64,7 @@ def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
     headers = {
         delimiter: _find_header(file, split_rows(text[:300_000], delimiter, file.name, False))
         for delimiter in DELIMITERS
+        if delimiter == "," or delimiter in text[:300_000]
     }
 
     def merit(delimiter: str) -> tuple[bool, bool, int, int]:
@@ -69,7 +73,7 @@ def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
         divides = delimiter != " " and (len(header.cells) > 1 or not header.lacks)
         return not header.lacks, divides, header.roles, len(header.cells)
 
-    delimiter = max(DELIMITERS, key=merit)
+    delimiter = max(headers, key=merit)
     width = min(len(headers[delimiter].cells), MAX_COLUMNS)
     require_at_most(text.count("\n") * width, MAX_CELLS, file.name, "cells")
     rows = split_rows(text, delimiter, file.name)
@@ -108,6 +112,8 @@ def _find_header(file: InputFile, rows: Rows) -> _Header:
             continue
         while len(cells) > MAX_COLUMNS and not cells[-1]:  # a sheet formatted to its last column
             cells.pop()
+        if not best.lacks and file.kind != "histories" and any(map(readings, filled)):
+            break  # the data have begun
         lacks, roles = judge_header(cells[:MAX_COLUMNS], file.source.columns, file.kind)
         codes = len(filled) > 1 and all(re.fullmatch(r"-?\d\d?|\.|NA", cell) for cell in filled)
         if file.kind == "histories" and codes and lacks and not best.cells:
@@ -140,10 +146,10 @@ def _table(
     titles = [number for number, row in enumerate(above, first_row) if "".join(row).strip()]
     findings.log(pd.DataFrame({"file": name, "row": titles}), "dropped", "above the header")
     cells, widths = _cells(rows, len(header.cells), name)
-    filled = (cells != "").sum(axis=1)
+    filled = np.logical_or.reduce([cells[column].array != "" for column in cells])
     cells = cells.assign(file=name, row=cells.index + header.row + first_row + 1)
-    table = Table(file, name, header.cells, cells[filled > 0], findings, delimiter)
-    _drop_furniture(table, filled[filled > 0])
+    table = Table(file, name, header.cells, cells[filled], findings, delimiter)
+    _drop_furniture(table)
     if delimiter:
         _check_widths(table, widths[table.cells.index])
     if not filled.any():
@@ -195,25 +201,29 @@ def _chunks(rows: Rows, size: int) -> Iterator[list[list[str]]]:
         yield chunk
 
 
-def _drop_furniture(table: Table, filled: pd.Series) -> None:
+def _drop_furniture(table: Table) -> None:
     """Comments, totals, and the header again where files were joined end to end."""
     columns = [column for column, cell in enumerate(table.header) if cell]
+    names = [header_key(table.header[column]) for column in columns]
     first = table.cells[columns[0]]
-    # #12 and SUM may be birds, so a row with a date is always data.
-    alone = filled == 1
-    comments = first.str.match(r"```|#+$|#+ ?[A-Za-z]+:? ") | (first.str.startswith("#") & alone)
-    totals = first.str.contains(r"(?i)\b(?:sub)?totals?\b|^gesamt")
-    totals |= first.str.fullmatch("(?i)sum(me)?:?") & (first.index == first.index.max())
-    for suspect, reason in ((comments, "a comment"), (totals, "a row of totals")):
-        rows = table.cells[suspect.reindex(table.cells.index)]
-        dated = rows[columns].map(lambda cell: bool(readings(cell))).any(axis=1)
-        if len(rows) < max(len(first) / 4, 3):
-            table.drop(table.cells.index.isin(rows.index[~dated]), reason)
-    again = table.cells
-    for column in columns:
-        same = {header_key(table.header[column]), *[""] * (column != columns[0])}
-        again = again[per_value(again[column], header_key).isin(same)]
-    table.drop(table.cells.index.isin(again.index), "the header again")
+    odd = [t for t in first.unique().tolist() if _FURNITURE.search(t) or header_key(t) == names[0]]
+    if not odd:
+        return
+    suspects = table.cells.loc[first.isin(odd), columns]
+    reasons = {}
+    for index, cells in zip(suspects.index, suspects.to_numpy().tolist(), strict=True):
+        if all(header_key(cell) in (name, "") for cell, name in zip(cells, names, strict=True)):
+            reasons[index] = "the header again"
+        elif len(suspects) > max(len(first) / 4, 3) or any(map(readings, cells)):
+            continue  # #12 and SUM may be birds
+        elif _COMMENT.match(cells[0]) or (cells[0][0] == "#" and not any(cells[1:])):
+            reasons[index] = "a comment"
+        elif _TOTALS.search(cells[0]) or (
+            cells[0][:3].lower() == "sum" and index == first.index[-1]
+        ):
+            reasons[index] = "a row of totals"
+    table.findings.log(table.cells.loc[[*reasons]], "dropped", [*reasons.values()])
+    table.cells = table.cells.drop([*reasons])
 
 
 def _check_widths(table: Table, widths: np.ndarray) -> None:

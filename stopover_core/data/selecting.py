@@ -15,11 +15,12 @@ from stopover_core.data.text import tidy_text
 from stopover_core.errors import StopoverError, suggestion
 
 _OF_BIRDS = ("encounters", "histories")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\x80-\xaf\xb1-\xb9\xbb-\xbf]")
 
 
 def label_key(text: str) -> str:
     """What two spellings of one site, species or level have in common."""
-    return " ".join(tidy_text(text).casefold().split())
+    return " ".join(tidy_text(text).casefold().split()).removesuffix(".0")
 
 
 def split_columns(data: DataSettings) -> list[str]:
@@ -61,17 +62,27 @@ def select_rows(table: Table, data: DataSettings) -> None:
             kept = [*map(label_key, wanted), *[""] * (table.file.kind not in _OF_BIRDS)]
             table.drop(~keys.isin(kept), f"keep: {name} is not {listed(wanted)}")
     for name, column in zip(data.split_by, split_columns(data), strict=True):
-        refuse_long(table, name)
+        check_labels(table, name)
         table.cells = table.cells.assign(**{column: table.column(name)})
 
 
-def refuse_long(table: Table, name: str) -> None:
+def check_labels(table: Table, name: str) -> None:
     too_long = table.column(name).str.len() > MAX_LABEL
     table.refuse(too_long, name, f"is longer than the limit of {MAX_LABEL} characters.")
+    if table.code_page_assumed:
+        garbled = per_value(table.column(name), lambda text: bool(_NOT_WESTERN.search(text)), bool)
+        table.refuse(
+            garbled & ~table.column(name).duplicated(),
+            name,
+            "is not Western European text. Save the file as UTF-8, or name its code page with "
+            "data.encoding, such as cp1250 or cp1251.",
+        )
 
 
 def place_days(table: Table, settings: SeasonSettings) -> None:
     """Add `season` and `slot` to dated rows, and drop those outside the window."""
+    if table.file.source.season:
+        raise StopoverError(f"{table.name} has dates, which decide its seasons; remove 'season'.")
     require_dates(table)
     slots = table.cells["day"].astype("int64")
     seasons = per_value(slots, lambda day: str(season_year(int(day), settings) or ""))
@@ -84,9 +95,13 @@ def label_seasons(table: Table, only: Iterable[str]) -> None:
     """Add `season` to undated rows. `only` holds the labels that a file without any could mean."""
     file, labels = table.file, list(only)
     if file.source.season is None and table.has("season"):
-        refuse_long(table, "season")
+        check_labels(table, "season")
         table.refuse(table.column("season") == "", "season", "names no season.")
-        table.cells = table.cells.assign(season=table.column("season"))
+        # A year in a cell formatted as a number: 2,021 or 2021.0
+        plain = table.column("season").str.replace(r"^([12])[,. ](\d{3})$", r"\1\2", regex=True)
+        table.cells = table.cells.assign(
+            season=plain.str.replace(r"^(\d+)\.0+$", r"\1", regex=True)
+        )
         return
     years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", file.path.name + f" {file.source.sheet}")
     if file.source.season:

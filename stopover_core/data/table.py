@@ -27,6 +27,7 @@ class Table:
     findings: Findings
     delimiter: str | None  # None for a workbook or Parquet file
     mark: bool = False  # read from a MARK file
+    code_page_assumed: bool = False
     understood: dict[str, str] = field(default_factory=dict)  # name: where it was found
     used: set[int] = field(default_factory=set)  # the positions that were read
 

@@ -18,25 +18,28 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+# cp1252 is Latin-1 but for these, of which it leaves five undefined.
+_WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
 _INVISIBLE = re.compile("[\0\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff]|\x1b\\[[\\d;]*m")
 
 
-def read_text(file: InputFile, findings: Findings) -> str:
-    """The file's text, with every line ending in a line feed."""
+def read_text(file: InputFile, findings: Findings) -> tuple[str, bool]:
+    """The text, with every line ending in a line feed, and whether its code page was assumed."""
     raw = file.path.read_bytes()
     encoding = _wide_encoding(raw) or file.source.encoding
-    if raw.startswith(codecs.BOM_UTF8):
-        encoding = None
+    assumed = False
     try:
-        text = raw.decode(encoding) if encoding else _utf8_or_windows(raw, file, findings)
+        text = raw.decode("utf-8" if raw.startswith(codecs.BOM_UTF8) else encoding or "utf-8")
     except UnicodeError:
-        raise StopoverError(
-            f"{file.name} is not text in {encoding or 'UTF-8 or cp1252'}. If it is a table, "
-            "save it as UTF-8 or name its code page with data.encoding."
-        ) from None
+        if encoding:
+            raise StopoverError(
+                f"{file.name} is not text in {encoding}. Save it as UTF-8, or name its code page "
+                "with data.encoding."
+            ) from None
+        text, assumed = _as_windows(raw, file.name, findings), True
     text = re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
     require_at_most(text.count("\n"), MAX_ROWS, file.name, "rows")
-    return tidy_text(text)
+    return tidy_text(text), assumed
 
 
 def tidy_text(text: str) -> str:
@@ -57,24 +60,22 @@ def _wide_encoding(raw: bytes) -> str | None:
     return None
 
 
-def _utf8_or_windows(raw: bytes, file: InputFile, findings: Findings) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        pass
-    # Word by word, because a file that was added to on two machines holds both.
+def _as_windows(raw: bytes, name: str, findings: Findings) -> str:
+    """Word by word, because a file that was added to on two machines holds UTF-8 as well."""
+    if re.search(rb"[\x01-\x08]", raw[:2000]):
+        raise StopoverError(f"{name} is not a table. Save it as CSV or xlsx.")
     words = []
 
     def decode(match: re.Match[bytes]) -> bytes:
         try:
             return match[0].decode().encode()
         except UnicodeDecodeError:
-            words.append(match[0].decode("cp1252"))
+            words.append(match[0].decode("latin-1").translate(_WINDOWS))
             return words[-1].encode()
 
     text = re.sub(rb"[A-Za-z]{0,20}+[\x80-\xff][\x80-\xffA-Za-z]*", decode, raw).decode()
     findings.remarks.append(
-        f"{file.name} is not UTF-8 and was read as Western European text. "
+        f"{name} is not UTF-8 and was read as Western European text. "
         f"If {quoted(words[0])} looks wrong, name the code page with data.encoding."
     )
     return text
@@ -104,8 +105,11 @@ def _swallows_rows(cells: list[str], delimiter: str, text: str) -> bool:
     if delimiter == " ":
         return True
     separators = max(len(cells) - 1, 1)
+    # Unlike a remark of several lines, a row has a cell that is a number or a date.
+    figures = re.compile(rf"(^|[\n{delimiter}])([\d./ :-]+|\d\d?\W\w+\W\d+)($|[\n{delimiter}])")
     return any(
-        cell.count(delimiter) >= separators or (cell.endswith("\n") and text.endswith(cell))
+        (cell.count(delimiter) >= separators and figures.search(cell))
+        or (cell.endswith("\n") and text.endswith(cell))
         for cell in cells
         if "\n" in cell
     )

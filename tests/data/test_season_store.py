@@ -1,0 +1,71 @@
+from dataclasses import fields, replace
+
+import numpy as np
+import pytest
+from views import days, may
+
+from stopover_core.config.models import Model
+from stopover_core.data.season import Season
+from stopover_core.data.store import load_season, save_season, season_digest
+
+MODEL = {"condition": {"value": "mass"}, "detection": "~wind + place"}
+RECORDS = ["A 10 20.1 capture", "A 10 20.2", "A 10 20.7", "A 12", "NA 10 NA capture yes"]
+
+
+@pytest.fixture
+def full(one):
+    def full(records=RECORDS):
+        return one(
+            may(*records, columns="mass type removed"),
+            occasions=days(
+                "type,count,wind,place", "10,,,0.1,a", "12,resight,7,,", "13,resight,,2,b"
+            ),
+            scans=days("marked,scanned", "12,1,9"),
+            model=MODEL,
+            start="05-01",
+        )
+
+    return full
+
+
+def test_a_season_comes_back_as_it_was_saved(full, one, tmp_path):
+    for season in (full(), one(histories="101 3;\n011 -1;\n", intervals=[0.5, 2])):
+        save_season(season, tmp_path / "season.parquet")
+        loaded = load_season(tmp_path / "season.parquet")
+        np.testing.assert_equal(vars(loaded), vars(season))
+        assert season_digest(loaded) == season_digest(season)
+
+
+def test_the_order_of_rows_changes_no_byte(full, tmp_path):
+    save_season(full(), tmp_path / "one.parquet")
+    save_season(full(RECORDS[::-1]), tmp_path / "other.parquet")
+    assert (tmp_path / "one.parquet").read_bytes() == (tmp_path / "other.parquet").read_bytes()
+
+
+def test_the_digest_sees_every_field(full):
+    season = full()
+    changes = {
+        "histories": season.histories[::-1],
+        "frequency": season.frequency + 1,
+        "removed": ~season.removed,
+        "types": season.types[::-1],
+        "lengths": season.lengths * 2,
+        "counts": season.counts + 1,
+        "group": "other",
+        "label": "other",
+        "first_date": None,
+        "birds": None,
+        "covariates": season.covariates | {"wind": season.covariates["wind"] + 1},
+        "measurements": {"mass": season.measurements["mass"] + 1},
+        "scans": season.scans + 1,
+        "notes": (),
+    }
+    assert set(changes) == {field.name for field in fields(Season)}
+
+    def noticed(model):
+        digests = {k: season_digest(replace(season, **{k: v}), model) for k, v in changes.items()}
+        return {name for name, digest in digests.items() if digest != season_digest(season, model)}
+
+    assert noticed(None) == set(changes)
+    assert noticed(Model(**MODEL)) == set(changes) - {"notes"}
+    assert noticed(Model()) == set(changes) - {"notes", "covariates", "measurements"}
