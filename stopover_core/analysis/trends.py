@@ -102,7 +102,9 @@ def _add_model(
         known = np.isfinite(scaled).all(axis=1)
         labels, (value, lower, upper) = points["season"][known].tolist(), scaled[known].T
         if lacking := [label for label in members if label in fitted and label not in labels]:
-            note(quantity, f"Left out, having no estimate with an interval: {', '.join(lacking)}.")
+            scanless = quantity == "total_size" and not any(len(members[s].scans) for s in lacking)
+            cause = "no scans" if scanless else "no estimate with an interval"
+            note(quantity, f"Left out, having {cause}: {', '.join(lacking)}.")
         if len(labels) < FEWEST_SEASONS:
             note(quantity, too_few)
             continue

@@ -3,85 +3,98 @@
 import numpy as np
 import pandas as pd
 
-from stopover_core.report.canvas import (
-    GREY,
-    LINE_STYLES,
-    Look,
-    Plate,
-    categories,
-    points,
-)
-from stopover_core.report.wording import label
+from stopover_core.analysis.averaging import Z95
+from stopover_core.report.canvas import GREY, LINE_STYLES, Look, Plate, categories, crowding, points
+from stopover_core.report.wording import LABELS
 
-SHOWN = ("size", "total_size", "stay")
+MAIN_QUANTITIES = {
+    "size": "Number of birds",
+    "total_size": LABELS["total_size"],
+    "stay": "Mean stay",
+}
+_SETTINGS = {
+    "sampled": "Occasions sampled",
+    "detection": "Detection probability",
+    "size": "Marked birds",
+    "scanned": "Birds scanned per occasion",
+}
 
 
 def with_cases(study: pd.DataFrame) -> pd.DataFrame:
-    """A study's rows for the whole population, each with the name of what was simulated."""
-    rows = study[study["class"].isna() & study["quantity"].isin(SHOWN)]
+    """A study's rows, each with the name of what was simulated."""
     cases = []
-    for row in rows.itertuples():
+    for row in study.itertuples():
         case = row.scenario
         if row.season:
             case = row.season if row.group == "all" else f"{row.group}, {row.season}"
-        cases.append(f"{case}, {row.setting} {row.value:g}" if row.setting else case)
-    return rows.assign(case=cases)
+        cases.append(f"{case}: {row.value:g}" if row.setting else case)
+    return study.assign(case=cases)
+
+
+def main_rows(study: pd.DataFrame) -> pd.DataFrame:
+    return study[study["class"].isna() & study["quantity"].isin(MAIN_QUANTITIES)]
 
 
 def bias_plate(study: pd.DataFrame, looks: dict[str, Look]) -> Plate | None:
-    rows = with_cases(study).dropna(subset="mean")
-    rows = rows[rows["setting"] == ""]
+    rows = with_cases(main_rows(study[study["setting"] == ""]).dropna(subset="mean"))
     if rows.empty:
         return None
-    caption = (
-        "Bias: the mean error of the estimates, and the range that holds 95% of them. Coverage: "
-        "how often the 95% interval held the truth, give or take two Monte Carlo errors."
+    plate = Plate(
+        f"Bias: {rows['study'].iloc[0]}",
+        "Bias: the estimates' mean error, and the range that holds 95% of them. Coverage: how "
+        "often the 95% interval held the truth, with the uncertainty of a finite simulation.",
     )
-    plate = Plate(f"Bias: {rows['study'].iloc[0]}", caption)
     cases, models = list(dict.fromkeys(rows["case"])), list(dict.fromkeys(rows["model"]))
+    names, kind = cases, "Season" if rows["season"].iloc[0] else "Scenario"
+    if crowding(cases) > 1 and not all(map(str.isdigit, cases)):
+        names = [str(i + 1) for i in range(len(cases))]
+        key = "; ".join(f"{name} {case}" for name, case in zip(names, cases, strict=True))
+        plate.caption += f" {kind}s: {key}."
+    offsets = 0.6 * ((rows["model"].map(models.index) + 0.5) / len(models) - 0.5)
+    rows = rows.assign(x=rows["case"].map(cases.index) + offsets)
     for quantity, own in rows.groupby("quantity", sort=False):
-        errors = 100 * (own[["mean", "lower", "upper"]].div(own["truth"], axis=0) - 1)
-        reach = 2 * np.sqrt(own["coverage"] * (1 - own["coverage"]) / own["used"])
-        covered = pd.concat([own["coverage"] + side * reach for side in (0, -1, 1)], axis=1)
-        name = label(str(quantity)).removesuffix(" (days)")
+        errors = own[["mean", "lower", "upper"]].div(own["truth"], axis=0) - 1
         for title, unit, values, aim in (
-            (f"{name}: bias", "Error (% of the truth)", errors, 0),
-            (f"{name}: coverage", "Intervals holding the truth (%)", 100 * covered.clip(0, 1), 95),
+            ("bias", "Error (% of the truth)", errors.rename(columns={"mean": "estimate"}), 0),
+            ("coverage", "Truth in interval (%)", _wilson(own["coverage"], own["used"]), 95),
         ):
-            axes = plate.panel(title, y=unit)
+            axes = plate.panel(f"{MAIN_QUANTITIES[quantity]}: {title}", kind, unit)
             axes.axhline(aim, color=GREY, linewidth=0.8, linestyle="--")
-            values = values.set_axis(["estimate", "lower", "upper"], axis=1)
             for model, part in own.groupby("model", sort=False):
-                x = part["case"].map(cases.index) + 0.6 * (
-                    (models.index(model) + 0.5) / len(models) - 0.5
+                plate.key(
+                    model, points(axes, part["x"], 100 * values.loc[part.index], looks[model])
                 )
-                plate.key(str(model), points(axes, x, values.loc[part.index], looks[str(model)]))
-            categories(axes, cases)
+            categories(axes, names)
             if aim:
                 axes.set_ylim(0, 102)
     return plate.finished()
 
 
+def _wilson(share: pd.Series, trials: pd.Series) -> pd.DataFrame:
+    extra = Z95**2 / trials
+    centre = (share + extra / 2) / (1 + extra)
+    reach = np.sqrt(extra * share * (1 - share) + extra**2 / 4) / (1 + extra)
+    return pd.DataFrame({"estimate": share, "lower": centre - reach, "upper": centre + reach})
+
+
 def planning_plate(study: pd.DataFrame, looks: dict[str, Look]) -> Plate | None:
-    rows = with_cases(study).dropna(subset="interval_width")
-    rows = rows[rows["setting"] != ""]
+    rows = main_rows(study[study["setting"] != ""]).dropna(subset="interval_width")
     if rows.empty:
         return None
-    caption = "Precision against effort: the mean width of the 95% interval, relative to the truth."
-    plate = Plate(f"Planning: {rows['study'].iloc[0]}", caption)
-    for (setting, quantity), own in rows.groupby(["setting", "quantity"], sort=False):
-        name = label(quantity).removesuffix(" (days)")
-        axes = plate.panel(name, setting.replace("_", " "), "Interval width (% of the truth)")
-        scenarios = list(dict.fromkeys(own["scenario"]))
-        for (scenario, model), line in own.sort_values("value").groupby(["scenario", "model"]):
-            drawn = axes.plot(
-                line["value"],
-                100 * line["interval_width"] / line["truth"],
-                color=looks[model].colour,
-                marker=looks[model].marker,
-                markersize=4,
-                linestyle=LINE_STYLES[scenarios.index(scenario) % len(LINE_STYLES)],
-            )
-            plate.key(f"{model}, {scenario}" if len(scenarios) > 1 else model, drawn[0])
-        axes.set_ylim(bottom=0)
+    plate = Plate(
+        f"Planning: {rows['study'].iloc[0]}",
+        "Precision against effort: the median width of the 95% interval, relative to the truth. "
+        "Lower is better.",
+    )
+    for (scenario, setting, model), own in rows.groupby(
+        ["scenario", "setting", "model"], sort=False
+    ):
+        x = _SETTINGS.get(setting, setting.replace("_", " ").capitalize())
+        axes = plate.panel(f"{scenario} ({model})", x, "Interval width (% of truth)")
+        for quantity, line in own.sort_values("value").groupby("quantity"):
+            i, width = list(MAIN_QUANTITIES).index(quantity), line["interval_width"] / line["truth"]
+            style = {"linestyle": LINE_STYLES[i], "marker": "os^"[i], "markersize": 3.5}
+            drawn = axes.plot(line["value"], 100 * width, color=looks[model].colour, **style)
+            plate.key(MAIN_QUANTITIES[quantity], drawn[0])
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     return plate.finished()

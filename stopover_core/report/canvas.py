@@ -5,10 +5,10 @@ cells let the page cut a figure into tiles that reflow on a phone.
 """
 
 import math
-import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, timedelta
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,7 +34,8 @@ _COLOURS = [
     "#44aa99",
 ]
 _MARKERS = "osD^vPX"
-LINE_STYLES = ("-", "--", ":", "-.")
+LINE_STYLES: tuple[Any, ...] = ("-", "--", ":", "-.")
+_LONGEST_NAME = 24
 _TYPE = 8.5
 _LEGEND_CHARACTERS = 56
 
@@ -84,7 +85,7 @@ class Plate:
         for axis, text in ((axes.xaxis, x), (axes.yaxis, y)):
             axis.set_label_text(plain(text), fontsize=_TYPE)
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axis.set_major_formatter(FuncFormatter(_tick))
+            axis.set_major_formatter(FuncFormatter(partial(_tick, axis)))
         return axes
 
     def key(self, text: str, handle: Any) -> None:
@@ -157,10 +158,10 @@ def _legend_columns(keys: dict[str, Any]) -> int:
     return 1
 
 
-def _tick(value: float, _: Any = None) -> str:
-    if abs(value) >= 1e6:
-        return f"{value / 1e6:g}M".replace("-", "−") if abs(value) < 1e9 else f"{value:.0e}"
-    return f"{round(value, 10):z,g}".replace("-", "−")
+def _tick(axis: Any, value: float, _: int) -> str:
+    largest = max(map(abs, axis.get_view_interval()))
+    scale, suffix = (1e6, "M") if largest > 2e6 else (1e3, "k") if largest > 9e4 else (1, "")
+    return f"{round(value / scale, 10):z,g}{suffix if value else ''}".replace("-", "−")
 
 
 def whole_numbers(axis: Any) -> None:
@@ -173,12 +174,16 @@ def dates(axis: Any, day_zero: date) -> None:
     axis.set_major_formatter(lambda day, _: day_and_month(day_zero + timedelta(days=round(day))))
 
 
+def crowding(names: Sequence[str]) -> int:
+    """How many times the width of an axis these names would take, rounded up."""
+    return math.ceil(len(names) * (min(max(map(len, names)), _LONGEST_NAME) + 0.6) / 38)
+
+
 def categories(axes: Axes, names: Sequence[str]) -> None:
     """Name positions 0, 1, … along x, leaving out as many as it takes for the rest to fit."""
-    names = ["\n".join(textwrap.wrap(plain(name, 20), 11, max_lines=2)) for name in names]
-    longest = max(len(line) for name in names for line in name.split("\n"))
-    every = math.ceil(len(names) * (longest + 0.6) / 38)
-    axes.set_xticks(range(len(names))[::every], names[::every], size=7.5)
+    every = crowding(names)
+    shown = [plain(name, _LONGEST_NAME) for name in names[::every]]
+    axes.set_xticks(range(0, len(names), every), shown, size=7.5)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 
@@ -186,7 +191,7 @@ def points(axes: Axes, x: Any, rows: pd.DataFrame, look: Look, **style: Any) -> 
     """Estimates with their intervals."""
     estimate, lower, upper = _interval(rows)
     axes.vlines(x, lower, upper, color=look.colour, linewidth=1)
-    style = {"marker": look.marker, "markersize": 4, "linestyle": "", "clip_on": False} | style
+    style = {"marker": look.marker, "markersize": 4, "linestyle": "", "clip_on": False, **style}
     return axes.plot(x, estimate, color=look.colour, **style)[0]
 
 

@@ -39,6 +39,8 @@ def checks_plate(season: Season, fit: Fit, look: Look) -> Plate | None:
         )
         plate.key("simulated", band(axes, x, rows.assign(estimate=rows["replicated"]), look.colour))
     for check, rows in fit.table("discrepancies").groupby("check", sort=False):
+        if check in set(fit.table("predictive")["check"]):
+            continue
         rows = rows[np.isfinite(rows["observed"] + rows["replicated"])]
         if rows["observed"].nunique() == 1:
             axes = plate.panel(title(check), "Birds", "Simulated seasons")

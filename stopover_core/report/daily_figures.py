@@ -89,7 +89,7 @@ def effort_plate(season: Season) -> Plate:
 
 
 def daily_plate(season: Season, fits: list[Fit], looks: dict[str, Look]) -> Plate | None:
-    """The first fit's daily estimates, with the others' arrivals and numbers for comparison."""
+    """The first fit's daily estimates, with the others' birds present for comparison."""
     fit, others = fits[0], fits[1:]
     caption = f"Daily estimates of {fit.name}, with 95% intervals"
     caption += f", beside {listed(other.name for other in others)}" if others else ""
@@ -97,36 +97,40 @@ def daily_plate(season: Season, fits: list[Fit], looks: dict[str, Look]) -> Plat
     if fit.model.jumps:
         caption += " Estimates are averaged over the numbers of classes and waves."
     plate = fit_plate(fit, "day by day", caption)
-    daily, at = fit.table("daily"), positions(season)
-    for quantity, (title, unit) in _DAILY.items():
-        rows = daily[daily["quantity"] == quantity]
-        varies = (rows.groupby("class", dropna=False)["estimate"].std() > 1e-9).any()
-        if rows.empty or not (varies or quantity in ("present", "detection")):
-            continue
-        marked = quantity == "present" and len(season.scans)
-        axes = time_panel(plate, season, "Marked birds present" if marked else title, unit)
-        if quantity in ("detection", "resighting"):
-            rows = rows[season.sampled[rows["occasion"].to_numpy(dtype=int) - 1]]
-        _draw_classes(plate, axes, season, fit, rows, looks[fit.name])
-        for other in others if quantity in ("entry", "present", "total_present") else []:
-            theirs = other.table("daily").loc[lambda d, q=quantity: d["quantity"] == q]
-            theirs = theirs[theirs["class"].isna()]
+    for quantity in _DAILY:
+        add_daily_panel(plate, season, fits, looks, quantity)
+    return plate.finished() if plate.panels else None
+
+
+def add_daily_panel(
+    plate: Plate, season: Season, fits: list[Fit], looks: dict[str, Look], quantity: str
+) -> None:
+    """Add nothing for a quantity that the first fit lacks, or that is too flat to need a figure."""
+    fit, at = fits[0], positions(season)
+    rows, *others = (f.table("daily")[f.table("daily")["quantity"] == quantity] for f in fits)
+    varies = (rows.groupby("class", dropna=False)["estimate"].std() > 1e-9).any()
+    if rows.empty or not (varies or quantity == "detection"):
+        return
+    title, unit = _DAILY[quantity]
+    marked = quantity == "present" and len(season.scans)
+    axes = time_panel(plate, season, "Marked birds present" if marked else title, unit)
+    _draw_classes(plate, axes, season, fit, rows, looks[fit.name])
+    for other, theirs in zip(fits[1:], others, strict=True):
+        if quantity.endswith("present"):
             x = at[theirs["occasion"].to_numpy(dtype=int) - 1]
             line = axes.plot(x, theirs["estimate"], "--", color=looks[other.name].colour, lw=1.1)
             plate.key(other.name, line[0])
-        if quantity == "present":
-            recorded = np.where(season.sampled, season.frequency @ season.histories, np.nan)
-            plate.key("recorded", axes.plot(at, recorded, ".", color=GREY, markersize=3)[0])
-        axes.set_ylim(0, min(axes.get_ylim()[1], np.inf if "present" in quantity else 1.02))
-    return plate.finished() if plate.panels else None
+    if quantity == "present":
+        recorded = np.where(season.sampled, season.frequency @ season.histories, np.nan)
+        plate.key("recorded", axes.plot(at, recorded, ".", color=GREY, markersize=3)[0])
+    axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], np.inf if "present" in quantity else 1.02))
 
 
 def _draw_classes(
     plate: Plate, axes: Axes, season: Season, fit: Fit, rows: pd.DataFrame, look: Look
 ) -> None:
     quantity = rows["quantity"].iloc[0]
-    by_class = rows["class"].notna()
-    if by_class.any() and ("present" not in quantity or by_class.all()):
+    if rows["class"].notna().any():
         shares = fit.table("estimates").query("quantity == 'class_share'")
         share = dict(zip(shares["class"], shares["estimate"], strict=True))
         series = {
@@ -134,7 +138,7 @@ def _draw_classes(
             for k, part in rows.groupby("class")
         }
     else:
-        series = {fit.name: rows[~by_class]}
+        series = {fit.name: rows}
     formula = fit.model.formulas.get(quantity)
     separate = formula is not None and "time" in formula.variables
     for i, (name, part) in enumerate(series.items()):

@@ -11,7 +11,7 @@ from stopover_core.naming import file_name
 from stopover_core.report.canvas import Look, Plate, palette
 from stopover_core.report.check_figures import chains_plate, checks_plate
 from stopover_core.report.daily_figures import daily_plate, effort_plate
-from stopover_core.report.headline import headline_fit
+from stopover_core.report.headline import bayesian_twin, headline_fit
 from stopover_core.report.model_figures import classes_plate, components_plate, curves_plate
 
 
@@ -23,19 +23,19 @@ def plot_fit(fit: Fit, season: Season) -> dict[str, Figure]:
 def season_plates(
     season: Season, fits: list[Fit], looks: dict[str, Look], c_hat: float
 ) -> Iterator[tuple[str, Plate]]:
-    """The data, then the quoted fit, then every fit that is Bayesian or has curves or waves."""
+    """The data, then the quoted fit, then other fits that are Bayesian or have waves or curves."""
     yield "effort", effort_plate(season)
     quoted = headline_fit(fits, best_fit(fits, c_hat))
-    special = [
-        fit
-        for fit in fits
-        if fit.model.method == "bayes" or fit.model.waves or len(fit.table("curves"))
-    ]
-    for fit in dict.fromkeys([quoted, *special] if quoted else special):
-        simpler = best_fit([other for other in fits if other.model.classes == 1], c_hat)
-        shown = [fit, simpler] if simpler and fit.model.classes != 1 else [fit]
-        for name, plate in _fit_plates(season, shown, looks):
-            yield f"{name}-{file_name(fit.name)}", plate
+    simpler = best_fit([fit for fit in fits if fit.model.classes == 1], c_hat)
+    for fit in sorted(fits, key=lambda fit: fit is not quoted):
+        if fit.model.method == "ml" and bayesian_twin(fit, fits):
+            continue
+        if fit is quoted or fit.model.method == "bayes" or fit.model.waves or fit.model.condition:
+            shown = [fit, simpler] if simpler and fit.model.classes != 1 else [fit]
+            for name, plate in _fit_plates(season, shown, looks):
+                yield f"{name}-{file_name(fit.name)}", plate
+        elif curves := curves_plate(season, fit, looks[fit.name], with_rates=True):
+            yield f"curves-{file_name(fit.name)}", curves
 
 
 def _fit_plates(

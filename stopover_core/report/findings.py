@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.analysis.selection import aicc
 from stopover_core.analysis.trends import last_date
 from stopover_core.data.season import Season
 from stopover_core.inference.fit import Fit
@@ -23,7 +24,6 @@ from stopover_core.report.wording import (
 )
 
 _LEVEL = 0.05
-_EXTREME_CHECK = 0.01  # each fit has several checks, so a wider margin would cry wolf
 # By test, and by whether its signed statistic is negative.
 _MEANINGS = {
     ("3.SR", False): "Newly seen birds come back less often than known ones: transients, or birds "
@@ -43,14 +43,12 @@ _MEANINGS = {
 
 def gof_meaning(row: Any) -> str:
     if not row.df:
-        return "Not testable: too few birds were seen again."
-    if row.p_bootstrap <= _LEVEL:
-        return _MEANINGS[row.test, bool(row.signed < 0)]
-    return ""
-
-
-def misfits(p: float) -> bool:
-    return bool(abs(p - 0.5) > 0.5 - _EXTREME_CHECK)
+        return "Not testable: too few birds or occasions for this comparison."
+    if row.p_bootstrap > _LEVEL:
+        return ""
+    if abs(row.signed) < 1:
+        return "Birds differ on some occasions, but in no steady direction."
+    return _MEANINGS[row.test, bool(row.signed < 0)]
 
 
 def fieldwork(season: Season) -> str:
@@ -128,15 +126,15 @@ def season_cautions(answer: Answer) -> Iterator[str]:
             f"{listed(rejected)} fitted better by AICc but gave no usable size, so the quoted "
             "interval may understate the uncertainty."
         )
+    deflated = (tables["models"]["qaicc"] - tables["models"]["aicc"]).abs() > 0
+    if quoted.model.method == "bayes" and deflated.any():
+        yield "The Bayesian intervals are not widened for overdispersion, unlike those of best."
     overall = tables["gof"][tables["gof"]["test"] == "overall"]
     if (overall["p_bootstrap"] <= _LEVEL).any() and _treats_birds_alike(quoted):
         yield (
             "The fit tests show that birds differ, but the quoted model treats them alike. Its "
             "estimates may be biased and its intervals too narrow."
         )
-    checks = tables["checks"][tables["checks"]["model"] == quoted.name]
-    if failed := [label(row.check).lower() for row in checks.itertuples() if misfits(row.p)]:
-        yield f"The quoted model fails to reproduce the season's {listed(failed)}."
 
 
 def _better_but_unusable(answer: Answer, best: Fit) -> list[str]:
@@ -167,12 +165,17 @@ def heterogeneity_costs(answer: Answer) -> list[str]:
         ["study", "scenario", "model"], sort=False
     ):
         if fits[truth].model.classes != 1 and fits[model].model.classes == 1:
-            sentences.append(_cost(fits[truth], model, rows.set_index("quantity")))
+            sentences.append(_cost(fits[truth], fits[model], rows.set_index("quantity")))
     return sentences
 
 
-def _cost(truth: Fit, model: str, rows: pd.DataFrame) -> str:
-    rows = rows.dropna(subset="relative_bias")
+def _cost(truth: Fit, simpler: Fit, rows: pd.DataFrame) -> str:
+    rows, model = rows.dropna(subset="relative_bias"), simpler.name
+    if truth.usable and truth.model.method == "ml" and abs(truth.loglik - simpler.loglik) < 0.01:
+        return (
+            f"The classes of {truth.name} turn out alike, so as far as these data show, ignoring "
+            f"heterogeneity ({model}) costs nothing."
+        )
     if "size" not in rows.index:
         cause = f"no simulated season gave a usable fit of {model}"
         cause = cause if truth.usable else f"the fit of {truth.name} is not usable"
@@ -187,11 +190,13 @@ def _cost(truth: Fit, model: str, rows: pd.DataFrame) -> str:
     ]
     size = rows.loc["size"]
     text = (
-        f"If birds differ as {truth.name} estimates, ignoring that ({model}) would on average put "
-        f"{listed(errors)}; the interval for the number held the truth in "
+        f"If birds differ as {truth.name} estimates, ignoring this heterogeneity ({model}) would "
+        f"on average put {listed(errors)}; the interval for the number held the truth in "
         f"{percent(size['coverage'])} of {counted(int(size['used']), 'simulated season')}"
     )
     text += f" ({size['failed']:.0f} more failed)." if size["failed"] else "."
+    if aicc(simpler) < aicc(truth):
+        text += f" The data do not show that birds do differ so: {model} has the lower AICc."
     if truth.warnings:
         text += f" The fit of {truth.name} has warnings of its own."
     return text

@@ -100,5 +100,7 @@ def _tile(image: Image.Image, index: int) -> str:
     row, column = divmod(index, round(image.width / width))
     left, top = column * width, round(HEADER * _DPI) + row * height
     content = BytesIO()
-    image.crop((left, top, left + width, min(top + height, image.height))).save(content, "png")
+    image.crop((left, top, left + width, min(top + height, image.height))).save(
+        content, "png", compress_level=3
+    )
     return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"

@@ -1,6 +1,9 @@
 """Which of a season's fits the report quotes as the answer."""
 
+from collections import defaultdict
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -12,15 +15,16 @@ from stopover_core.inference.fit import Fit
 
 def headline_fit(fits: list[Fit], best: Fit | None) -> Fit | None:
     """A usable Bayesian fit of the best structure, or else the best fit, or else any usable one."""
-    usable = [fit for fit in fits if fit.usable]
-    if best is None:
-        return min(usable, key=lambda fit: fit.model.method != "bayes", default=None)
-    twins = (
-        fit
-        for fit in usable
-        if fit.model.method == "bayes" and fit.model == fit.model.with_structure_of(best.model)
-    )
-    return next(twins, best)
+    if best:
+        return bayesian_twin(best, fits) or best
+    usable = (fit for fit in fits if fit.usable)
+    return min(usable, key=lambda fit: fit.model.method != "bayes", default=None)
+
+
+def bayesian_twin(original: Fit, fits: list[Fit]) -> Fit | None:
+    """The first usable Bayesian fit with the same structure."""
+    bayesian = (fit for fit in fits if fit.usable and fit.model.method == "bayes")
+    return next((f for f in bayesian if f.model == f.model.with_structure_of(original.model)), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +54,17 @@ class Answer:
             return ""
         return "best" if self.quoted is self.best else self.quoted.name
 
-    def estimates(self, model: str, quantity: str) -> pd.DataFrame:
+    @cached_property
+    def _rows(self) -> dict[tuple[str, str], list[dict[str, Any]]]:
+        rows = defaultdict(list)
+        for row in self.tables["estimates"].to_dict("records"):
+            rows[row["model"], row["quantity"]].append(row)
+        return rows
+
+    def estimates(self, model: str, quantity: str) -> list[dict[str, Any]]:
         """The whole population's row or, lacking that, each class's."""
-        table = self.tables["estimates"]
-        rows = table[
-            (table["model"].to_numpy() == model) & (table["quantity"].to_numpy() == quantity)
-        ]
-        return rows[rows["class"].isna()] if rows["class"].hasnans else rows
+        rows = self._rows.get((model, quantity), [])
+        return [row for row in rows if pd.isna(row["class"])] or rows
 
 
 def trend_model(answers: list[Answer]) -> str:
@@ -73,5 +81,5 @@ def headline_quantities(answers: list[Answer]) -> list[str]:
     return [
         quantity
         for quantity in ("size", "total_size", timing, "stay")
-        if any(len(answer.estimates(answer.source, quantity)) for answer in answers)
+        if any(answer.estimates(answer.source, quantity) for answer in answers)
     ]

@@ -20,14 +20,14 @@ from stopover_core.report.canvas import (
     dates,
     whole_numbers,
 )
-from stopover_core.report.daily_figures import fit_plate
+from stopover_core.report.daily_figures import add_daily_panel, fit_plate
 from stopover_core.report.wording import day_and_month
 
 _MOST_TRAJECTORIES = 150
-_MOST_CONTOUR_PANELS = 6
 
 
-def curves_plate(season: Season, fit: Fit, look: Look) -> Plate | None:
+def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False) -> Plate | None:
+    """`with_rates` adds the daily rates that the splines shape, for a fit with no daily figure."""
     curves = fit.table("curves")
     if curves.empty:
         return None
@@ -37,12 +37,7 @@ def curves_plate(season: Season, fit: Fit, look: Look) -> Plate | None:
         ["curve", "part", "term"], sort=False, dropna=False
     ):
         if curve == "spline":
-            variable = next(
-                factor.variable
-                for factors in fit.model.formulas[part].terms
-                for factor in factors
-                if factor.knots and factor.text in term
-            )
+            variable = term.removeprefix("s(").removesuffix(")")
             x = {"Time": "" if season.first_date else "Days since the first occasion"}
             axes = plate.panel(
                 f"Spline in {part}", x.get(variable, variable), "Effect on the logit"
@@ -53,19 +48,16 @@ def curves_plate(season: Season, fit: Fit, look: Look) -> Plate | None:
         elif curve == "departure":
             axes = plate.panel("Departure against condition", measured, "Probability per day")
         else:
-            since = "arrival" if "arrival" in _start(fit) else "the first occasion"
-            axes = plate.panel("Condition over time", f"Days since {since}", measured)
+            axes = plate.panel("Condition over time", "Days since arrival", measured)
             _draw_trajectories(plate, axes, season, fit)
         for i, (k, line) in enumerate(rows.groupby("class", dropna=False)):
             handle = band(axes, line["x"].to_numpy(dtype=float), line, look.colour, i)
             plate.key(fit.name if pd.isna(k) else f"class {k}", handle)
         if curve == "departure":
             axes.set_ylim(bottom=0)
+    for part in curves["part"].unique() if with_rates else ():
+        add_daily_panel(plate, season, [fit], {fit.name: look}, part)
     return plate.finished()
-
-
-def _start(fit: Fit) -> str:
-    return fit.model.condition.start if fit.model.condition else ""
 
 
 def _draw_trajectories(plate: Plate, axes: Axes, season: Season, fit: Fit) -> None:
@@ -74,13 +66,11 @@ def _draw_trajectories(plate: Plate, axes: Axes, season: Season, fit: Fit) -> No
     values = top / bottom[0] if bottom else top
     repeated = np.flatnonzero(np.isfinite(values).sum(axis=1) > 1)
     shown = repeated[:: -(-len(repeated) // _MOST_TRAJECTORIES) or 1]
-    origin = np.zeros(len(values))
-    if _start(fit) == "arrival":
-        origin = season.days[season.first]
-        plate.caption += (
-            " Measured birds are drawn from their first capture, which may be some days after "
-            "their arrival, so they tend to lie to the left of the fitted mean."
-        )
+    origin = season.days[season.first]
+    plate.caption += (
+        " The fitted mean is that of a bird that stays. Measured birds are drawn from their first "
+        "capture, which may be some days after their arrival."
+    )
     tracks = [
         np.column_stack([season.days - origin[bird], values[bird]])[np.isfinite(values[bird])]
         for bird in shown
@@ -121,8 +111,7 @@ def classes_plate(fit: Fit, look: Look) -> Plate | None:
         f"{count} classes. Contours enclose 50% and 95% of the posterior."
     )
     plate = fit_plate(fit, "classes", caption)
-    moments = list(draws[draws["count"] == count].groupby(["occasion", "age"], dropna=False))
-    for (occasion, age), rows in moments[:: -(-len(moments) // _MOST_CONTOUR_PANELS)]:
+    for (occasion, age), rows in draws[draws["count"] == count].groupby(["occasion", "age"]):
         day = rows["date"].iloc[0]
         title = day_and_month(date.fromisoformat(day)) if day else f"Occasion {occasion}"
         if "Age" in fit.model.formulas["retention"].variables:
@@ -142,7 +131,7 @@ def _draw_contours(axes: Axes, draws: Floats, look: Look, style: str) -> None:
     # The grid follows the draws, so that a narrow posterior is not blurred into a wide one.
     margin = 0.6 * draws.std(axis=0) + 1e-4
     limits = np.clip([draws.min(axis=0) - margin, draws.max(axis=0) + margin], 0, 1).T
-    counts, *edges = np.histogram2d(*draws.T, bins=60, range=limits)
+    counts, *edges = np.histogram2d(draws[:, 0], draws[:, 1], bins=60, range=limits)
     bandwidth = draws.std(axis=0) * len(draws) ** (-1 / 6) * 60 / np.diff(limits)[:, 0]
     density = gaussian_filter(counts, 0.8 * bandwidth + 0.5)
     ranked = np.sort(density, axis=None)

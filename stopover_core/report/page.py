@@ -43,6 +43,7 @@ def render_page(
         references=references(methods),
         structures=model_structures(answers, simulated),
         cleaning=page_tables.cleaning_table(tables["cleaning"]),
+        remarks=record.get("remarks", []),
         inputs=record["inputs"],
         config=yaml.safe_dump(record["config"], sort_keys=False, allow_unicode=True),
     )

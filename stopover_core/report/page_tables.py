@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from stopover_core.data.season import Season
-from stopover_core.report.bias_figures import with_cases
-from stopover_core.report.findings import gof_meaning, misfits, season_cautions
+from stopover_core.report.bias_figures import main_rows, with_cases
+from stopover_core.report.findings import gof_meaning, season_cautions
 from stopover_core.report.headline import Answer, headline_quantities
 from stopover_core.report.wording import (
     MISSING,
@@ -21,11 +21,14 @@ from stopover_core.report.wording import (
     with_interval,
 )
 
+_LONGEST_TABLE = 40
+
 
 class Row(NamedTuple):
     cells: list[str]
     status: str = ""  # quoted or unusable
-    remark: str = ""  # shown beneath the cells
+    warning: str = ""  # shown beneath the cells, as is the remark
+    remark: str = ""
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,8 @@ def answer_table(answers: list[Answer]) -> Table:
     ]
     headers = ["Season", "Birds seen", *(label(name, seasons) for name in quantities), "Model"]
     caption = "Birds that used the site, seen or not, with 95% intervals." if quantities else ""
+    if quantities and not any(len(season.scans) or season.has_counts for season in seasons):
+        caption += " If they were marked elsewhere, the number is of marked birds only."
     return Table(
         caption + " † See the warnings." * any("†" in r.cells[0] for r in rows), headers, rows
     )
@@ -69,15 +74,16 @@ def _quoted_name(answer: Answer) -> str:
 
 def _cell(answer: Answer, model: str, quantity: str) -> str:
     rows = answer.estimates(model, quantity)
-    return _estimate(next(rows.itertuples()), answer.season) if len(rows) else MISSING
+    return _estimate(rows[0], answer.season) if rows else MISSING
 
 
-def _estimate(row: Any, season: Season) -> str:
-    values = (row.estimate, row.lower, row.upper)
-    return with_interval(*(value_of(row.quantity, value, season) for value in values))
+def _estimate(row: dict[str, Any], season: Season) -> str:
+    values = (row["estimate"], row["lower"], row["upper"])
+    return with_interval(*(value_of(row["quantity"], value, season) for value in values))
 
 
 def gof_table(answer: Answer) -> Table:
+    tests = answer.tables["gof"]
     rows = [
         Row(
             [
@@ -89,14 +95,14 @@ def gof_table(answer: Answer) -> Table:
                 p_value(row.p_bootstrap),
                 number(row.c_hat, 2),
             ],
-            remark=gof_meaning(row),
+            warning=gof_meaning(row),
         )
-        for row in answer.tables["gof"].itertuples()
+        for row in (tests if tests["df"].any() else tests.tail(1)).itertuples()
     ]
     caption = (
         "Do all birds behave alike? Trust the bootstrap p: the χ² p is too large on sparse data."
     )
-    if rows and not any(row.remark for row in rows):
+    if rows and not any(row.warning for row in rows):
         caption += " No test shows transients or heterogeneity."
     return Table(caption, ["Test", "χ²", "df", "Signed z", "χ² p", "Bootstrap p", "ĉ"], rows)
 
@@ -126,6 +132,8 @@ def models_table(answer: Answer) -> Table:
         remark = " ".join([*([] if fit.usable else ["Not usable."]), *fit.warnings])
         status = "quoted" if fit is answer.quoted else "" if fit.usable else "unusable"
         estimates = [_cell(answer, fit.name, quantity) for quantity in quantities]
+        if rows and not fit.tables and rows[-1].warning == remark:  # refused for the same reason
+            name = f"{rows.pop().cells[0]}, {name}"
         rows.append(Row([name, *support, *estimates], status, remark))
     if models["delta"].notna().sum() > 1:
         estimates = [_cell(answer, "average", quantity) for quantity in quantities]
@@ -180,9 +188,13 @@ def _listing(caption: str, pairs: Iterable[tuple[str, str]], status: str) -> Tab
 
 
 def _quantities(rows: pd.DataFrame, season: Season) -> Iterable[tuple[str, str]]:
-    for k, row in zip(rows["class"], rows.itertuples(), strict=True):
-        name = label(row.quantity, [season]) + ("" if pd.isna(k) else f", class {k}")
-        yield name, _estimate(row, season)
+    for row in rows.to_dict("records"):
+        yield _with_class(row, [season]), _estimate(row, season)
+
+
+def _with_class(row: dict[str, Any], seasons: list[Season]) -> str:
+    of_class = "" if pd.isna(row["class"]) else f", class {row['class']}"
+    return label(row["quantity"], seasons) + of_class
 
 
 def _numbers(row: Any) -> str:
@@ -209,13 +221,13 @@ def sampler_table(answer: Answer) -> Table:
     for fit in answer.fits:
         if fit.model.method == "bayes" and len(fit.table("estimates")):
             checks = [
-                f"{label(row.check).lower()} {number(row.p, 2)}" + " (poor)" * misfits(row.p)
+                f"{label(row.check).lower()} {number(row.p, 2)}"
                 for row in fit.table("checks").itertuples()
             ]
             cells = [fit.name, number(fit.rhat, 3), number(fit.ess, 0), str(fit.divergences)]
             remark = f"Predictive p: {'; '.join(checks)}." if checks else ""
-            status, verdict = ("", "") if fit.usable else ("unusable", "Not usable. ")
-            rows.append(Row(cells, status, verdict + remark))
+            status, verdict = ("", "") if fit.usable else ("unusable", "Not usable.")
+            rows.append(Row(cells, status, verdict, remark))
     caption = "Sampling. R-hat should be below about 1.01 and the effective draws above 400."
     return Table(caption, ["Model", "Worst R-hat", "Fewest effective draws", "Divergences"], rows)
 
@@ -241,25 +253,30 @@ def loo_table(answer: Answer) -> Table:
 
 
 def bias_table(study: pd.DataFrame) -> Table:
+    """The main quantities or, for a small study such as a recovery of the truth, all of them."""
+    study = with_cases(study)
+    if len(study) > _LONGEST_TABLE:
+        study = main_rows(study)
     rows = [
         Row(
             [
-                row.case,
-                row.model,
-                label(row.quantity),
-                number(row.truth),
+                row["case"],
+                row["model"],
+                _with_class(row, []),
+                number(row["truth"]),
                 MISSING
-                if pd.isna(row.mean)
-                else f"{signed(100 * row.relative_bias)}% ± {number(100 * row.mc_se, 1)}",
-                percent(row.coverage),
-                f"{row.failed:,.0f} of {row.replicates:,.0f}",
+                if pd.isna(row["relative_bias"])
+                else f"{signed(100 * row['relative_bias'])}% ± {number(100 * row['mc_se'], 1)}",
+                percent(row["coverage"]),
+                f"{row['failed']:,.0f} of {row['replicates']:,.0f}",
             ],
-            "unusable" if pd.isna(row.mean) else "",
+            "unusable" if pd.isna(row["mean"]) else "",
         )
-        for row in with_cases(study).itertuples()
+        for row in study.to_dict("records")
     ]
     caption = (
-        "Bias with its Monte Carlo error. Failed replicates are left out of bias and coverage."
+        "Bias with its Monte Carlo error; bias.csv has more. Failed replicates are left out of "
+        "bias and coverage."
     )
     headers = ["Simulated from", "Model", "Quantity", "Truth", "Bias", "Coverage", "Failed"]
     return Table(caption, headers, rows)

@@ -1,7 +1,6 @@
 """Figures across a group's seasons."""
 
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +12,7 @@ from stopover_core.report.canvas import GREY, Look, Plate, categories, dates, po
 from stopover_core.report.headline import Answer, headline_quantities, trend_model
 from stopover_core.report.wording import label
 
+_UNSUPPORTED = 10  # in AICc
 _MOST_POINTS = 24  # up to this many, every model of every season is drawn
 
 
@@ -23,13 +23,14 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
         return None
     plate = Plate(_title(answers, "Year by year"), "Each season's estimate, with its 95% interval.")
     model, drawn = trend_model(answers), False
+    trending = model * any(len(answer.tables["shrunken"]) for answer in answers)
     for quantity in quantities:
         axes, at = _panel(plate, answers, quantity)
         for source in dict.fromkeys(answer.source for answer in answers if answer.source):
-            rows = _gathered(
-                answers, at, quantity, [source * (a.source == source) for a in answers]
-            )
-            if len(rows):
+            # The trend's own estimates are all drawn, beside the quoted ones where these differ.
+            own = [source * (source in (trending, answer.source)) for answer in answers]
+            shift = [0 if answer.source == source else -0.2 for answer in answers]
+            if len(rows := _gathered(answers, at + shift, quantity, own)):
                 plate.key(source, points(axes, rows["x"], rows, looks[source]))
         shrunken = pd.concat(
             answer.tables["shrunken"].assign(x=x) for answer, x in zip(answers, at, strict=True)
@@ -43,7 +44,7 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
             )
             plate.key("shrunken", beside[0])
         if quantity.endswith("size") or quantity == "stay":
-            axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+            _from_zero(axes)
     if drawn:
         plate.caption += (
             f" The line is the trend of {model}. Open dots are the same years drawn towards it, "
@@ -59,17 +60,20 @@ def models_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
     if sum(map(len, shown)) > _MOST_POINTS:
         shown = [_contrasted(answer) for answer in answers]
         caption = (
-            "Each season's best model without hidden classes, its best with them, and the Bayesian "
-            "fits, with 95% intervals."
+            "Each season's best model without hidden classes, its best with them (if within "
+            f"{_UNSUPPORTED} AICc units), and the Bayesian fits, with 95% intervals."
         )
-    if not any(shown):
+    if sum(map(len, shown)) < 2:
         return None
-    caption += " Where classes differ, open marks are the classes after the first."
+    if any(f.model.classes != 1 for answer in answers for f in answer.fits):
+        caption += (
+            " Where retention differs between classes, open marks are the longer-staying ones."
+        )
     plate = Plate(_title(answers, "Models side by side"), caption)
     names = [name for name in looks if any(name in models for models in shown)]
     for quantity in ("size", "total_size", "stay", "retention", "marked_share"):
         if not any(
-            len(a.estimates(n, quantity)) for a, ns in zip(answers, shown, strict=True) for n in ns
+            a.estimates(n, quantity) for a, ns in zip(answers, shown, strict=True) for n in ns
         ):
             continue
         axes, at = _panel(plate, answers, quantity)
@@ -91,7 +95,7 @@ def models_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
         if quantity == "retention":
             axes.set_ylim(top=min(axes.get_ylim()[1], 1.005))
         else:
-            axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+            _from_zero(axes)
     return plate.finished()
 
 
@@ -100,7 +104,11 @@ def _contrasted(answer: Answer) -> list[str]:
         zip(answer.tables["models"]["model"], answer.tables["models"]["delta"], strict=True)
     )
     ranked = sorted((f for f in answer.fits if delta[f.name] >= 0), key=lambda f: -delta[f.name])
-    best = {(fit.model.classes == 1, fit.model.condition): fit for fit in ranked}.values()
+    best = {
+        (fit.model.classes == 1, fit.model.condition): fit
+        for fit in ranked
+        if fit.model.classes == 1 or delta[fit.name] < _UNSUPPORTED
+    }.values()
     return [f.name for f in answer.fits if f in best or (f.usable and f.model.method == "bayes")]
 
 
@@ -109,12 +117,20 @@ def _title(answers: list[Answer], subject: str) -> str:
     return subject if group == "all" else f"{subject}: {group}"
 
 
-def _gathered(answers: list[Answer], at: Floats, quantity: str, models: list[str]) -> Any:
+def _gathered(answers: list[Answer], at: Floats, quantity: str, models: list[str]) -> pd.DataFrame:
     """The rows of one model for each season, with their places on the axis as `x`."""
-    return pd.concat(
-        answer.estimates(model, quantity).assign(x=x)
+    rows = [
+        row | {"x": x}
         for answer, x, model in zip(answers, at, models, strict=True)
-    )
+        for row in answer.estimates(model, quantity)
+    ]
+    return pd.DataFrame(rows, columns=["x", "class", "estimate", "lower", "upper"], dtype=float)
+
+
+def _from_zero(axes: Axes) -> None:
+    """One vague estimate's interval may leave the panel, lest it flatten all the others."""
+    highest = max(np.nanmax(np.append(line.get_ydata(), 0)) for line in axes.lines)
+    axes.set_ylim(0, min(1.04 * axes.get_ylim()[1], 2 * highest))
 
 
 def _panel(plate: Plate, answers: list[Answer], quantity: str) -> tuple[Axes, Floats]:
