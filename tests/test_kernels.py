@@ -192,12 +192,10 @@ def test_condition_without_an_effect_is_markov_times_a_gaussian():
 
 
 def test_condition_converges_as_the_grid_is_refined():
-    totals = {
-        k: stationary_case(np.linspace(-7, 7, k), 0.8)[3].sum() for k in (10, 14, 20, 31, 200)
-    }
-    errors = [abs(totals[k] - totals[200]) for k in (10, 14, 20, 31)]
+    on_grid = {k: stationary_case(np.linspace(-7, 7, k), 0.8)[3] for k in (10, 14, 20, 31, 200)}
+    errors = [np.abs(on_grid[k] - on_grid[200]).max() for k in (10, 14, 20, 31)]
     assert all(coarse > fine for coarse, fine in pairwise(errors))
-    assert errors[-1] < 1e-4  # 31 points are 0.78 of a step's SD apart
+    assert errors[-1] < 1e-6  # 31 points are 0.78 of a step's SD apart
 
 
 @pytest.mark.parametrize("kernel", [MARKOV, AGE, CONDITION])

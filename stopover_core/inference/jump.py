@@ -21,7 +21,8 @@ from stopover_core.model.transform import bounded
 from stopover_core.seeds import derive_seed
 
 _ACCEPTANCE = 0.7
-LEAPS, SWEEPS, CLASS_MOVES, WAVE_MOVES = 100, 4, 20, 600
+_SWEEPS = 2  # per draw kept
+_CLASS_MOVES, _WAVE_MOVES = 10, 200  # per sweep
 
 
 def count_prior(model: Model, kind: str) -> Floats:
@@ -114,7 +115,7 @@ class Walker:
         }
         self.compensation = _compensation(bound)
         # Counts make the posterior narrow and its ridges long, which takes longer strides.
-        self.leaps, self.sweeps = (LEAPS, SWEEPS) if bound.season.has_counts else (20, 3)
+        self.leaps = 100 if bound.season.has_counts else 20
         self.points: list[Floats] = []
 
     def begin(self, bound: Bound, *quantiles: float) -> None:
@@ -150,7 +151,7 @@ class Walker:
                 self.class_scales, self.wave_scales = (
                     1 / np.sqrt(np.maximum(each, 0.3)) for each in (classes, waves)
                 )
-            for _ in range(self.sweeps):
+            for _ in range(_SWEEPS):
                 self.step *= math.exp(
                     (self._sweep() - _ACCEPTANCE) * (0.2 if draw < 0.8 * draws else 0.03)
                 )
@@ -190,24 +191,23 @@ class Walker:
                 self.classes,
                 family,
                 self.compensation,
-                CLASS_MOVES,
+                _CLASS_MOVES,
                 self.tallies["classes"],
                 rng,
             )
         if family := self.families.get("waves"):
-            moves = WAVE_MOVES if self.bound.season.has_counts else 100
             self.point = wave_steps(
-                pinned, self.point, self.classes, family, moves, self.tallies["waves"], rng
+                pinned, self.point, self.classes, family, _WAVE_MOVES, self.tallies["waves"], rng
             )
         return chance
 
     def extend(self, draws: int, ticker: Ticker) -> Chain:
         while len(self.points) < draws:
-            self.accepted += sum(self._sweep() for _ in range(self.sweeps))
+            self.accepted += sum(self._sweep() for _ in range(_SWEEPS))
             self.points.append(self.point)
             self.counts.append(self.classes)
             ticker.tick()
-        moves = {"hamiltonian": (draws * self.sweeps, round(self.accepted))}
+        moves = {"hamiltonian": (draws * _SWEEPS, round(self.accepted))}
         for kind, tally in self.tallies.items():
             moves |= {
                 f"{kind}: {name}": (int(row[0]), int(row[1]))
