@@ -204,7 +204,7 @@ def wave_steps(
     given, chance_given, size = _by_arrival(pinned, point, classes)
     rows, log_total = as_rows(point, start, count, WAVE_BLOCK)
     entry, chance, unused = np.empty(occasions), np.empty(occasions), np.empty(occasions)
-    frequency = data.records.frequency
+    frequency, first = data.records.frequency, data.records.first
     shapes, current = _wave_shapes(design, family, rows, rows[:0], given), -np.inf
     for attempt in range(moves + 1):
         move = _WAVE_MOVES[int(rng.random() * len(_WAVE_MOVES))]
@@ -225,7 +225,7 @@ def wave_steps(
         value = unrecorded_terms(data, size, chance, unused)[0]
         for h in range(len(frequency)):
             total = TINY
-            for b in range(data.records.first[h] + 1):
+            for b in range(first[h] + 1):
                 total += given[h, b] * entry[b]
             value += frequency[h] * math.log(total)
         value = data.power * value if data.power else 0.0

@@ -29,16 +29,18 @@ def forward(records: Records, rates: Rates) -> Head:
     classes, occasions = rates.seen.shape
     head = empty_head(classes, occasions, occasions)
     waiting, stay, leave, fade = head
+    logit, by_age = rates.retention, rates.kernel == AGE
     for g in range(classes):
         for t in range(occasions):
             waiting[g, t, t] = rates.entry[t]
             if t == occasions - 1:
                 break
             unrecorded = rates.missed[g, t] if records.recruiting[t] else 1.0
-            rate = over_interval(rates.retention[g, t, 0], records.lengths[t])
+            days = records.lengths[t]
+            rate = over_interval(logit[g, t, 0], days)
             for b in range(t + 1):
-                if rates.kernel == AGE:
-                    rate = over_interval(rates.retention[g, t, b], records.lengths[t])
+                if by_age:
+                    rate = over_interval(logit[g, t, b], days)
                 stay[g, t, b], leave[g, t, b], fade[g, t, b] = rate
                 waiting[g, t + 1, b] = waiting[g, t, b] * unrecorded * rate[0]
     return head
@@ -72,6 +74,7 @@ def score(records: Records, rates: Rates, head: Head, pull: Floats, expected: Ex
     histories = len(records.first)
     waiting, stay, _, fade = head
     opening, stayed, tail = windows(records, rates, head)
+    d_retention = expected.retention
 
     window = np.empty((histories, classes))
     log_window = np.empty((histories, classes))
@@ -119,5 +122,5 @@ def score(records: Records, rates: Rates, head: Head, pull: Floats, expected: Ex
                 d_tail[t + 1, b] += lost_departures * missed
                 since += stays
                 d_log_stay = closed[t + 1, b] + stays - lost_departures
-                expected.retention[g, t, b] += d_log_stay * fade[g, t, b]
+                d_retention[g, t, b] += d_log_stay * fade[g, t, b]
             expected.since[g, t + 1] += since

@@ -1,4 +1,4 @@
-"""The one decorator for compiled code, and the place where that code is cached."""
+"""How code is compiled, and where it is cached."""
 
 import hashlib
 import os
@@ -18,24 +18,35 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba, caching by the source of all that the function's module imports.
+    """Compile with numba. Sums may be reordered, so loops vectorise; inf and NaN are honoured."""
+    return _compile(function, counts_references=True)
 
-    numba's own cache watches one file, so it would go on serving a caller after an edit to its
-    callee. Sums may be reordered, which lets loops vectorise; infinities and NaN are honoured.
+
+def compiled_lean(function: Function) -> Function:
+    """For functions that make no array and are called in inner loops.
+
+    numba otherwise counts references to each array passed, which can cost more than the work.
+    """
+    return _compile(function, counts_references=False)
+
+
+def _compile(function: Function, counts_references: bool) -> Function:
+    """Cached by the source of all that the function's module imports.
+
+    numba's own cache watches one file, so it would serve a caller after an edit to its callee.
     """
     usual_folder = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(cache_folder() / _module_key(function.__module__))
     try:
-        return cast(
-            Function,
-            numba.njit(
-                cache=True,
-                nogil=True,
-                no_cfunc_wrapper=True,
-                error_model="numpy",
-                fastmath={"reassoc", "contract", "nsz"},
-            )(function),
+        decorator = numba.njit(
+            cache=True,
+            nogil=True,
+            no_cfunc_wrapper=True,
+            error_model="numpy",
+            fastmath={"reassoc", "contract", "nsz"},
+            _nrt=counts_references,
         )
+        return cast(Function, decorator(function))
     finally:
         numba.config.CACHE_DIR = usual_folder
 

@@ -18,7 +18,7 @@ from stopover_core.kernels.arrays import (
     empty_head,
     over_interval,
 )
-from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.kernels.grid import (
     arrival_weights,
     bell,
@@ -89,7 +89,7 @@ def prepare_walk(records: Records, rates: Rates, head: Head, g: int) -> Walk:
     return Walk(moves, staying, approaching, ahead, tail, known, state, leads, scale)
 
 
-@compiled
+@compiled_lean
 def walk_bird(records: Records, rates: Rates, head: Head, walk: Walk, h: int, g: int) -> float:
     """ln W for history h in class g, leaving the bird's forward pass in `walk`."""
     moves, staying, approaching, ahead, tail, known, state, leads, scale = walk
@@ -162,7 +162,7 @@ def walk_bird(records: Records, rates: Rates, head: Head, walk: Walk, h: int, g:
     return log_window + math.log(total * stayed + TINY)
 
 
-@compiled
+@compiled_lean
 def _lead_to(grid: Floats, step: Floats, j: int, value: float, leads: Floats, t: int) -> float:
     """Fill leads[t] with the density of `value` from each point, over a factor; return its ln."""
     sd = math.sqrt(step[j, 2])

@@ -14,7 +14,7 @@ from stopover_core.kernels.arrays import (
     over_interval,
     weigh_classes,
 )
-from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.kernels.condition import Walk, prepare_walk, walk_bird
 from stopover_core.kernels.grid import arrival_weights, log_normal, spread_score
 
@@ -55,7 +55,7 @@ def score(records: Records, rates: Rates, head: Head, pull: Floats, expected: Ex
         weigh_classes(records, rates, log_window, expected)
 
 
-@compiled
+@compiled_lean
 def _unwalk_bird(
     records: Records,
     rates: Rates,
@@ -138,7 +138,7 @@ def _unwalk_bird(
         _score_into(grid, step, kinds[t], known[first], approaching, d_state, t, d_step)
 
 
-@compiled
+@compiled_lean
 def _score_from(
     grid: Floats, step: Floats, j: int, x: float, to: Floats, d_to: Floats, t: int, d_step: Floats
 ) -> None:
@@ -149,7 +149,7 @@ def _score_from(
     d_step[j, 2] += d_variance
 
 
-@compiled
+@compiled_lean
 def _score_into(
     grid: Floats, step: Floats, j: int, x: float, at: Floats, d_at: Floats, t: int, d_step: Floats
 ) -> None:

@@ -10,12 +10,12 @@ import numpy as np
 
 from stopover_core.data.season import Floats
 from stopover_core.kernels.arrays import Drift
-from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.compiling import compiled, compiled_lean
 
 _NEGLIGIBLE = 1e-30  # smaller weights become 0, as subnormal numbers are very slow
 
 
-@compiled
+@compiled_lean
 def bell(first: float, step: float, table: Floats, row: int) -> float:
     """Fill the row with exp(−z²/2) at z = first + k·step, over its peak; return ln of the peak.
 
@@ -41,7 +41,7 @@ def bell(first: float, step: float, table: Floats, row: int) -> float:
     return -0.5 * z * z
 
 
-@compiled
+@compiled_lean
 def spread(grid: Floats, mean: float, variance: float, table: Floats, row: int) -> None:
     """Fill the row with normal weights that sum to 1, so that no bird falls off the grid."""
     sd = math.sqrt(variance)
@@ -53,7 +53,7 @@ def spread(grid: Floats, mean: float, variance: float, table: Floats, row: int) 
         table[row, k] *= 1.0 / total
 
 
-@compiled
+@compiled_lean
 def spread_score(
     grid: Floats, mean: float, variance: float, table: Floats, d_table: Floats, row: int
 ) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from stopover_core.data.season import Floats, Integers
 from stopover_core.kernels import age, condition
 from stopover_core.kernels.arrays import TINY, Head, Rates, Records, over_interval
-from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.kernels.condition import Walk
 from stopover_core.kernels.grid import arrival_weights, log_normal
 
@@ -30,7 +30,7 @@ def _empty_birds(rows: int, condition_rows: int, occasions: int) -> Birds:
     return Birds(columns[0], columns[1], columns[2], columns[3], paths)
 
 
-@compiled
+@compiled_lean
 def _pick(weights: Floats, count: int, uniform: float) -> int:
     """An index below `count`, in proportion to its weight."""
     remaining = 0.0
@@ -65,6 +65,7 @@ def draw_birds(
     classes, occasions = rates.seen.shape
     head = age.forward(records, rates)
     opening, stayed, tail = age.windows(records, rates, head)
+    leave = head.leave
     class_of = _draw_classes(records, membership, rng)
     cells = classes * occasions * (occasions + 1) // 2
     birds = _empty_birds(len(class_of) + min(cells, unseen), 0, occasions)
@@ -77,7 +78,7 @@ def draw_birds(
                 closing = stayed[g, last, b] * (1.0 if removed else tail[g, last, b])
                 weights[b] = opening[g, first, b] * closing
             b, d = _pick(weights, first + 1, rng.random()), last
-            while not removed and rng.random() * tail[g, d, b] > head.leave[g, d, b]:
+            while not removed and rng.random() * tail[g, d, b] > leave[g, d, b]:
                 d += 1
             birds.classes[row], birds.arrival[row], birds.departure[row] = g, b, d
             row += 1
@@ -141,7 +142,9 @@ def draw_birds_with_condition(
                     at_first, at_last = _draw_window(records, rates, walk, h, path, weights, rng)
                     first, last = records.first[h], records.last[h]
                     if not records.removed[h]:
-                        last = _draw_tail(records, rates, walk, g, last, at_last, path, rng)
+                        last = _draw_tail(
+                            records, rates, walk, g, last, at_last, path, weights, rng
+                        )
                     first = _draw_head(rates, walk, arriving, first, at_first, path, weights, rng)
                     birds.classes[row], birds.arrival[row], birds.departure[row] = g, first, last
                 row += 1
@@ -159,7 +162,7 @@ def draw_birds_with_condition(
     return birds
 
 
-@compiled
+@compiled_lean
 def _draw_window(
     records: Records,
     rates: Rates,
@@ -191,7 +194,7 @@ def _draw_window(
     return point, at_last
 
 
-@compiled
+@compiled_lean
 def _draw_head(
     rates: Rates,
     walk: Walk,
@@ -221,7 +224,7 @@ def _draw_head(
     return t
 
 
-@compiled
+@compiled_lean
 def _draw_tail(
     records: Records,
     rates: Rates,
@@ -230,11 +233,11 @@ def _draw_tail(
     t: int,
     point: int,
     path: Floats,
+    weights: Floats,
     rng: np.random.Generator,
 ) -> int:
     """Follow a bird on from its last record to its last occasion, which is returned."""
     grid, kinds = rates.drift.grid, rates.drift.interval_kind
-    weights = np.empty(len(grid) + 1)
     while t < len(path) - 1:
         logit = rates.retention[g, t, 0] + rates.retention[g, t, 1] * path[t]
         stay, leave, _ = over_interval(logit, records.lengths[t])
@@ -253,10 +256,11 @@ def _draw_tail(
 @compiled
 def tally(birds: Birds, classes: int, occasions: int) -> Floats:
     """(2, G, T): the birds that arrive on each occasion, and those present on it."""
+    class_of, arrival, departure, numbers, _ = birds
     totals = np.zeros((2, classes, occasions))
-    for row in range(len(birds.number)):
-        g, number = birds.classes[row], birds.number[row]
-        totals[0, g, birds.arrival[row]] += number
-        for t in range(birds.arrival[row], birds.departure[row] + 1):
+    for row in range(len(numbers)):
+        g, number = class_of[row], numbers[row]
+        totals[0, g, arrival[row]] += number
+        for t in range(arrival[row], departure[row] + 1):
             totals[1, g, t] += number
     return totals

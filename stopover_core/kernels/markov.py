@@ -22,19 +22,20 @@ from stopover_core.kernels.compiling import compiled
 def forward(records: Records, rates: Rates) -> Head:
     classes, occasions = rates.seen.shape
     head = empty_head(classes, occasions, 1)
+    waiting, stay, leave, fade = head
     for g in range(classes):
         carried, logit, days = 0.0, np.nan, np.nan
-        stay = leave = fade = 0.0
+        rate = (0.0, 1.0, 0.0)
         for t in range(occasions):
-            head.waiting[g, t, 0] = rates.entry[t] + carried
+            waiting[g, t, 0] = rates.entry[t] + carried
             if t == occasions - 1:
                 break
             if rates.retention[g, t, 0] != logit or records.lengths[t] != days:
                 logit, days = rates.retention[g, t, 0], records.lengths[t]
-                stay, leave, fade = over_interval(logit, days)
-            head.stay[g, t, 0], head.leave[g, t, 0], head.fade[g, t, 0] = stay, leave, fade
+                rate = over_interval(logit, days)
+            stay[g, t, 0], leave[g, t, 0], fade[g, t, 0] = rate
             unrecorded = rates.missed[g, t] if records.recruiting[t] else 1.0
-            carried = head.waiting[g, t, 0] * unrecorded * stay
+            carried = waiting[g, t, 0] * unrecorded * rate[0]
     return head
 
 

@@ -7,7 +7,7 @@ from numba.typed import List
 
 from stopover_core.data.season import Floats
 from stopover_core.kernels.arrays import TINY, Rates
-from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.kernels.likelihood import forward, score
 from stopover_core.kernels.special import digamma, log_beta_cdf
 from stopover_core.model.layout import (
@@ -88,7 +88,7 @@ def noticed(rates: Rates, exposed: Floats) -> Floats:
     return result
 
 
-@compiled
+@compiled_lean
 def unrecorded_terms(
     data: Data, size: float, chance: Floats, d_chance: Floats
 ) -> tuple[float, float]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stopover_core.data.season import Floats
 from stopover_core.kernels.arrays import CONDITION, Drift, Expected, Rates, logistic
-from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.kernels.waves import wave_shape
 from stopover_core.model.layout import CLOSED, SQUARES, WAVE_BLOCK, WAVES, Design, Layout, Linear
 from stopover_core.model.transform import shares
@@ -78,19 +78,20 @@ def to_gradient(
 def _predict(
     linear: Linear, values: Floats, shared: int, block: int, classes: int, cells: int
 ) -> Floats:
+    where, columns, entries, shared_entries = linear
     result = np.zeros((classes, cells))
-    for i in range(linear.shared):
-        result[0, linear.cells[i]] += linear.values[i] * values[linear.columns[i]]
+    for i in range(shared_entries):
+        result[0, where[i]] += entries[i] * values[columns[i]]
     for g in range(classes - 1, -1, -1):
         for cell in range(cells if g else 0):
             result[g, cell] = result[0, cell]
-        for i in range(linear.shared, len(linear.cells)):
-            coefficient = values[shared + g * block + linear.columns[i]]
-            result[g, linear.cells[i]] += linear.values[i] * coefficient
+        for i in range(shared_entries, len(where)):
+            coefficient = values[shared + g * block + columns[i]]
+            result[g, where[i]] += entries[i] * coefficient
     return result
 
 
-@compiled
+@compiled_lean
 def _add_transposed(
     linear: Linear, d_cells: Floats, shared: int, block: int, d_values: Floats
 ) -> None:
@@ -202,7 +203,7 @@ def _drift(design: Design, lengths: Floats, values: Floats) -> Drift:
     return Drift(design.grid, design.interval_kind, step, start)
 
 
-@compiled
+@compiled_lean
 def _drift_gradient(design: Design, values: Floats, expected: Expected, d_values: Floats) -> None:
     at = design.process
     mean, rate, sd, start_sd = values[at], values[at + 1], values[at + 2], values[at + 3]

@@ -91,18 +91,19 @@ def _unwatched(records: Records) -> Records:
 @compiled
 def _mean_retention(rates: Rates, head: Head) -> Floats:
     classes, occasions, states = head.waiting.shape
+    waiting, logits, grid = head.waiting, rates.retention, rates.drift.grid
     result = np.empty((classes, occasions))
     for g in range(classes):
         for t in range(occasions):
             staying, birds = 0.0, TINY
             for s in range(states):
-                if head.waiting[g, t, s] > 0:
+                if waiting[g, t, s] > 0:
                     if rates.kernel == CONDITION:
-                        slope = rates.retention[g, t, 1]
-                        logit = rates.retention[g, t, 0] + slope * rates.drift.grid[s]
+                        slope = logits[g, t, 1]
+                        logit = logits[g, t, 0] + slope * grid[s]
                     else:
-                        logit = rates.retention[g, t, s]
-                    staying += head.waiting[g, t, s] * logistic(logit)[0]
-                    birds += head.waiting[g, t, s]
+                        logit = logits[g, t, s]
+                    staying += waiting[g, t, s] * logistic(logit)[0]
+                    birds += waiting[g, t, s]
             result[g, t] = staying / birds
     return result

@@ -7,7 +7,7 @@ import numpy as np
 
 from stopover_core.data.season import Floats
 from stopover_core.kernels.arrays import logistic
-from stopover_core.kernels.compiling import compiled
+from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.model.layout import (
     CENTRING,
     CONSTANT,
@@ -34,7 +34,7 @@ class Values(NamedTuple):
     d_prior: Floats  # its gradient for the point
 
 
-@compiled
+@compiled_lean
 def bounded(table: Floats, row: int, x: float, jacobian: bool) -> tuple[float, float, float, float]:
     """One parameter's value and its slope, and its log prior and that one's slope."""
     low, high = table[row, LOW], table[row, HIGH]
@@ -78,6 +78,7 @@ def bounded(table: Floats, row: int, x: float, jacobian: bool) -> tuple[float, f
 def constrain(layout: Layout, point: Floats, classes: int) -> Values:
     values, slopes, d_prior = np.empty(len(point)), np.empty(len(point)), np.empty(len(point))
     shared, block = layout.shared, layout.class_block
+    table = layout.table
     waves_at = shared + classes * block
     log_prior = 0.0
     for i in range(len(point)):
@@ -87,9 +88,7 @@ def constrain(layout: Layout, point: Floats, classes: int) -> Values:
             row = shared + (i - shared) % block
         else:
             row = shared + block + (i - waves_at) % WAVE_BLOCK
-        values[i], slopes[i], term, d_prior[i] = bounded(
-            layout.table, row, point[i], layout.bayesian
-        )
+        values[i], slopes[i], term, d_prior[i] = bounded(table, row, point[i], layout.bayesian)
         log_prior += term
 
     for column in range(block):
@@ -106,7 +105,7 @@ def constrain(layout: Layout, point: Floats, classes: int) -> Values:
         at = layout.splines[s, 0]
         sd = values[at]
         for i in range(layout.splines[s, 1], layout.splines[s, 2]):
-            centring = layout.table[i, CENTRING]
+            centring = table[i, CENTRING]
             scale = sd**centring
             z = point[i] / scale
             values[i], slopes[i] = sd * z, sd / scale
@@ -133,7 +132,7 @@ def pull_back(layout: Layout, state: Values, classes: int, d_values: Floats) -> 
     return d_values
 
 
-@compiled
+@compiled_lean
 def _centre(values: Floats, start: int, stop: int, step: int) -> float:
     total = count = 0.0
     for i in range(start, stop, step):
