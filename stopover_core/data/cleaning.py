@@ -1,6 +1,6 @@
 """From a study's files to its seasons, with an account of every row."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -14,7 +14,7 @@ from stopover_core.config.validation import validated
 from stopover_core.data.dated import dated_seasons, place_dated, read_any_dates
 from stopover_core.data.description import describe_study, describe_table
 from stopover_core.data.encounters import read_encounters
-from stopover_core.data.fieldwork import Fieldwork, read_fieldwork
+from stopover_core.data.fieldwork import read_fieldwork
 from stopover_core.data.files import find_files
 from stopover_core.data.findings import Findings, listed
 from stopover_core.data.headers import ROLES, named
@@ -70,13 +70,6 @@ def read_data(
     return _clean(data, validated(SeasonSettings, timing), needs, Path())
 
 
-def read_seasons(
-    encounters: Any = None, *, measurements: Sequence[str] = (), **settings: Any
-) -> list[Season]:
-    """The seasons of `read_data`, by group and then label."""
-    return read_data(encounters, measurements=measurements, **settings).seasons
-
-
 def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: Path) -> Cleaned:
     findings = Findings()
     files, findings.problems = find_files(data, folder)
@@ -91,12 +84,13 @@ def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: P
     sizes = [table.cells["row"].nunique() for table in tables]
     birds = [table for table in tables if table.file.kind in ("encounters", "histories")]
     others = [table for table in tables if table.file.kind in ("scans", "occasions")]
-    with findings.collecting():
-        _check_columns(tables, birds, data, needs, findings)
-    build = _from_histories if data.histories else _from_encounters
+    intake = _Intake(birds, others, data, settings, needs, findings)
+    if not findings.incomplete:
+        with findings.collecting():
+            intake.check_columns()
     seasons: list[Season] = []
     with findings.collecting():
-        seasons = build(birds, others, data, settings, needs, findings)
+        seasons = intake.from_histories() if data.histories else intake.from_encounters()
     findings.raise_problems()
     log = findings.table()
     if not seasons:
@@ -112,105 +106,90 @@ def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: P
     return Cleaned(seasons, log, inputs, described, findings.remarks)
 
 
-def _check_columns(
-    tables: list[Table],
-    birds: list[Table],
-    data: DataSettings,
-    needs: Needs,
-    findings: Findings,
-) -> None:
-    """The names in the settings, against the headers of all files together."""
-    if findings.incomplete:
-        return
-    headers = [cell for table in tables for cell in table.header]
-    roles = sorted({role for names in ROLES.values() for role in names})
-    used = {*roles, *data.keep, *data.split_by, *needs.covariates, *needs.measurements}
-    for name in dict.fromkeys(name for table in tables for name in table.file.source.columns):
-        if name not in used and (near := get_close_matches(name.lower(), roles, 1, 0.72)):
-            findings.problems.append(
-                f"data.columns: unknown key '{name}'. Did you mean '{near[0]}'?"
-            )
-    for name, header in data.columns.items():
-        if header and not named(header, headers) and not (name == "ch" and ".." in header):
-            hint = nearest_header(header, headers).replace("Its", "The")
-            findings.problems.append(
-                f"data.columns.{name}: no file has a column '{header}'. {hint}"
-            )
-    for name, user in needs.measurements.items():
-        if data.histories:
-            findings.problems.append(f"{user} needs data.encounters; histories hold no '{name}'.")
-        elif not any(table.has(name) for table in birds):
-            findings.problems += birds[0].no_column(name, f"for {user}").problems
-        elif without := [table.name for table in birds if not table.has(name)]:
-            findings.remarks.append(
-                f"No column '{name}' in {listed(without)}, whose records count as not measured. "
-                "If it goes by another name there, give that under data.columns."
-            )
-    check_names(birds, data, findings)
+@dataclass
+class _Intake:
+    """The tables that could be read, on their way to becoming seasons."""
 
+    birds: list[Table]
+    others: list[Table]
+    data: DataSettings
+    settings: SeasonSettings
+    needs: Needs
+    findings: Findings
 
-def _from_encounters(
-    birds: list[Table],
-    others: list[Table],
-    data: DataSettings,
-    settings: SeasonSettings,
-    needs: Needs,
-    findings: Findings,
-) -> list[Season]:
-    if settings.intervals is not None:
-        findings.problems.append("season.intervals is for histories; encounters have their dates.")
-    frames = []
-    for table in birds:
-        with findings.collecting():
-            frames.append(read_encounters(table, data, settings, needs))
-            table.cells = table.cells.head(0).copy()  # the largest thing in memory
-    findings.rows_refused = bool(findings.problems)
-    labels = sorted({label for frame in frames for label in frame["season"].unique()})
+    def check_columns(self) -> None:
+        """The names in the settings, against the headers of all files together."""
+        data, problems, tables = self.data, self.findings.problems, self.birds + self.others
+        headers = [cell for table in tables for cell in table.header]
+        roles = sorted({role for names in ROLES.values() for role in names})
+        used = {
+            *roles,
+            *data.keep,
+            *data.split_by,
+            *self.needs.covariates,
+            *self.needs.measurements,
+        }
+        for name in dict.fromkeys(name for table in tables for name in table.file.source.columns):
+            if name not in used and (near := get_close_matches(name.lower(), roles, 1, 0.72)):
+                problems.append(f"data.columns: unknown key '{name}'. Did you mean '{near[0]}'?")
+        for name, header in data.columns.items():
+            if header and not named(header, headers) and not (name == "ch" and ".." in header):
+                hint = nearest_header(header, headers).replace("Its", "The")
+                problems.append(f"data.columns.{name}: no file has a column '{header}'. {hint}")
+        for name, user in self.needs.measurements.items():
+            without = [table.name for table in self.birds if not table.has(name)]
+            if data.histories:
+                problems.append(f"{user} needs data.encounters; histories hold no '{name}'.")
+            elif len(without) == len(self.birds):
+                problems += self.birds[0].no_column(name, f"for {user}").problems
+            elif without:
+                self.findings.remarks.append(
+                    f"No column '{name}' in {listed(without)}, whose records count as not "
+                    "measured. If it goes by another name there, give that under data.columns."
+                )
+        check_names(self.birds, data, self.findings)
 
-    def place(table: Table) -> None:
-        read_any_dates(table)
-        select_rows(table, data)
-        place_dated(table, settings, labels)
+    def from_encounters(self) -> list[Season]:
+        settings, findings = self.settings, self.findings
+        records = self._tidy(lambda table: read_encounters(table, self.data, settings, self.needs))
+        findings.rows_refused = bool(findings.problems)
+        if settings.intervals is not None:
+            findings.problems.append("season.intervals is for histories; encounters have dates.")
+        labels = sorted(records["season"].unique())
 
-    fieldwork = read_fieldwork(others, place, data, needs, findings)
-    if not _all_read(frames, fieldwork):
-        return []
-    records = pd.concat(frames, ignore_index=True)
-    frames.clear()
-    seasons = dated_seasons(records, fieldwork, settings)
-    flag_doubtful(records, findings)
-    fieldwork.log_unused()
-    return seasons
+        def place(table: Table) -> None:
+            read_any_dates(table)
+            select_rows(table, self.data)
+            place_dated(table, settings, labels)
 
+        fieldwork = read_fieldwork(self.others, place, self.data, self.needs, findings)
+        if records.empty or findings.incomplete:
+            return []
+        seasons = dated_seasons(records, fieldwork, settings)
+        flag_doubtful(records, findings)
+        fieldwork.log_unused()
+        return seasons
 
-def _from_histories(
-    birds: list[Table],
-    others: list[Table],
-    data: DataSettings,
-    settings: SeasonSettings,
-    needs: Needs,
-    findings: Findings,
-) -> list[Season]:
-    frames = []
-    for table in birds:
-        with findings.collecting():
-            frames.append(read_histories(table, data, settings))
-    rows = pd.concat(frames, ignore_index=True) if frames else None
-    occasions = {} if rows is None else schedules(rows, settings, findings)
+    def from_histories(self) -> list[Season]:
+        rows = self._tidy(lambda table: read_histories(table, self.data, self.settings))
+        occasions = {} if rows.empty else schedules(rows, self.settings, self.findings)
 
-    def place(table: Table) -> None:
-        select_rows(table, data)
-        if occasions:
-            place_numbered(table, occasions)
+        def place(table: Table) -> None:
+            select_rows(table, self.data)
+            if occasions:
+                place_numbered(table, occasions)
 
-    fieldwork = read_fieldwork(others, place, data, needs, findings)
-    if rows is None or not _all_read(frames, fieldwork):
-        return []
-    seasons = numbered_seasons(rows, fieldwork, occasions)
-    fieldwork.log_unused()
-    return seasons
+        fieldwork = read_fieldwork(self.others, place, self.data, self.needs, self.findings)
+        if rows.empty or self.findings.incomplete:
+            return []
+        seasons = numbered_seasons(rows, fieldwork, occasions)
+        fieldwork.log_unused()
+        return seasons
 
-
-def _all_read(frames: list[pd.DataFrame], fieldwork: Fieldwork) -> bool:
-    """Seasons made from half the files would only show problems that are not there."""
-    return any(map(len, frames)) and not fieldwork.findings.incomplete
+    def _tidy(self, read: Callable[[Table], pd.DataFrame]) -> pd.DataFrame:
+        frames = []
+        for table in self.birds:
+            with self.findings.collecting():
+                frames.append(read(table))
+                table.cells = table.cells.head(0).copy()  # the largest thing in memory
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame({"season": []})

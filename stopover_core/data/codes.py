@@ -10,6 +10,7 @@ _WORDS = {
     "banding banded ringing ringed marking marked fang wiederfang",
     "resight": "resight resighted resights resighting resightings sighting sighted seen "
     "observation observed ablesung sichtung",
+    "": "detect detection sampled",
     "absent": "unmarked unbanded unringed",
     "none": "none unsampled notsampled nosampling",
 }

@@ -20,7 +20,7 @@ class Findings:
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.remarks: list[str] = []
-        self.incomplete = False  # some step gave up
+        self.incomplete = False  # a step gave up, so seasons would show false problems
         self.rows_refused = False  # so a bird's earlier records may be missing
         self._entries: list[pd.DataFrame] = []
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from itertools import groupby
 
 import pandas as pd
 
@@ -10,6 +11,7 @@ from stopover_core.data.findings import Findings, counted, listed, quoted
 from stopover_core.data.selecting import check_labels
 from stopover_core.data.table import Table, per_value
 
+_SERIES = 10
 _NO_BIRD = re.compile(r"[\W_]*|UN(KNOWN|READ|MARKED|BANDED|RINGED)|#(N/A|REF!|VALUE!|NAME\?)")
 
 
@@ -42,10 +44,12 @@ def flag_doubtful(records: pd.DataFrame, findings: Findings) -> None:
         )
     named = named.assign(once=~named["key"].duplicated(keep=False))
     examples = []
+    issued = _in_series(named["key"].unique().tolist())
     for _, season in named.drop_duplicates(["season", "key"]).groupby("season"):
         known, single = season[~season["once"]], season[season["once"]]
         spelling = dict(zip(known["key"], known["bird"], strict=True))
-        near = _neighbours([key for key in single["key"] if len(key) > 1], list(spelling))
+        doubtful = [key for key in single["key"].tolist() if len(key) > 1 and key not in issued]
+        near = _neighbours(doubtful, list(spelling))
         single = single[single["key"].isin(near)]
         pairs = [
             f"{quoted(bird)} is one character from {listed((spelling[k] for k in near[key]), 3)}"
@@ -58,6 +62,19 @@ def flag_doubtful(records: pd.DataFrame, findings: Findings) -> None:
             f"{counted(len(examples), 'bird')} seen only once could be misread, and are left as "
             f"they are; the log lists them. For example, {min(examples)}."
         )
+
+
+def _in_series(keys: list[str]) -> set[str]:
+    """The keys within a long run of consecutive numbers, where closeness to another is no sign."""
+    numbered = sorted(
+        (stem, int(key[len(stem) :]), key)
+        for key in keys
+        if (stem := key.rstrip("0123456789")) != key
+    )
+    # Within a run, the number rises in step with the position.
+    runs = groupby(enumerate(numbered), lambda item: (item[1][0], item[1][1] - item[0]))
+    series = ([key for _, (_, _, key) in run] for _, run in runs)
+    return {key for run in series if len(run) >= _SERIES for key in run}
 
 
 def _neighbours(singles: list[str], known: list[str]) -> dict[str, list[str]]:

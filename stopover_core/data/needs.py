@@ -63,7 +63,7 @@ def is_blank(values: np.ndarray) -> Flags:
 def check_season(season: Season, model: Model) -> None:
     """Raise a StopoverError if a season that is already read lacks what the model needs."""
     problems = []
-    names = [*map(str, season.dates or [f"occasion {t + 1}" for t in range(season.occasions)])]
+    dates = season.dates
     for part, covariates in model.covariates.items():
         for name in sorted(covariates):
             if name not in season.covariates:
@@ -72,7 +72,9 @@ def check_season(season: Season, model: Model) -> None:
                 continue
             blank = is_blank(season.covariates[name]) & occasions_using(part, season.types)
             if blank.any():
-                days = listed(names[t] for t in np.flatnonzero(blank))
+                days = listed(
+                    dates[t] if dates else f"occasion {t + 1}" for t in blank.nonzero()[0]
+                )
                 problems.append(f"{part} needs '{name}', which has no value on {days}.")
     problems += [
         f"the season has no measurement '{name}'; read it with measurements=[\"{name}\"]."

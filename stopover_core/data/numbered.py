@@ -33,8 +33,6 @@ def schedules(
     """The occasions of each season, by its label."""
     seasons = rows.groupby("season")
     require_at_most(seasons.ngroups, MAX_SEASONS, "data.histories", "seasons")
-    if settings.end:
-        findings.problems.append("season.end is for dated encounters; histories have their length.")
     if isinstance(settings.intervals, dict):
         findings.problems += [
             f"season.intervals: there is no season '{label}'. They are {listed(seasons.groups)}."
@@ -83,15 +81,19 @@ def _schedule(rows: pd.DataFrame, settings: SeasonSettings, findings: Findings) 
     gaps = gaps if given is None else np.array(given)
     lengths = np.append(gaps, gaps[-1] if len(gaps) else settings.step).astype(float)
     first_day = int(days[0]) if len(days) and (lengths == 1).all() else None
-    if settings.start:
-        if given is not None or len(days) or not re.fullmatch(r"(19|20)\d\d", label):
+    if settings.start and given is None and not len(days) and re.fullmatch(r"(19|20)\d\d", label):
+        bounds = window(int(label), settings)
+        first_day, days = bounds.start, bounds.start + settings.step * np.arange(len(lengths))
+        if settings.end and days[-1] not in bounds:
             raise StopoverError(
-                "season.start dates histories only if their occasions are one step apart and "
-                f"their season is a year, unlike season '{label}' of {files}. Remove it, or give "
-                'the year, as in {path: ..., season: "2021"}.'
+                f"{files}: the {count} occasions of season {label} run past season.end, which "
+                "cuts only dated encounters. Remove it, or shorten the histories."
             )
-        first_day = window(int(label), settings).start
-        days = first_day + settings.step * np.arange(count)
+    elif settings.start or settings.end:
+        findings.remarks.append(
+            f"season.start and season.end have no effect on season '{label}'. They date histories "
+            "whose occasions are one step apart and whose season is a year."
+        )
     edges = np.arange(1, len(lengths) + 2)
     calendar = Calendar(edges, lengths, range(1, len(lengths) + 1), first_day, False)
     return Schedule(calendar, np.append(days, days[-1] + lengths[-1]) if len(days) else None)

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from views import by_bird, days, logged, may
 
-from stopover_core.data.cleaning import read_seasons
+from stopover_core.data.cleaning import read_data
 from stopover_core.data.store import season_digest
 from stopover_core.data.summary import summarise
 from stopover_core.errors import StopoverError
@@ -82,6 +82,11 @@ def test_likely_misreads_are_listed_and_kept(read):
     assert "one character from AB12" in cleaned.log["reason"][0]
 
 
+def test_a_ring_within_a_series_is_no_likely_misread(read):
+    rings = [f"R{number:03} 1" for number in range(1, 13)]
+    assert logged(read(may("R705 1", "R0O5 1", *rings, "R005 2")), "flagged") == [2, 3]
+
+
 def test_a_removed_bird_cannot_come_back(one, refusal):
     records = ["A 1 no", "A 2 yes", "B 1", "B 3"]
     assert one(may(*records, columns="removed")).removed.tolist() == [True, False]
@@ -146,16 +151,16 @@ def test_the_summary_counts_both_ends_of_a_stay(one):
 def test_a_notebook_gives_the_settings_as_keywords(tmp_path):
     (tmp_path / "birds.csv").write_text(may("A 1 20", "A 4 22", columns="mass"))
     (tmp_path / "days.csv").write_text(days("effort,Observer", "01,2,Bo", "04,3,Li"))
-    (season,) = read_seasons(
+    (season,) = read_data(
         tmp_path / "birds.csv", occasions=tmp_path / "days.csv", step=2, measurements=["mass"]
-    )
+    ).seasons
     assert season.measurements["mass"].tolist() == [[20, 22]]
     assert {k: v.tolist() for k, v in season.covariates.items()} == {
         "effort": [2, 3],
         "Observer": ["Bo", "Li"],
     }
     with pytest.raises(StopoverError, match="Did you mean 'step'"):
-        read_seasons(tmp_path / "birds.csv", steps=2)
+        read_data(tmp_path / "birds.csv", steps=2)
 
 
 RECORDS = st.lists(

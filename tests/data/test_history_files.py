@@ -95,6 +95,12 @@ def test_several_files_are_seasons_by_the_year_in_their_names(read, refusal, tmp
     assert "males.inp: which season is this?" in refusal(histories="*.inp")
 
 
+def test_a_window_without_effect_is_pointed_out(read):
+    cleaned = read(histories=MARK, start="05-10")
+    assert cleaned.seasons[0].first_date is None
+    assert "season.start and season.end have no effect" in cleaned.describe()
+
+
 def test_a_year_formatted_as_a_number_is_the_same_season(one):
     assert one(histories='ch,year\n101,2021\n011,2021.0\n110,"2,021"\n').label == "2021"
 
@@ -150,7 +156,7 @@ def test_doubt_gets_a_question_that_a_setting_answers(
         (MARK, {"groups": ["west"]}, "Name every group"),
         (MARK, {"groups": ["a", "b", "c"]}, "names 3 groups"),
         (MARK, {"intervals": [1, 2]}, "has 4 occasions and needs 3"),
-        (MARK, {"start": "05-10"}, "season.start dates histories only"),
+        ("ch,season\n101,2021\n", {"start": "05-10", "end": "05-11"}, "run past season.end"),
         (MARK, {"scans": "occasion,marked,scanned\n5,1,9\n"}, "after the histories' last"),
         (MARK, {"scans": "date,marked,scanned\n2021-05-10,1,9\n"}, "Add an 'occasion' column"),
         (MARK, {"occasions": "occasion\n1\n2\n3\n"}, "recorded on occasion 4"),
