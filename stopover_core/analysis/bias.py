@@ -164,6 +164,6 @@ def _errors(estimates: pd.DataFrame) -> dict[str, float]:
         "mse": (error**2).mean(),
         "coverage": covered.mean() if used["lower"].notna().any() else math.nan,
         "mc_se": error.sem(),
-        "interval_width": (used["upper"] - used["lower"]).mean(),
+        "interval_width": (used["upper"] - used["lower"]).median(),
         "used": len(used),
     }

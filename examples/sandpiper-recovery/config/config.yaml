@@ -13,7 +13,7 @@ models:
 
 simulations:
   recovery:
-    replicates: 100
+    replicates: 50
     fit: [flocks]
     scenarios:
       sandpiper:

@@ -12,7 +12,7 @@ models:
 
 simulations:
   recovery:
-    replicates: 100
+    replicates: 50
     fit: [fuel_ml]
     scenarios:
       wu:

@@ -1,0 +1,190 @@
+"""Small Bayesian models of each family, and truths drawn from their priors without their code."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from stopover_core.analysis.bias_worlds import World, scenario_world, spline_basis
+from stopover_core.config.models import Model
+from stopover_core.config.priors import Priors, parse_prior
+from stopover_core.config.simulations import Scenario
+
+
+class PriorSampler:
+    """Draws from the priors as they are written in a model's settings."""
+
+    def __init__(self, priors: Priors, rng: np.random.Generator) -> None:
+        self.priors, self.rng = priors, rng
+
+    def __call__(self, name: str, count: int | None = None) -> Any:
+        family, first, second = parse_prior(getattr(self.priors, name))
+        if family == "flat":
+            return int(self.rng.integers(1, int(self.priors.size_max or 0), endpoint=True))
+        if family == "dirichlet":
+            return self.rng.dirichlet([first] * (count or 1)).tolist()
+        if name in ("size", "classes", "waves"):
+            return int(self.rng.integers(int(first), int(second), endpoint=True))
+        return np.array(getattr(self.rng, family)(first, second, count)).tolist()
+
+    def chance(self, name: str, count: int | None = None) -> Any:
+        return expit(self(name, count)).tolist()
+
+    def waves(self, count: int) -> list[dict[str, float]]:
+        return [
+            {"share": share, "mean": self("wave_mean"), "sd": self("wave_sd")}
+            for share in self("wave_share", count)
+        ]
+
+    def world(self, **scenario: Any) -> World:
+        return scenario_world(Scenario(size=self("size"), **scenario), seed=0)
+
+
+# A world, and the true values of those columns of the draws that are not reported quantities.
+Drawn = tuple[World, dict[str, float]]
+
+
+class Family(NamedTuple):
+    model: Model
+    priors: Priors  # of the truth: the model's own, unless an error is planted
+    draw: Callable[[PriorSampler], Drawn]
+
+
+def _one_class(prior: PriorSampler) -> Drawn:
+    world = prior.world(
+        occasions=5,
+        entry=prior("entry", 5),
+        retention=prior.chance("retention"),
+        detection=prior.chance("detection"),
+        scanned=10,
+        total_size=1e6,
+    )
+    return replace(world, marked_share=np.full(5, prior("marked_share"))), {}
+
+
+def _mixture(prior: PriorSampler) -> Drawn:
+    world = prior.world(
+        occasions=6,
+        entry=prior("entry", 6),
+        share=prior("class_share", 2),
+        retention=prior.chance("retention", 2),
+        detection=prior.chance("detection", 2),
+    )
+    return world, {}
+
+
+def _waves_with_counts(prior: PriorSampler) -> Drawn:
+    age = prior("retention")
+    world = prior.world(
+        occasions=6,
+        types=["capture", "resight"],
+        counts="binomial",
+        waves=prior.waves(2),
+        retention=prior.chance("retention"),
+        detection=prior.chance("detection"),
+        resighting=prior.chance("resighting"),
+        effects={"retention": {"Age": age}},
+    )
+    return world, {"retention.Age": age}
+
+
+def _jump(prior: PriorSampler) -> Drawn:
+    classes, waves = prior("classes"), prior("waves")
+    world = prior.world(
+        occasions=7,
+        waves=prior.waves(waves),
+        share=prior("class_share", classes),
+        retention=prior.chance("retention", classes),
+        detection=prior.chance("detection"),
+    )
+    return world, {"classes": classes, "waves": waves}
+
+
+def _condition(prior: PriorSampler) -> Drawn:
+    slope = prior("retention")
+    world = prior.world(
+        occasions=4,
+        entry=prior("entry", 4),
+        retention=prior.chance("retention"),
+        detection=prior.chance("detection"),
+        condition={
+            "mean": prior("condition_mean"),
+            "start_mean": prior("condition_mean"),
+            "rate": prior("condition_rate"),
+            "variance": prior("condition_sd") ** 2,
+            "start_variance": prior("condition_start_sd") ** 2,
+        },
+        effects={"retention": {"condition": slope}},
+    )
+    return world, {"retention.condition": slope}
+
+
+def _spline(prior: PriorSampler) -> Drawn:
+    days = np.arange(10.0)
+    line = np.column_stack([np.ones(10), (days - days.mean()) / days.std(ddof=1)])
+    basis = spline_basis(days, np.ones(10, dtype=bool), knots=4)
+    basis -= line @ np.linalg.lstsq(line, basis)[0]
+    level, trend = prior("detection", 2)
+    sd = prior("smoothing")
+    logit = line @ [level, trend] + basis @ prior.rng.normal(0, sd, 4)
+    world = prior.world(
+        occasions=10,
+        entry=prior("entry", 10),
+        retention=prior.chance("retention"),
+        detection=[expit(logit).tolist()],
+    )
+    return world, {"detection.Intercept": level, "smoothing_variance": sd**2}
+
+
+def _family(draw: Callable[[PriorSampler], Drawn], priors: dict[str, Any], **parts: Any) -> Family:
+    usual = {"size_max": 120, "retention": "normal(0.5, 1)", "detection": "normal(0, 1)"}
+    if "entry" not in parts:
+        usual["entry"] = "dirichlet(1)"
+    settings = {"method": "bayes", "draws": 200, "starts": 1, "priors": usual | priors}
+    # Ranks need no second chain: one that has not mixed shows as ranks that are not uniform.
+    model = Model.model_validate(settings | parts).model_copy(update={"chains": 1})
+    return Family(model, model.priors, draw)
+
+
+_FLAT_CHANCES = {"retention": "logistic(0, 1)", "detection": "logistic(0, 1)"}
+_WAVES = {"wave_mean": "uniform(0, 5)", "wave_sd": "uniform(0.5, 2.5)"}
+FAMILIES = {
+    "one_class": _family(_one_class, _FLAT_CHANCES | {"marked_share": "beta(2, 6)"}),
+    "mixture": _family(_mixture, {}, classes=2, retention="~mixture", detection="~mixture"),
+    "waves_with_counts": _family(
+        _waves_with_counts,
+        _WAVES | {"size": "uniform(60, 200)", "size_max": 200, "resighting": "normal(0, 1)"},
+        entry={"waves": 2},
+        retention="~Age",
+    ),
+    "jump": _family(
+        _jump,
+        _WAVES | {"classes": "uniform(1, 3)", "waves": "uniform(1, 3)"},
+        entry={"waves": "auto"},
+        classes="auto",
+        retention="~mixture",
+    ),
+    "condition": _family(
+        _condition,
+        {
+            "size_max": 60,
+            "condition_mean": "normal(0, 0.5)",
+            "condition_rate": "uniform(0.1, 0.8)",
+            "condition_sd": "uniform(0.7, 1.2)",
+            "condition_start_sd": "uniform(0.7, 1.2)",
+        },
+        condition={"value": "condition"},
+        retention="~condition",
+    ),
+    "spline": _family(_spline, {"smoothing": "uniform(0, 3)"}, detection="~s(Time, knots=4)"),
+}
+
+# A sampler that works on logits and forgets the Jacobian turns priors that are flat on retention
+# and detection into priors that are flat on their logits. This model has that very density.
+PLANTED = "dropped_jacobian"
+_FLAT_LOGITS = dict.fromkeys(_FLAT_CHANCES, "uniform(-12, 12)")
+FAMILIES[PLANTED] = _family(_one_class, _FLAT_LOGITS | {"marked_share": "beta(2, 6)"})._replace(
+    priors=FAMILIES["one_class"].priors
+)
