@@ -25,7 +25,7 @@ bench: $(READY)
 
 calibrate: $(READY)
 	$(BIN)/python calibration/sbc.py
-	$(BIN)/stopover run calibration/coverage --cores $(CORES)
+	$(BIN)/stopover run calibration/intervals --cores $(CORES)
 
 slurm: $(READY)
 	$(WITH_SLURM) $(BIN)/python tests/workflow/compare_slurm.py

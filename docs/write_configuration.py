@@ -66,7 +66,8 @@ def kind(schema: Schema, places: dict[str, str]) -> str:
     if "enum" in schema or "const" in schema:
         return ", ".join(map(plain, schema.get("enum") or [schema["const"]]))
     if schema["type"] == "array":
-        return f"[{kind(schema['items'], places)}]"
+        items = schema.get("prefixItems") or [schema["items"]]
+        return f"[{', '.join(kind(item, places) for item in items)}]"
     if schema["type"] == "object":
         return f"{{name: {kind(schema['additionalProperties'], places)}}}"
     bounds = [f"{sign} {schema[key]:,.0f}" for key, sign in BOUNDS.items() if key in schema]

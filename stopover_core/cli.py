@@ -74,7 +74,8 @@ def run(study: Path, flags: list[str]) -> None:
     defaults = [f"--snakefile={BUNDLE / 'Snakefile'}", f"--directory={study.absolute()}"]
     if not any(flag.startswith(_CHOOSING_CORES) for flag in flags):
         defaults.append("--cores=all")
-    os.execv(sys.executable, [sys.executable, "-m", "snakemake", *defaults, *flags])
+    # -P: the user's own files in the working directory must not shadow Python's modules.
+    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *defaults, *flags])
 
 
 def _parser() -> argparse.ArgumentParser:

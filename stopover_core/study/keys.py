@@ -40,9 +40,9 @@ def script_key(name: str) -> str:
 
 @cache
 def templates_key() -> str:
-    """Changes with the library's files that are not Python, such as the report's templates."""
-    files = (Path(__file__).parents[1] / "report").rglob("*.*")
-    return key_of([file_hash(path) for path in sorted(files) if path.suffix not in (".py", ".pyc")])
+    """Changes with the report's templates."""
+    files = Path(__file__).parents[1].glob("report/templates/[!.]*")
+    return key_of([file_hash(path) for path in sorted(files)])
 
 
 @cache

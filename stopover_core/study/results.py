@@ -25,6 +25,8 @@ class Results:
             raise StopoverError(f"{self._folder} holds no finished study: {RECORD} is missing.")
         self.record: dict[str, Any] = read_json(self._folder / RECORD)
         self._plan = Plan.load(self._folder / self.record.pop("plan"))
+        if not (self._folder / self._plan.tables).exists():
+            raise StopoverError(f"{self._folder} lacks its stored tables. Run the study again.")
 
     @cached_property
     def tables(self) -> dict[str, pd.DataFrame]:
