@@ -22,3 +22,4 @@ dependencies:
   - scipy>=1.15
   - snakemake>=9.27,<10
   - xlrd>=2.0
+  - xlsxwriter>=3.2

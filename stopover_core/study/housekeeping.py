@@ -4,10 +4,11 @@ import errno
 import fcntl
 import os
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from stopover_core.errors import StopoverError
+from stopover_core.naming import file_name
 from stopover_core.storage import read_json, write_json
 from stopover_core.study.layout import FIGURES, FITS, LOGS, OUTPUTS, RECORD, REPORT, STORE, TABLES
 from stopover_core.study.plan import Plan, listed_fits
@@ -32,7 +33,7 @@ def claim(study: Path) -> bool:
     return True
 
 
-def begin_run(plan: Plan, forced: Iterable[str]) -> None:
+def begin_run(plan: Plan, forced: Collection[str]) -> None:
     """Withdraw the results of other data or settings, and forget the fits of `forced` outputs."""
     claim(Path())
     _remove([*STORE.glob("*/.*.partial"), *STORE.parent.glob(".*.partial")])
@@ -40,7 +41,14 @@ def begin_run(plan: Plan, forced: Iterable[str]) -> None:
         _remove([RECORD, REPORT, TABLES, FIGURES, *Path(plan.tables).parent.glob("*")])
         _remove(set(plan.path.parent.glob("*")) - {plan.path})
         write_json(_STARTED, {"plan": plan.key})
-    _remove(folder for _, folder in listed_fits(set(forced) & _listings(plan)))
+    _remove(
+        folder
+        for rule in ("fit_ml", "fit_bayes")
+        for name, job in plan.jobs[rule].items()
+        if OUTPUTS[rule].format(job=name) in forced
+        for model in job.settings["models"]
+        for folder in FITS.glob(f"{name.partition('.')[0]}.{file_name(model)}.*")
+    )
 
 
 def end_run(plan: Plan) -> None:

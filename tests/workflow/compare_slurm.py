@@ -21,7 +21,9 @@ ROUTES = {
 def tables_by(route: str, scratch: Path) -> dict[str, str]:
     study = scratch / route
     subprocess.run([*STOPOVER, "init", study], check=True)
-    subprocess.run([*STOPOVER, "run", study, "--cores=2", *ROUTES[route], *sys.argv[1:]], check=True)
+    subprocess.run(
+        [*STOPOVER, "run", study, "--cores=2", *ROUTES[route], *sys.argv[1:]], check=True
+    )
     return tables_of(study)
 
 

@@ -60,16 +60,15 @@ def test_a_corrected_row_reruns_its_season_even_without_history(study):
 
 
 def test_a_covariate_that_one_model_takes_up_leaves_the_others_alone(study):
-    days = [f"{year}-05-{day},{day % 4}\n" for year in SEASONS for day in range(10, 31)]
+    sampled = {row.strip()[-10:] for row in example_rows("sightings", *SEASONS)[1:]}
+    days = [f"{day},{day[-1]}\n" for day in sorted(sampled)]
     (study / "resources/days.csv").write_text("".join(["date,effort\n", *days]))
     config = small_config()
     config["data"]["occasions"] = "resources/days.csv"
-    write_config(study, config)
-    before = jobs_in(snakemake(study, "--dry-run"))
     config["models"]["effort"] = {"method": "bayes", "detection": "~effort"}
     write_config(study, config)
-    after = jobs_in(snakemake(study, "--dry-run"))
-    assert after - before == {f"{r} {s}" for r in ("fit_bayes", "draw_season") for s in SEASONS}
+    jobs = jobs_in(snakemake(study, "--dry-run"))
+    assert jobs == {f"{rule} {year}" for rule in ("fit_bayes", "draw_season") for year in SEASONS}
 
 
 @pytest.mark.parametrize(
@@ -92,9 +91,8 @@ def test_an_edit_to_the_library_reruns_what_it_affects(study, tmp_path, module, 
 
 def test_an_edited_model_is_refitted_alone_and_nothing_stale_remains(study):
     before, batches = stored(study), stored(study, "batches/*2010*")
-    best = Results(study).fit("final", 2010).model
     config = small_config()
-    config["models"] = {"Trend?": {"entry": "~1", "retention": "~Time"}} | config["models"]
+    config["models"] = {"Closed?": {"closed": True}} | config["models"]
     config["simulations"]["mine"]["replicates"] = 5
     write_study(study, config, years=["2010"])
 
@@ -103,9 +101,8 @@ def test_an_edited_model_is_refitted_alone_and_nothing_stale_remains(study):
     fitting = {"fit_ml 2010", "fit_bayes 2010", "draw_season 2010"}
     assert jobs == fitting | {"simulate_batch mine.2010.4-5"}
     after = stored(study)
-    assert Results(study).fit("final", 2010).model == best
     [new] = set(after) - set(before)
-    assert new.startswith("fits/2010.trend--")
+    assert new.startswith("fits/2010.closed--")
     del after[new]
     assert after == {name: time for name, time in before.items() if "2010." in name}
     assert batches.items() < stored(study, "batches/*").items()

@@ -25,7 +25,7 @@ shell.prefix(
 onstart:
     forced = [job for job in workflow.dag.needrun_jobs() if job.rule in workflow.dag.forcerules]
     with plain_errors():
-        begin_run(plan, [path for job in forced for path in job.output])
+        begin_run(plan, {str(path) for job in forced for path in job.output})
 
 
 onsuccess:
