@@ -71,7 +71,7 @@ def test_gradients_match_finite_differences(settings, method, counted):
     point += rng.normal(0, 0.3, len(point))
     if method == "bayes":
         rows = [smoothing_row(model)] * len(bound.splines)
-        bound = bound.with_smoothing(rows, rng.random(len(point)))
+        bound = bound.with_smoothing(rows, rng.random((len(point), 2)))
     for function in (
         lambda x: bound.log_density(x, model.classes),
         lambda x: stay_and_gradient(bound.pinned, x, model.classes),

@@ -54,7 +54,7 @@ def fit_bayes(
                 bound,
                 classes,
                 launches,
-                draws=multiple * model.draws,
+                draws=multiple * model.chain_length,
                 acceptance=acceptance,
                 seed=derive_seed(seed, "nuts", attempt),
                 threads=threads,

@@ -121,8 +121,8 @@ class Model(Settings):
     """`[Time, Age]` pairs, in days, at which to plot each class's retention against its share."""
     chains: int = Field(4, ge=2, le=64)
     """Markov chains."""
-    draws: int = Field(1000, ge=20, le=100_000)
-    """Draws kept per chain, before any automatic extension."""
+    draws: int | None = Field(None, ge=20, le=100_000)
+    """Draws per chain, before any automatic extension. Default: 1000; 500 with `condition`."""
     starts: int = Field(5, ge=1, le=500)
     """Starting points of a maximum-likelihood fit with several classes or waves."""
 
@@ -135,6 +135,10 @@ class Model(Settings):
     def daily_entry(self) -> bool:
         entry = self.formulas.get("entry")
         return entry is not None and entry.has_term("time") and len(entry.terms) == 1
+
+    @property
+    def chain_length(self) -> int:
+        return self.draws or (500 if self.condition else 1000)
 
     @property
     def jumps(self) -> bool:

@@ -85,8 +85,8 @@ class JumpSampler:
         self, bound: Bound, multiple: int, threads: int, progress: Progress | None
     ) -> list[Chain]:
         """Extend each chain to `multiple` times the model's draws."""
-        draws, chains = multiple * bound.model.draws, len(self.walkers)
-        warm_up = max(bound.model.draws // 3, 40)
+        draws, chains = multiple * bound.model.chain_length, len(self.walkers)
+        warm_up = max(bound.model.chain_length // 3, 40)
         fresh = not self.walkers[0].points or bound is not self.bound
         ticker = Ticker(
             chains * (draws + (warm_up if fresh else -len(self.walkers[0].points))), progress

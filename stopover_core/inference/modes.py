@@ -1,16 +1,18 @@
 """The highest point of a log-density, from several starts, with smoothing and grid settled."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
+from scipy.special import log_expit
 
 from stopover_core.data.season import Floats
 from stopover_core.inference.optimise import Objective, Optimum, maximise
 from stopover_core.model import condition_grid
 from stopover_core.model.binding import Bound
-from stopover_core.model.prior_rows import fixed_row
+from stopover_core.model.layout import LOGISTIC, NORMAL
+from stopover_core.model.prior_rows import fixed_row, smoothing_row
 from stopover_core.model.starts import starting_point
 
 SAME_MODE = 0.02  # in log-likelihood
@@ -50,16 +52,26 @@ def find_mode(bound: Bound, classes: int, waves: int, rng: np.random.Generator) 
             start += rng.normal(0, 0.3, len(start))
         found.append(maximise(objective_of(bound, classes), start))
         found.sort(key=lambda optimum: -optimum.value)
-    return settle(Mode(bound, classes, found[0], found[1:]))
+    mode = Mode(bound, classes, found[0], found[1:])
+    if bound.units and np.isfinite(mode.best.value):
+        # The first grid errs on the fine side, and the kernel's cost goes with its square.
+        grid = bound.target.design.grid
+        step_sd = _step_sd(bound, mode.best.point, classes)
+        mode.bound = bound.with_grid(condition_grid.even_grid(grid[0], grid[-1], step_sd))
+        mode.best = maximise(mode.objective, mode.best.point)
+    settle(mode)
+    # Settling changes the density's height; the other starts keep their distance below the best.
+    moved = mode.best.value - found[0].value
+    mode.others = [replace(other, value=other.value + moved) for other in mode.others]
+    return mode
 
 
 def _settled(found: list[Optimum], starts: int) -> bool:
     return found[0].converged and (starts == 1 or found[0].value - found[1].value < SAME_MODE)
 
 
-def settle(mode: Mode) -> Mode:
+def settle(mode: Mode) -> None:
     """Choose smoothing by marginal likelihood and refine the grid, refitting until both hold."""
-    first_value = mode.best.value
     for _ in range(12):
         if not np.isfinite(mode.best.value):
             break
@@ -72,12 +84,6 @@ def settle(mode: Mode) -> Mode:
         if bound is mode.bound:
             break
         mode.bound, mode.best = bound, maximise(objective_of(bound, mode.classes), point)
-    if mode.best.value != first_value:  # keep the other starts' distance below the best
-        moved = mode.best.value - first_value
-        mode.others = [
-            Optimum(o.point, o.value + moved, o.converged, o.information) for o in mode.others
-        ]
-    return mode
 
 
 def covariance_of(optimum: Optimum) -> tuple[Floats, Floats]:
@@ -102,6 +108,8 @@ def _resmoothed(mode: Mode) -> tuple[Bound, Floats]:
         prior = np.exp(2 * _SMOOTHING_GRID)[:, None] / values[spline.sd] ** 2
         precision = 1 / variance - 1 + 1 / prior
         marginal = 0.5 * (pull**2 / precision - np.log(precision * prior)).sum(axis=1)
+        if bound.model.method == "bayes":
+            marginal += _smoothing_prior(bound)
         mode.smoothing.append(marginal)
         best = int(marginal.argmax())
         gain = marginal[best] - np.interp(math.log(values[spline.sd]), _SMOOTHING_GRID, marginal)
@@ -112,10 +120,24 @@ def _resmoothed(mode: Mode) -> tuple[Bound, Floats]:
     return bound.with_smoothing([fixed_row(sd) for sd in chosen]), point
 
 
+def _smoothing_prior(bound: Bound) -> Floats:
+    """The log density of the sd's logarithm on the grid, with a steep wall at its range."""
+    low, high, family, centre, scale, *_ = smoothing_row(bound.model)
+    sd = np.exp(_SMOOTHING_GRID)
+    z = (sd - centre) / scale
+    density = {NORMAL: -0.5 * z**2, LOGISTIC: log_expit(z) + log_expit(-z)}.get(int(family), 0.0)
+    return density + _SMOOTHING_GRID - 1e6 * np.abs(_SMOOTHING_GRID - np.log(sd.clip(low, high)))
+
+
+def _step_sd(bound: Bound, point: Floats, classes: int) -> float:
+    """How far condition moves by chance over the shortest interval."""
+    return math.sqrt(bound.survey(point, classes).rates.drift.step[:, 2].min())
+
+
 def finer_grid(bound: Bound, point: Floats, classes: int) -> Floats | None:
     """A better grid, if this one is too coarse for the point's σ or a wider one changes the fit."""
-    grid, drift = bound.target.design.grid, bound.survey(point, classes).rates.drift
-    spacing, step_sd = grid[1] - grid[0], math.sqrt(drift.step[:, 2].min())
+    grid = bound.target.design.grid
+    spacing, step_sd = grid[1] - grid[0], _step_sd(bound, point, classes)
     if spacing > condition_grid.ENOUGH * step_sd:
         return condition_grid.even_grid(grid[0], grid[-1], step_sd)
     value = bound.log_density(point, classes)[0]

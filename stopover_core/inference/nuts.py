@@ -35,18 +35,20 @@ def prepare(mode: Mode) -> tuple[Bound, list[Launch]]:
         return mode.bound, launches
 
     fixed, point = mode.bound, mode.best.point
-    centring = np.clip(1 - np.diag(covariance_of(mode.best)[0]), 0, 1)
-    bound = fixed.with_smoothing([smoothing_row(fixed.model)] * len(fixed.splines), centring)
     values = fixed.values(point, mode.classes)
-    centre, factor = point.copy(), launches[0].factor.copy()
+    variance = np.clip(np.diag(covariance_of(mode.best)[0]), 1e-12, 1)
+    evidence, factor = np.zeros((len(point), 2)), launches[0].factor.copy()
+    for spline in fixed.splines:
+        own, sd = variance[spline.weights], values[spline.sd]
+        evidence[spline.weights] = np.column_stack(
+            [(1 / own - 1) / sd**2, point[spline.weights] / (own * sd)]
+        )
+        factor[:, spline.weights] /= np.sqrt(own)
+        factor[:, spline.sd] *= 0.7
+    bound = fixed.with_smoothing([smoothing_row(fixed.model)] * len(fixed.splines), evidence)
+    centre, freed = point.copy(), unconstrain(bound, values, mode.classes)
     for spline in bound.splines:
-        sd = max(values[spline.sd], 1.0)
-        stretch = values[spline.sd] / sd ** (1 - centring[spline.weights])
-        centre[spline.weights] *= stretch
-        factor[:, spline.weights] *= np.maximum(stretch, 1.0)
-        values[spline.sd] = sd
-        centre[spline.sd] = unconstrain(bound, values, mode.classes)[spline.sd]
-        factor[:, spline.sd] *= 0.5
+        centre[spline.sd], centre[spline.weights] = freed[spline.sd], 0
     return bound, [Launch(centre, factor)]
 
 

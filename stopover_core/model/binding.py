@@ -83,14 +83,13 @@ class Bound:
         design = self.target.design._replace(grid=grid)
         return replace(self, target=self.target._replace(design=design))
 
-    def with_smoothing(self, rows: list[prior_rows.Row], centring: Floats | None = None) -> "Bound":
-        """With these table rows for the splines' standard deviations."""
+    def with_smoothing(self, rows: list[prior_rows.Row], evidence: Floats | None = None) -> "Bound":
+        """With these table rows for the splines' sds, and each weight's PRECISION and PULL."""
         table = self.target.layout.table.copy()
         for spline, row in zip(self.splines, rows, strict=True):
             table[spline.sd] = row
-            table[spline.weights, kinds.CENTRING] = (
-                0 if centring is None else centring[spline.weights]
-            )
+            if evidence is not None:
+                table[spline.weights, kinds.PRECISION :] = evidence[spline.weights]
         layout = self.target.layout._replace(table=table)
         return replace(self, target=self.target._replace(layout=layout))
 

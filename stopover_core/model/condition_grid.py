@@ -30,4 +30,4 @@ def first_grid(records: Records) -> Floats:
 
 def even_grid(low: float, high: float, step_sd: float) -> Floats:
     points = math.ceil((high - low) / (_CHOSEN * step_sd)) + 1
-    return np.linspace(low, high, min(points, MAX_POINTS))
+    return np.linspace(low, high, min(max(points, 12), MAX_POINTS))

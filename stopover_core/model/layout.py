@@ -18,8 +18,8 @@ SQUARES, DIRICHLET, SOFTMAX, WAVES, CLOSED = range(5)
 # How size enters: as parameter 0, or summed out under a flat or a reciprocal prior.
 SIZE_FREE, SIZE_FLAT, SIZE_RECIPROCAL = range(3)
 # The columns of Layout.table. A value lies in (LOW, HIGH) and has a prior FAMILY(FIRST, SECOND),
-# which CONSTANT normalises. CENTRING is for spline weights: see `transform.constrain`.
-LOW, HIGH, FAMILY, FIRST, SECOND, CONSTANT, CENTRING = range(7)
+# which CONSTANT normalises. PRECISION and PULL are for spline weights: see `transform.constrain`.
+LOW, HIGH, FAMILY, FIRST, SECOND, CONSTANT, PRECISION, PULL = range(8)
 # LOG_WEIGHT is a share's logarithm, with FIRST the logarithm of the weights' total.
 FLAT, NORMAL, LOGISTIC, RECIPROCAL, LOG_WEIGHT = range(5)
 

@@ -9,7 +9,7 @@ from stopover_core.model.columns import Column
 from stopover_core.model.layout import FLAT, LOG_WEIGHT, LOGISTIC, NORMAL, RECIPROCAL
 from stopover_core.model.records import Units
 
-Row = tuple[float, float, float, float, float, float, float]
+Row = tuple[float, ...]
 UNBOUNDED_SIZE = 1e10
 _SIZE_MULTIPLE = 20
 _FLAT = Prior("flat", 0, 1)
@@ -28,7 +28,7 @@ def row(prior: Prior = _FLAT, low: float = -math.inf, high: float = math.inf) ->
         mass = 0.5 * (math.erfc(-z / math.sqrt(2)) if family == "normal" else 1 + math.tanh(z / 2))
         width = second * (math.sqrt(2 * math.pi) if family == "normal" else 1)
         constant = -math.log(max(mass, 1e-300) * width)
-    return (low, high, _FAMILIES.get(family, FLAT), first, second or 1.0, constant, 0.0)
+    return (low, high, _FAMILIES.get(family, FLAT), first, second or 1.0, constant, 0.0, 0.0)
 
 
 def fixed_row(value: float) -> Row:

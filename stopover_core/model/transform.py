@@ -9,7 +9,6 @@ from stopover_core.data.season import Floats
 from stopover_core.kernels.arrays import logistic
 from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.model.layout import (
-    CENTRING,
     CONSTANT,
     FAMILY,
     FIRST,
@@ -18,6 +17,8 @@ from stopover_core.model.layout import (
     LOGISTIC,
     LOW,
     NORMAL,
+    PRECISION,
+    PULL,
     RECIPROCAL,
     SECOND,
     WAVE_BLOCK,
@@ -29,7 +30,7 @@ COMPONENT_GAUGE = 0.5
 
 class Values(NamedTuple):
     values: Floats
-    slopes: Floats  # d value / d point, before centring and spline scaling
+    slopes: Floats  # d value / d point, each by its own coordinate, and before centring
     log_prior: float
     d_prior: Floats  # its gradient for the point
 
@@ -99,19 +100,19 @@ def constrain(layout: Layout, point: Floats, classes: int) -> Values:
                 for i in range(shared + column, waves_at, block):
                     d_prior[i] -= mean / classes
 
-    # A weight is sd^(1 − c) · x with x ~ Normal(0, sd^c). Samplers mix best with c near 1 where
-    # the data pin the weight down, and near 0 where they do not.
+    # If the data alone gave a weight b the log-likelihood PULL · b − PRECISION · b² / 2, then x
+    # would be its standardised posterior whatever the sd. That leaves samplers no funnel.
     for s in range(len(layout.splines)):
         at = layout.splines[s, 0]
         sd = values[at]
         for i in range(layout.splines[s, 1], layout.splines[s, 2]):
-            centring = table[i, CENTRING]
-            scale = sd**centring
-            z = point[i] / scale
-            values[i], slopes[i] = sd * z, sd / scale
-            log_prior -= 0.5 * z * z + centring * math.log(sd)
-            d_prior[i] -= z / scale
-            d_prior[at] += centring * (z * z - 1) / sd * slopes[at]
+            spread = sd / math.sqrt(1 + table[i, PRECISION] * sd * sd)
+            values[i], slopes[i] = spread * (spread * table[i, PULL] + point[i]), spread
+            z, shrinkage = values[i] / sd, spread / sd
+            log_prior += math.log(shrinkage) - 0.5 * z * z
+            d_prior[i] -= z * shrinkage
+            d_sd = shrinkage**2 - 1 + z * z - z * _weight_slope(table, i, values[i], spread, sd)
+            d_prior[at] += d_sd / sd * slopes[at]
     return Values(values, slopes, log_prior, d_prior)
 
 
@@ -119,17 +120,24 @@ def constrain(layout: Layout, point: Floats, classes: int) -> Values:
 def pull_back(layout: Layout, state: Values, classes: int, d_values: Floats) -> Floats:
     """The gradient for the point, from that for the values, which is overwritten."""
     shared, block = layout.shared, layout.class_block
+    values, slopes, _, _ = state
     for column in range(block):
         if layout.centred[column]:
             _centre(d_values, shared + column, shared + classes * block, block)
     for s in range(len(layout.splines)):
         at = layout.splines[s, 0]
         for i in range(layout.splines[s, 1], layout.splines[s, 2]):
-            power = 1 - layout.table[i, CENTRING]
-            d_values[at] += d_values[i] * state.values[i] * power / state.values[at]
+            slope = _weight_slope(layout.table, i, values[i], slopes[i], values[at])
+            d_values[at] += d_values[i] * slope
     for i in range(len(d_values)):
-        d_values[i] *= state.slopes[i]
+        d_values[i] *= slopes[i]
     return d_values
+
+
+@compiled_lean
+def _weight_slope(table: Floats, row: int, weight: float, spread: float, sd: float) -> float:
+    """The derivative of a spline's weight for its sd."""
+    return (weight + spread * spread * table[row, PULL]) * (spread / sd) ** 2 / sd
 
 
 @compiled_lean
