@@ -16,8 +16,8 @@ with running(snakemake.log[0]) as progress:
         from stopover_core.analysis.fitting import warm_up
 
         progress("Compiling the models. After an install this takes a minute or two, once.")
-        with (cache_folder() / "compiling.lock").open("w") as lock:
-            with suppress(OSError):  # studies take turns, where the file system has locks
+        with (cache_folder() / f"{key_of(str(BUNDLE))}.lock").open("w") as lock:
+            with suppress(OSError):  # an install's studies take turns, if the file system has locks
                 fcntl.lockf(lock, fcntl.LOCK_EX)
             warm_up([Model.model_validate(model) for model in models])
         warm.touch()
