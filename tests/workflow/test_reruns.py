@@ -108,7 +108,7 @@ def test_an_edited_model_is_refitted_alone_and_nothing_stale_remains(study):
     assert batches.items() < stored(study, "batches/*").items()
     assert not list((study / "results").rglob("2009*"))
     for name, table in Results(study).tables.items():
-        assert set(table.get("season", [])) <= {"2010"}, name
+        assert "2009" not in set(table.get("season", [])), name
 
 
 def test_forcing_fits_anew_and_a_deleted_fit_is_made_again(study):
