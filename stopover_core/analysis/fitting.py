@@ -90,7 +90,7 @@ def _obstacle(season: Season, model: Model) -> str | None:
     if model.condition:
         values = condition_values(season, model.condition)
         twice = np.isfinite(values).sum(axis=1) > 1
-        if (birds := int(season.frequency[twice].sum())) < 3:
+        if (birds := int(season.frequency[twice].sum())) < _FEW_RETURNS:
             return (
                 f"Too sparse to fit: {model.condition.value} was measured twice in {birds} birds."
             )
@@ -103,12 +103,14 @@ def _obstacle(season: Season, model: Model) -> str | None:
 
 
 def _report_sparseness(fit: Fit, season: Season) -> None:
-    if (returns := _returns(season)) >= _FEW_RETURNS or not fit.tables:
+    returns = _returns(season)
+    enough = _FEW_RETURNS if season.has_counts else max(_FEW_RETURNS, season.birds_seen / 10)
+    if returns >= enough or not fit.tables:
         return
     size = fit.tables["estimates"].iloc[0]
     few = f"only {returns} of {season.birds_seen} birds were recorded more than once"
-    if size["upper"] < _VAGUE * size["lower"] and size["upper"] < size_range(season, fit.model)[1]:
-        fit.warnings.append(f"The estimates rest on little: {few}.")
+    if size["upper"] < min(_VAGUE * size["lower"], 0.9 * size_range(season, fit.model)[1]):
+        fit.warnings.append(f"The data are sparse, so the estimates rest on little: {few}.")
     else:
         fit.usable = False
         fit.warnings.append(f"Too sparse to identify size: {few}.")
@@ -117,7 +119,7 @@ def _report_sparseness(fit: Fit, season: Season) -> None:
 def warm_up(models: Iterable[Model] | None = None) -> None:
     """Compile what these models need, or everything, by fitting a toy season."""
     rng = np.random.default_rng(0)
-    histories = rng.random((30, 4)) < 0.6
+    histories = rng.random((40, 4)) < 0.6
     histories = histories[histories.any(axis=1)]
     toy = Season(
         histories,

@@ -1,6 +1,7 @@
 """A maximum-likelihood fit, from the optimum to its tables."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -22,9 +23,9 @@ from stopover_core.analysis.stays import variance_of_seen_days
 from stopover_core.data.season import Floats
 from stopover_core.inference.fit import Fit
 from stopover_core.inference.modes import Mode, find_mode, settle
-from stopover_core.inference.optimise import maximise
+from stopover_core.inference.optimise import Optimum, information, maximise
 from stopover_core.inference.profile import Z95, HigherPoint, Profiler
-from stopover_core.inference.rank import free_parameters, identifiable_parameters
+from stopover_core.inference.rank import Identified, free_parameters, identify
 from stopover_core.model.binding import Bound
 from stopover_core.model.labels import coefficients, ordered
 from stopover_core.model.layout import HIGH
@@ -40,12 +41,10 @@ def fit_ml(
 ) -> Mode:
     mode = find_mode(bound, int(bound.model.classes), int(bound.model.waves), rng)
     for _ in range(_RESTARTS):
-        if mode.classes > 1 or int(bound.model.waves) > 1:
-            mode.best = maximise(
-                mode.objective, ordered(mode.bound, mode.best.point[None], mode.classes)[0]
-            )
         if not math.isfinite(mode.best.value):
             break
+        if mode.classes > 1 or int(bound.model.waves) > 1:
+            mode.best, *mode.others = (_in_order(mode, each) for each in (mode.best, *mode.others))
         try:
             _Estimation(fit, mode, share, rng).fill(brief)
         except HigherPoint as higher:
@@ -56,6 +55,13 @@ def fit_ml(
             return mode
     fit.warnings.append("The fit did not converge: no maximum of the likelihood was found.")
     return mode
+
+
+def _in_order(mode: Mode, optimum: Optimum) -> Optimum:
+    point = ordered(mode.bound, optimum.point[None], mode.classes)[0]
+    if optimum.value < mode.best.value - Z95**2 / 2 or np.array_equal(point, optimum.point):
+        return optimum
+    return replace(optimum, point=point, information=information(mode.objective, point))
 
 
 def _scale_of(quantity: str) -> Scale:
@@ -83,7 +89,10 @@ class _Estimation:
         fit, mode, bound = self.fit, self.mode, self.bound
         most = bound.target.layout.table[0, HIGH]
         at_bound = self.size[0] > 0.98 * most
-        sliding = bool(self.delta.unidentified(self.size))
+        identified = Identified(free_parameters(mode), size=True)
+        if not mode.well_curved:
+            identified = identify(mode, self.rng)
+        sliding = not identified.size or bool(self.delta.unidentified(self.size))
         usable = mode.best.converged and not at_bound and not sliding
         estimates = self._estimates(profile=usable)
 
@@ -100,7 +109,7 @@ class _Estimation:
             fit.warnings.append(
                 f"The data set no upper limit to size: its interval is cut off at {most:,.0f}."
             )
-        self._count_parameters()
+        self._count_parameters(identified.parameters)
         if brief:
             return
         daily = quantities.daily_rates(bound, self.stack)
@@ -109,10 +118,10 @@ class _Estimation:
         ml_trouble.report_starts(fit, mode)
         self._fill_tables(daily)
 
-    def _count_parameters(self) -> None:
+    def _count_parameters(self, identified: int) -> None:
         fit, mode = self.fit, self.mode
         fit.parameters = free = free_parameters(mode)
-        if self.delta.flat.size and (lost := free - identifiable_parameters(mode, self.rng)) > 0:
+        if (lost := free - identified) > 0:
             fit.parameters -= lost
             fit.warnings.append(
                 f"The model is rank-deficient: this design cannot identify {lost} of its {free} "

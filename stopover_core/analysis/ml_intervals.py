@@ -27,7 +27,7 @@ def with_limits(summary: Summary, lower: float, upper: float) -> Summary:
 
 def size_limits(profiler: Profiler) -> tuple[float, float]:
     fewest, most = profiler.mode.bound.target.layout.table[0, [LOW, HIGH]]
-    direction = np.eye(1, len(profiler.start))[0]
+    direction = np.eye(1, len(profiler.mode.best.point))[0]
     lowest, highest = logit(0.01 / (most - fewest)), logit(_NEAR_BOUND)
     lower, upper = profiler.limits(lambda point: (point[0], direction), lowest, highest)
     return (
@@ -50,7 +50,7 @@ def stay_limits(profiler: Profiler) -> tuple[float, float]:
 
 def rate_limits(profiler: Profiler, part: str, of_class: int) -> tuple[float, float]:
     """For a rate that is constant over time, and so is one coefficient."""
-    bound, direction = profiler.mode.bound, np.zeros(len(profiler.start))
+    bound, direction = profiler.mode.bound, np.zeros(len(profiler.mode.best.point))
     (column,) = (column for column in bound.columns if column.part == part)
     within = (
         bound.class_blocks(direction, profiler.mode.classes)[of_class - 1]

@@ -34,6 +34,11 @@ class Mode:
     smoothing_grid = _SMOOTHING_GRID
 
     @property
+    def well_curved(self) -> bool:
+        """False on a ridge, at a logit's boundary, or where the data say little of something."""
+        return bool(np.linalg.eigvalsh(self.best.information)[0] > 0.5)
+
+    @property
     def objective(self) -> Objective:
         return objective_of(self.bound, self.classes)
 

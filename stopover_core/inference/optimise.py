@@ -15,7 +15,6 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 
 EXTREME = 7.0  # a logit beyond which gradients are too faint to be trusted
 _LONGEST_STEP = 2.0
-_TOLERANCE = 1e-8  # on the gain that a Newton step promises
 _MAX_ROUNDS = 60
 
 
@@ -27,7 +26,8 @@ class Optimum:
     information: Floats  # minus the Hessian
 
 
-def maximise(objective: Objective, start: Floats) -> Optimum:
+def maximise(objective: Objective, start: Floats, tolerance: float = 1e-8) -> Optimum:
+    """`tolerance` is on the gain that a Newton step promises."""
     point = start
     value, gradient = objective(point)
     if not np.isfinite(value):
@@ -39,12 +39,17 @@ def maximise(objective: Objective, start: Floats) -> Optimum:
         damping = max(float(np.linalg.norm(gradient)) / 8, 1e-7)
         inverse = (axes / np.maximum(np.abs(curvature), damping)) @ axes.T
         before = value
-        if gradient @ inverse @ gradient > _TOLERANCE:
+        if gradient @ inverse @ gradient > tolerance:
             point, value, gradient = climb(
-                objective, point, inverse, _TOLERANCE / 10, 10 + len(point)
+                objective, point, inverse, tolerance / 10, 10 + len(point)
             )
-        if value - before < _TOLERANCE:
-            escaped = _escape(objective, point, value, axes[:, 0] if curvature[0] < -1e-4 else None)
+        if value - before < tolerance:
+            escaped = _escape(
+                objective,
+                point,
+                value + 100 * tolerance,
+                axes[:, 0] if curvature[0] < -1e-4 else None,
+            )
             if escaped is None:
                 return Optimum(point, value, bool(gradient @ inverse @ gradient < 1e-3), observed)
             point = escaped
@@ -94,10 +99,10 @@ def climb(
 def _escape(
     objective: Objective, point: Floats, value: float, downhill: Floats | None
 ) -> Floats | None:
-    """A higher point, if this one is a saddle or has a logit stranded too far out."""
+    """A point above `value`, if this one is a saddle or has a logit stranded too far out."""
     trials = [] if downhill is None else [point + d * downhill for d in (1, -1, 0.1, -0.1)]
     for i in np.flatnonzero(np.abs(point) > EXTREME):
         for logit in (3, EXTREME - 1):
             trials.append(point.copy())
             trials[-1][i] = np.copysign(logit, point[i])
-    return next((trial for trial in trials if objective(trial)[0] > value + 1e-6), None)
+    return next((trial for trial in trials if objective(trial)[0] > value), None)

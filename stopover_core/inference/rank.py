@@ -1,12 +1,13 @@
 """How many of a model's parameters its design can identify, whatever the data."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Season
+from stopover_core.data.season import Floats, Season
 from stopover_core.inference.modes import Mode
-from stopover_core.model.layout import HIGH, LOW, SIZE_RECIPROCAL, SQUARES
+from stopover_core.model.layout import HIGH, LOW, SIZE_FLAT, SIZE_FREE, SIZE_RECIPROCAL, SQUARES
 from stopover_core.model.prior_rows import UNBOUNDED_SIZE
 from stopover_core.model.records import to_records
 from stopover_core.model.starts import starting_point
@@ -20,35 +21,59 @@ def free_parameters(mode: Mode) -> int:
     return len(mode.best.point) - fixed - totals - int(layout.centred.sum())
 
 
-def identifiable_parameters(mode: Mode, rng: np.random.Generator) -> int:
-    """The rank of the scores of many possible data sets, at a point away from all boundaries.
+class Identified(NamedTuple):
+    parameters: int
+    size: bool
 
-    Unlike the rank of the Hessian, this does not fall when an estimate lands on a boundary.
+
+def identify(mode: Mode, rng: np.random.Generator) -> Identified:
+    """From the span of the scores of many possible data sets, at a point away from boundaries.
+
+    The Hessian cannot tell: its rank falls when an estimate lands on a boundary, and a ridge of
+    sizes has a faint slope that carries the estimate to one of its ends.
     """
     bound, classes = mode.bound, mode.classes
     season, waves = bound.season, len(bound.wave_blocks(mode.best.point, classes))
     point = starting_point(bound, classes, waves, rng)
     point += rng.normal(0, 0.15, len(point))
-    sets = len(point) + 20
-    possible = _possible_histories(season, 8 * sets, bound.model.closed, rng)
+    possible = _possible_histories(season, 3 * len(point), bound.model.closed, rng)
     measured = rng.normal(size=possible.histories.shape) if bound.units else None
+    rows = np.arange(len(possible.histories))
+    records = to_records(possible, measured, rows, np.ones(len(rows)))
 
-    def score(rows: np.ndarray) -> np.ndarray:
-        records = to_records(possible, measured, rows, np.ones(len(rows)))
-        if season.has_counts:
-            counts = season.counts * rng.uniform(0, 1, season.occasions)
-            return bound.with_data(records=records, counts=counts).log_density(point, classes)[1]
-        # Given the number seen, which then identifies size and nothing else.
-        conditional = bound.with_data(
-            records=records, size_kind=SIZE_RECIPROCAL, size_max=UNBOUNDED_SIZE
+    def score(**data: object) -> Floats:
+        return bound.with_data(size_max=UNBOUNDED_SIZE, **data).log_density(point, classes)[1]
+
+    # Without counts, condition on the number seen: that identifies size if the rest identifies
+    # the chance of being seen, whose gradient is what a flat and a reciprocal prior differ by.
+    if season.has_counts:
+        kind, towards_size = SIZE_FREE, np.eye(1, len(point))[0]
+    else:
+        kind, towards_size = (
+            SIZE_RECIPROCAL,
+            score(size_kind=SIZE_FLAT) - score(size_kind=SIZE_RECIPROCAL),
         )
-        return conditional.log_density(point, classes)[1]
-
-    sizes = rng.integers(1, min(season.birds_seen, 8) + 1, sets)
-    scores = np.array([score(np.arange(8 * i, 8 * i + size)) for i, size in enumerate(sizes)])
-    scores -= scores.mean(axis=0)
-    singular = np.linalg.svd(np.nan_to_num(scores), compute_uv=False)
-    return int((singular > 1e-9 * singular[0]).sum()) + (not season.has_counts)
+    scores = np.array(
+        [
+            score(
+                records=records._replace(
+                    frequency=rng.random(len(rows)) * season.birds_seen / len(rows)
+                ),
+                counts=season.counts * rng.random(season.occasions),
+                size_kind=kind,
+            )
+            for _ in range(len(point) + 20)
+        ]
+    )
+    penalised = [np.eye(len(point))[spline.weights] for spline in bound.splines]
+    scores = np.vstack([np.nan_to_num(scores - scores.mean(axis=0)), *penalised])
+    _, singular, axes = np.linalg.svd(scores, full_matrices=False)
+    spanned = singular > 1e-10 * singular[0]
+    beyond = np.linalg.norm(axes[~spanned] @ towards_size)
+    return Identified(
+        int(spanned.sum()) + (not season.has_counts),
+        bool(beyond <= 1e-3 * np.linalg.norm(towards_size)),
+    )
 
 
 def _possible_histories(
@@ -59,4 +84,5 @@ def _possible_histories(
     reach = season.occasions if closed else rng.integers(1, season.occasions + 1, (count, 1))
     again = rng.random((count, season.occasions)) < rng.random((count, 1))
     histories = (each == first) | (again & season.sampled & (each > first) & (each < first + reach))
-    return replace(season, histories=histories, removed=np.zeros(count, dtype=bool))
+    histories = np.vstack([histories, np.eye(season.occasions, dtype=bool)[season.recruiting]])
+    return replace(season, histories=histories, removed=np.zeros(len(histories), dtype=bool))

@@ -1,0 +1,71 @@
+"""The condition kernel beside plain NumPy, its growth with the data, and whole fits."""
+
+import os
+import sys
+import time
+import timeit
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
+
+import numpy as np
+from peers.inputs import example, peak_mb
+from peers.numpy_condition import log_histories
+
+from stopover_core.analysis.fitting import fit_model, warm_up
+from stopover_core.inference.modes import find_mode
+from stopover_core.model.binding import bind
+from stopover_core.model.records import condition_values, to_records
+
+TARGET_SECONDS = {"mallard": 120, "wu-simulation": 360}
+
+
+def milliseconds(function) -> float:
+    return 1000 * min(timeit.repeat(function, number=1, repeat=30))
+
+
+def kernel() -> None:
+    season, models = example("wu-simulation")
+    model = models["fuel_ml"]
+    mode = find_mode(bind(season, model), 1, 0, np.random.default_rng(1))
+    bound, point = mode.bound, mode.best.point
+    measured = (condition_values(season, model.condition) - bound.units.centre) / bound.units.spread
+    survey = bound.survey(point, 1)
+    difference = np.abs(
+        log_histories(measured, survey.rates) - survey.log_history[bound.history_of_row]
+    ).max()
+    ours, plain = (
+        milliseconds(lambda: bound.log_density(point, 1)),
+        milliseconds(lambda: log_histories(measured, survey.rates)),
+    )
+    print(
+        f"{season.detections:,} captures, {len(survey.rates.drift.grid)} grid points: value and gradient in {ours:.1f} ms;"
+    )
+    print(
+        f"  NumPy's value alone takes {plain / ours:.1f} times as long, and differs by {difference:.0e}"
+    )
+    rows = np.tile(np.arange(len(measured)), 10)
+    larger = bound.with_data(records=to_records(season, measured, rows, np.ones(len(rows))))
+    print(
+        f"  ten times the captures take {milliseconds(lambda: larger.survey(point, 1)) / milliseconds(lambda: bound.survey(point, 1)):.1f} times as long"
+    )
+
+
+if __name__ == "__main__":
+    met = True
+    for name, target in TARGET_SECONDS.items():
+        season, models = example(name)
+        warm_up(models.values())
+        ml = fit_model(season, models["fuel_ml"])
+        started = time.perf_counter()
+        fit = fit_model(season, models["fuel"], threads=2)
+        seconds = time.perf_counter() - started
+        print(
+            f"{name}: ML {ml.cpu_seconds:.1f} s; Bayes {seconds:.0f} s (target {target}), {peak_mb():.0f} MB (1,000),"
+        )
+        print(
+            f"  R-hat {fit.rhat:.3f} (1.01), least ESS {fit.ess:.0f} (400), {fit.divergences} divergences",
+            flush=True,
+        )
+        met &= seconds <= target and peak_mb() <= 1000 and fit.converged
+    kernel()
+    sys.exit(not met)
