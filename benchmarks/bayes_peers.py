@@ -28,10 +28,12 @@ TARGETS = {"JAGS": 3000, "NumPyro": 5}
 JAGS_WARM_UP, JAGS_DRAWS = 100, 700
 
 
-def report(name: str, sizes: np.ndarray, seconds: float) -> float:
-    ess = float(import_arviz().ess(sizes.astype(float)))
+def report(name: str, sizes: np.ndarray, seconds: float, ess: float | None = None) -> float:
+    ess = ess or float(import_arviz().ess(sizes.astype(float)))
     print(
-        f"{name}: size {sizes.mean():.1f} ± {sizes.std():.1f}, ESS {ess:.0f} in {seconds:.1f} CPU s = {ess / seconds:.3g} per s"
+        f"{name}: size {sizes.mean():.1f} ± {sizes.std():.1f}, "
+        f"ESS {ess:.0f} in {seconds:.1f} CPU s = {ess / seconds:.3g} per s",
+        flush=True,
     )
     return ess / seconds
 
@@ -41,10 +43,7 @@ def stopover_rate(season: Season) -> float:
     fits = [fit_model(season, MODEL, seed=seed) for seed in (1, 2, 3)]
     ess, seconds = sum(size_of(fit)["ess"] for fit in fits), sum(fit.cpu_seconds for fit in fits)
     sizes = np.concatenate([fit.draws["size"] for fit in fits])
-    print(
-        f"Stopover, three seeds: size {sizes.mean():.1f} ± {sizes.std():.1f}, ESS {ess:.0f} in {seconds:.1f} CPU s = {ess / seconds:.3g} per s"
-    )
-    return ess / seconds
+    return report("Stopover, three seeds", sizes, seconds, ess)
 
 
 def numpyro_rate(season: Season, scratch: Path) -> float:
@@ -86,8 +85,11 @@ def jags_rate(season: Season, scratch: Path) -> float:
     present[~included, np.arange((~included).sum()) % season.occasions] = True
 
     def dump(**values: np.ndarray) -> str:
+        def listed(numbers) -> str:
+            return f"c({','.join(str(int(number)) for number in numbers)})"
+
         return "".join(
-            f"{name} <- structure(c({','.join(map(str, value.ravel('F').astype(int)))}), .Dim=c({','.join(map(str, value.shape))}))\n"
+            f"{name} <- structure({listed(value.ravel('F'))}, .Dim={listed(value.shape)})\n"
             for name, value in values.items()
         )
 

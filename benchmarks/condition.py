@@ -37,16 +37,15 @@ def kernel() -> None:
         milliseconds(lambda: bound.log_density(point, 1)),
         milliseconds(lambda: log_histories(measured, survey.rates)),
     )
-    print(
-        f"{season.detections:,} captures, {len(survey.rates.drift.grid)} grid points: value and gradient in {ours:.1f} ms;"
-    )
-    print(
-        f"  NumPy's value alone takes {plain / ours:.1f} times as long, and differs by {difference:.0e}"
-    )
     rows = np.tile(np.arange(len(measured)), 10)
     larger = bound.with_data(records=to_records(season, measured, rows, np.ones(len(rows))))
+    tenfold = milliseconds(lambda: larger.log_density(point, 1))
     print(
-        f"  ten times the captures take {milliseconds(lambda: larger.survey(point, 1)) / milliseconds(lambda: bound.survey(point, 1)):.1f} times as long"
+        f"{season.detections:,} captures, {len(survey.rates.drift.grid)} grid points: "
+        f"value and gradient in {ours:.1f} ms;\n"
+        f"  NumPy's value alone takes {plain / ours:.1f} times as long, "
+        f"and differs by {difference:.0e};\n"
+        f"  ten times the captures take {tenfold / ours:.1f} times as long"
     )
 
 
@@ -60,10 +59,9 @@ if __name__ == "__main__":
         fit = fit_model(season, models["fuel"], threads=2)
         seconds = time.perf_counter() - started
         print(
-            f"{name}: ML {ml.cpu_seconds:.1f} s; Bayes {seconds:.0f} s (target {target}), {peak_mb():.0f} MB (1,000),"
-        )
-        print(
-            f"  R-hat {fit.rhat:.3f} (1.01), least ESS {fit.ess:.0f} (400), {fit.divergences} divergences",
+            f"{name}: ML {ml.cpu_seconds:.1f} s; Bayes {seconds:.0f} s (target {target}), "
+            f"{peak_mb():.0f} MB (1,000),\n  R-hat {fit.rhat:.3f} (1.01), "
+            f"least ESS {fit.ess:.0f} (400), {fit.divergences} divergences",
             flush=True,
         )
         met &= seconds <= target and peak_mb() <= 1000 and fit.converged

@@ -46,13 +46,15 @@ if __name__ == "__main__":
     fit, seconds = timed(season, models["flocks"])
     ess = fit.table("diagnostics").set_index("variable")["ess_bulk"][["size", "waves"]].to_numpy()
     print(
-        f"sandpipers: {seconds:.0f} s (target 300), {peak_mb():.0f} MB (1,000), R-hat {fit.rhat:.3f} (1.05),"
+        f"sandpipers: {seconds:.0f} s (target 300), {peak_mb():.0f} MB (1,000), "
+        f"R-hat {fit.rhat:.3f} (1.05),"
     )
     print(f"  ESS of size {ess[0]:.0f} (400) and of the number of waves {ess[1]:.0f} (100)")
     met = seconds <= 300 and peak_mb() <= 1000 and fit.converged
     gain = ess / fit.cpu_seconds / plain_ess(season, models["flocks"])
     print(
-        f"  ESS per CPU second over plain moves: {gain[0]:.0f} times for size, {gain[1]:.0f} for waves"
+        f"  ESS per CPU second over plain moves: {gain[0]:.1f} times for size, "
+        f"{gain[1]:.1f} for waves"
     )
 
     rabbits = read_season(histories=shared_file("data/cottontail-1967/edwardsandeberhardt.inp"))

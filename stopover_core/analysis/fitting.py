@@ -10,7 +10,7 @@ from stopover_core.analysis.bayes import fit_bayes
 from stopover_core.analysis.convergence import import_arviz
 from stopover_core.analysis.ml import fit_ml
 from stopover_core.analysis.scans import fit_share
-from stopover_core.config.models import Condition, Model
+from stopover_core.config.models import Condition, Model, Waves
 from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
 from stopover_core.inference.chains import Progress
@@ -134,6 +134,11 @@ def warm_up(models: Iterable[Model] | None = None) -> None:
     if models is not None:
         needs = {(model.method, model.condition is not None, model.jumps) for model in models}
     for method, measured, jumps in sorted(needs):
-        settings = {"method": method, "condition": Condition(value="mass") if measured else None}
-        settings |= {"entry": {"waves": "auto"}} if jumps else {}
-        fit_model(toy, Model.model_validate({**settings, "draws": 20, "chains": 3}))
+        model = Model(
+            method="bayes" if method == "bayes" else "ml",
+            entry=Waves(waves="auto") if jumps else "~time",
+            condition=Condition(value="mass") if measured else None,
+            draws=20,
+            chains=3,
+        )
+        fit_model(toy, model)

@@ -155,13 +155,10 @@ class _Estimation:
             result[name, of_class] = summary
             if name == "retention" and not on_boundary(values[0]):
                 result["stay_expected", of_class] = ml_intervals.expected_stay(summary)
-        for name, marginal in zip(
-            (key for key in result if key[0].startswith("smoothing")),
-            self.mode.smoothing,
-            strict=True,
-        ):
+        variances = [key for key in result if key[0].startswith("smoothing")]
+        for key, marginal in zip(variances, self.mode.smoothing, strict=True):
             plausible = np.exp(2 * self.mode.smoothing_grid[marginal > marginal.max() - Z95**2 / 2])
-            result[name] = ml_intervals.with_limits(result[name], plausible[0], plausible[-1])
+            result[key] = ml_intervals.with_limits(result[key], plausible[0], plausible[-1])
         if not bound.model.closed:
             result |= self._stays(profile)
             result |= ml_intervals.median_arrival(self.season, delta, stack.entry)

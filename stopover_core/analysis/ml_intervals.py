@@ -59,7 +59,7 @@ def rate_limits(profiler: Profiler, part: str, of_class: int) -> tuple[float, fl
     )
     within[column.index] = 1.0
     limits = profiler.limits(
-        lambda point: (point @ direction, direction), -_FARTHEST_LOGIT, _FARTHEST_LOGIT
+        lambda point: (float(point @ direction), direction), -_FARTHEST_LOGIT, _FARTHEST_LOGIT
     )
     lower, upper = (float(x > 0) if abs(x) >= _FARTHEST_LOGIT else expit(x) for x in limits)
     return lower, upper
@@ -96,7 +96,7 @@ def totals(share: Share, delta: Delta, arrivals: Floats, size: Summary) -> dict[
     by_model, by_share = (birds.sum(axis=1) for birds in scaled_to_total(share, arrivals))
     total = by_model[0]
     added = share_delta.se(np.log(by_share)) ** 2
-    added += max(delta.se(np.log(by_model)) ** 2 - delta.se(np.log(sizes)) ** 2, 0)
+    added += np.maximum(delta.se(np.log(by_model)) ** 2 - delta.se(np.log(sizes)) ** 2, 0)
     below, above = (
         math.sqrt(math.log(limit / size.estimate) ** 2 + Z95**2 * added)
         for limit in (size.lower, size.upper)

@@ -5,20 +5,19 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_expit
 
+from stopover_core.analysis.complete_data import complete_data_statistics
 from stopover_core.analysis.fit_tables import table
 from stopover_core.analysis.posterior import Posterior
 from stopover_core.analysis.quantities import natural
 from stopover_core.analysis.stays import draw_latent
 from stopover_core.data.season import Floats, Season
-from stopover_core.kernels.latent import Birds, tally
+from stopover_core.kernels.latent import Birds
 from stopover_core.model.binding import Bound, unit_constant
 from stopover_core.model.density import unrecorded_terms
 from stopover_core.model.layout import SIZE_FREE
-from stopover_core.model.parameters import Parameters
 from stopover_core.model.records import to_records
-from stopover_core.model.simulate import simulate
+from stopover_core.model.simulate import Simulated, simulate
 from stopover_core.model.survey import Survey
 
 _REPLICATES = 400
@@ -56,18 +55,9 @@ def predictive_checks(
             birds = birds._replace(
                 condition=bound.units.centre + bound.units.spread * birds.condition
             )
-            observed |= _complete_data_statistics(bound, parameters, birds)
-            order = np.argsort(~simulated.seen, kind="stable")
-            hidden = (
-                simulated.classes,
-                simulated.arrival,
-                simulated.departure,
-                np.ones(len(order)),
-            )
-            truth = Birds(
-                *(column[order].astype(np.int64) for column in hidden), simulated.condition[order]
-            )
-            replicated |= _complete_data_statistics(replica, parameters, truth)
+            observed |= complete_data_statistics(bound, parameters, birds)
+            truth = _seen_first(simulated, simulated.condition)
+            replicated |= complete_data_statistics(replica, parameters, truth)
         for check, value in observed.items():
             pairs[check].append((value, replicated[check]))
         for check, profile in replica_profiles.items():
@@ -96,6 +86,13 @@ def predictive_checks(
     return tables, [warning] if failed else []
 
 
+def _seen_first(simulated: Simulated, condition: Floats) -> Birds:
+    order = np.argsort(~simulated.seen, kind="stable")
+    hidden = np.array([simulated.classes, simulated.arrival, simulated.departure], dtype=np.int64)
+    classes, arrival, departure = np.ascontiguousarray(hidden[:, order])
+    return Birds(classes, arrival, departure, np.ones_like(classes), condition[order])
+
+
 def _with_season(bound: Bound, season: Season) -> Bound:
     """The same model on other birds."""
     measured = None
@@ -113,7 +110,7 @@ def _with_season(bound: Bound, season: Season) -> Bound:
 
 def _profiles(season: Season) -> dict[str, Floats]:
     sightings = season.histories.sum(axis=1)
-    profiles = {
+    profiles: dict[str, Any] = {
         "first_sightings": np.bincount(season.first, season.frequency, season.occasions),
         "sightings_per_bird": np.bincount(sightings - 1, season.frequency, season.occasions),
     }
@@ -151,69 +148,3 @@ def _profile_rows(
             for i in np.flatnonzero(shown)
         ]
     return rows
-
-
-def _complete_data_statistics(bound: Bound, truth: Parameters, birds: Birds) -> dict[str, float]:
-    """The two discrepancies of Wu et al. (2021, section 3.5). Seen birds lead `birds`."""
-    assert truth.condition is not None
-    records, process, (classes, occasions) = (
-        bound.target.data.records,
-        truth.condition,
-        truth.detection.shape,
-    )
-    lengths, history = (
-        records.lengths,
-        np.repeat(np.arange(len(records.first)), records.frequency.astype(int)),
-    )
-    recorded = np.diff(records.starts)[history]
-    bird = np.repeat(np.arange(len(history)), recorded)
-    entry = np.arange(len(bird)) + np.repeat(
-        records.starts[history] - recorded.cumsum() + recorded, recorded
-    )
-    on = records.occasions[entry]
-
-    row, t = np.nonzero(np.isfinite(birds.condition[:, :-1]))
-    g = birds.classes[row]
-    log_stay = lengths[t] * log_expit(
-        truth.retention_logit[g, t, 0] + process.slope[g, t] * birds.condition[row, t]
-    )
-    leaves = t == birds.departure[row]
-    removed = np.zeros(len(birds.classes), dtype=bool)
-    removed[: len(history)] = records.removed[history]
-    total = (
-        log_stay[~leaves].sum() + np.log(1e-300 - np.expm1(log_stay[leaves & ~removed[row]])).sum()
-    )
-    total += np.log(truth.share[birds.classes] * truth.entry[birds.arrival]).sum()
-    # On resighting days only birds already caught can be missed.
-    marked = Birds(
-        birds.classes[: len(history)],
-        records.first[history],
-        birds.departure[: len(history)],
-        birds.number[: len(history)],
-        birds.condition,
-    )
-    trials = np.where(
-        records.recruiting > 0, *(tally(b, classes, occasions)[1] for b in (birds, marked))
-    )
-    hits = np.bincount(birds.classes[bird] * occasions + on, minlength=trials.size).reshape(
-        trials.shape
-    )
-    seen = np.clip(truth.detection, 1e-300, 1 - 1e-16)
-    total += (hits * np.log(seen) + (trials - hits) * np.log1p(-seen)).sum()
-
-    bird, on = (index[np.isfinite(records.measured[entry])] for index in (bird, on))
-    arriving = on == birds.arrival[bird]
-    elapsed = np.where(
-        arriving, bound.season.days[on] * (process.start == "season"), lengths[on - 1]
-    )
-    decay = np.exp(-process.rate * elapsed)
-    before = np.where(arriving, process.start_mean, birds.condition[bird, on - 1])
-    variance = (
-        process.variance * (1 - decay**2) / (2 * process.rate)
-        + arriving * decay**2 * process.start_variance
-    )
-    residual = birds.condition[bird, on] - process.mean - decay * (before - process.mean)
-    return {
-        "complete_log_likelihood": total,
-        "condition_residuals": (residual**2 / variance).sum() / max(len(bird), 1),
-    }

@@ -155,7 +155,8 @@ def curves(bound: Bound, stack: Stack) -> dict[CurveKey, tuple[Floats, Floats]]:
         )
     if bound.units:
         centre, spread = bound.units
-        z = np.linspace(*np.nanquantile(bound.target.data.records.measured, [0.005, 0.995]), 40)
+        leanest, fattest = np.nanquantile(bound.target.data.records.measured, [0.005, 0.995])
+        z = np.linspace(leanest, fattest, 40)
         leaving = expit(-stack.condition_effect[..., :1] - stack.condition_effect[..., 1:] * z)
         if bound.by_class("retention") and bound.model.classes != "auto":
             by_class = {g + 1: leaving[:, g] for g in range(stack.classes)}

@@ -117,6 +117,7 @@ class Walker:
         # Counts make the posterior narrow and its ridges long, which takes longer strides.
         self.leaps = 100 if bound.season.has_counts else 20
         self.points: list[Floats] = []
+        self.counts: list[int] = []  # of classes
 
     def begin(self, bound: Bound, *quantiles: float) -> None:
         """Climb from a random start with the counts at these quantiles of their priors."""
