@@ -20,7 +20,10 @@ from stopover_core.analysis.gof import goodness_of_fit
 from stopover_core.analysis.tables import fits_of, study_tables
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
-from stopover_core.report.headline import headline_fit
+from stopover_core.inference.fit import COLUMNS
+from stopover_core.report.detail_tables import detail_tables
+from stopover_core.report.findings import cautions
+from stopover_core.report.headline import Answer, headline_fit
 from stopover_core.report.publish import draw_season, write_report, write_tables
 from stopover_core.report.wording import number, value_of
 
@@ -145,6 +148,15 @@ def test_a_misfitting_model_and_an_unusable_rival_are_owned_up_to(study, tmp_pat
     assert "Not usable. Size runs to its bound." in section(tmp_path, "season-1")
 
 
+@pytest.mark.parametrize(("rival", "warned"), [(104, False), (300, True)])
+def test_a_close_rival_with_another_size_is_a_warning(rival, warned):
+    season = season_of(["110", "011"])
+    fits = [made_up_fit("a", -100, size=(100, 5)), made_up_fit("b", -100.5, size=(rival, 5))]
+    tables = study_tables([season], fits, pd.DataFrame(), pd.DataFrame())
+    warnings = cautions([Answer.of(season, fits, tables)])
+    assert [f"b gives {rival}" in warning for warning in warnings] == [True] * warned
+
+
 def test_a_study_of_simulations_alone_has_its_planning_figure(tmp_path):
     scenario = {"occasions": 6, "size": 150, "retention": 0.8, "vary": {"detection": [0.3, 0.7]}}
     simulation = Simulation(fit=[PLAIN], scenarios={"$effort": scenario})
@@ -153,6 +165,23 @@ def test_a_study_of_simulations_alone_has_its_planning_figure(tmp_path):
     assert "Precision against effort" in section(tmp_path, "simulations")
     assert "$effort: 0.7" in section(tmp_path, "simulations")
     assert "Jolly–Seber" in section(tmp_path, "methods")
+
+
+def test_only_the_likeliest_counts_are_tabulated_in_full():
+    season = season_of(["110", "011"], first_date=date(2015, 5, 1))
+    fit = made_up_fit("m", model={"method": "bayes", "entry": {"waves": "auto"}}, size=(90, 5))
+    waves = [(n, 1, name, 3 * n, 1, 0, 9, "") for n in (1, 2) for name in ("share", "mean", "sd")]
+    for name, rows in {
+        "components": [("waves", 1, 0.3, 0.5), ("waves", 2, 0.7, 0.5)],
+        "given_count": [("waves", n, "size", None, 99, 80 + n, 5, 70, 120) for n in (1, 2)],
+        "waves": waves,
+    }.items():
+        fit.tables[name] = pd.DataFrame(rows, columns=COLUMNS[name])
+    tables = study_tables([season], [fit], pd.DataFrame(), pd.DataFrame())
+    _, given, waves = detail_tables(Answer.of(season, [fit], tables))
+    assert given.rows[1].cells[:3] == ["waves: 2", "0.70", "82\n(70 to 120)"]
+    assert waves.caption == "m: arrival waves, given 2"
+    assert waves.rows[0].cells[2] == "7 May\n(1 May to 10 May)"
 
 
 def test_the_quoted_fit_is_the_usable_bayesian_twin_of_the_best():

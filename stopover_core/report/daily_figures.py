@@ -120,7 +120,7 @@ def add_daily_panel(
             x = at[theirs["occasion"].to_numpy(dtype=int) - 1]
             line = axes.plot(x, theirs["estimate"], "--", color=looks[other.name].colour, lw=1.1)
             plate.key(other.name, line[0])
-    if quantity == "present":
+    if quantity == "present" and not season.has_counts:
         recorded = np.where(season.sampled, season.frequency @ season.histories, np.nan)
         plate.key("recorded", axes.plot(at, recorded, ".", color=GREY, markersize=3)[0])
     axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], np.inf if "present" in quantity else 1.02))
@@ -140,7 +140,9 @@ def _draw_classes(
     else:
         series = {fit.name: rows}
     formula = fit.model.formulas.get(quantity)
-    separate = formula is not None and "time" in formula.variables
+    separate = formula is not None and (
+        "time" in formula.variables or len(rows) < 0.6 * season.occasions * len(series)
+    )  # a line would bridge days on which the rate does not exist
     for i, (name, part) in enumerate(series.items()):
         x = positions(season)[part["occasion"].to_numpy(dtype=int) - 1]
         if separate:

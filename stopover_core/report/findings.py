@@ -24,6 +24,7 @@ from stopover_core.report.wording import (
 )
 
 _LEVEL = 0.05
+_CLEAR_LEAD = 2  # in AICc
 # By test, and by whether its signed statistic is negative.
 _MEANINGS = {
     ("3.SR", False): "Newly seen birds come back less often than known ones: transients, or birds "
@@ -121,6 +122,7 @@ def season_cautions(answer: Answer) -> Iterator[str]:
     for fit in answer.fits:
         if fit.model.method == "bayes" and not fit.usable:
             yield f"The Bayesian fit {fit.name} is not usable; {quoted.name} is quoted."
+    yield from _dissent(answer)
     if answer.best and (rejected := _better_but_unusable(answer, answer.best)):
         yield (
             f"{listed(rejected)} fitted better by AICc but gave no usable size, so the quoted "
@@ -137,6 +139,22 @@ def season_cautions(answer: Answer) -> Iterator[str]:
         )
 
 
+def _dissent(answer: Answer) -> Iterator[str]:
+    """Well-supported models whose size lies outside the quoted interval."""
+    models, quoted = answer.tables["models"], answer.estimates(answer.source, "size")[0]
+    others = [
+        f"{name} gives {number(size, 0)}"
+        for name in models.loc[models["delta"] < _CLEAR_LEAD, "model"]
+        if (size := answer.estimates(name, "size")[0]["estimate"]) > quoted["upper"] + 1
+        or size < quoted["lower"] - 1
+    ]
+    if others:
+        yield (
+            "The number depends on the model or method more than its interval shows: by maximum "
+            f"likelihood, {listed(others)}, with good support."
+        )
+
+
 def _better_but_unusable(answer: Answer, best: Fit) -> list[str]:
     """Converged rivals that would have won clearly, had their size been identified."""
     models = answer.tables["models"].set_index("model")
@@ -147,7 +165,7 @@ def _better_but_unusable(answer: Answer, best: Fit) -> list[str]:
         if fit.converged
         and not fit.usable
         and fit.model.condition == best.model.condition
-        and score[fit.name] < score[best.name] - 2
+        and score[fit.name] < score[best.name] - _CLEAR_LEAD
     ]
 
 

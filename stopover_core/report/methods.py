@@ -164,8 +164,9 @@ def _bayesian_sentences(models: list[Model]) -> Iterator[str]:
         for name, prior in model.priors.model_dump(exclude_defaults=True).items()
     }
     exceptions = f", except for {listed(priors)}" if priors else ""
+    draws = min(model.chain_length for model in models)
     yield (
-        f"We ran {chains} chains of at least {min(model.draws for model in models):,} draws, and "
+        f"We ran {chains} chains of at least {draws:,} draws, and "
         "judged them by rank-normalised R-hat, effective sample size and posterior predictive "
         f"checks. Priors were Stopover's defaults{exceptions}. "
         "We report posterior medians for numbers of birds and means otherwise."

@@ -129,7 +129,7 @@ def _draw_contours(axes: Axes, draws: Floats, look: Look, style: str) -> None:
     from scipy.ndimage import gaussian_filter
 
     # The grid follows the draws, so that a narrow posterior is not blurred into a wide one.
-    margin = 0.6 * draws.std(axis=0) + 1e-4
+    margin = 1.2 * draws.std(axis=0) + 1e-4
     limits = np.clip([draws.min(axis=0) - margin, draws.max(axis=0) + margin], 0, 1).T
     counts, *edges = np.histogram2d(draws[:, 0], draws[:, 1], bins=60, range=limits)
     bandwidth = draws.std(axis=0) * len(draws) ** (-1 / 6) * 60 / np.diff(limits)[:, 0]

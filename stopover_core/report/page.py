@@ -9,6 +9,7 @@ import yaml
 
 from stopover_core.config.models import Model, default_models
 from stopover_core.report import findings, page_tables
+from stopover_core.report.detail_tables import detail_tables
 from stopover_core.report.gallery import Picture
 from stopover_core.report.headline import Answer, trend_model
 from stopover_core.report.methods import methods_paragraphs, model_structures, references
@@ -85,7 +86,7 @@ def _season(answer: Answer) -> dict[str, Any]:
         "models": page_tables.models_table(answer),
         "fit_notes": {fit.name: " ".join(fit.notes) for fit in answer.fits if fit.notes},
         "costs": findings.heterogeneity_costs(answer),
-        "details": page_tables.detail_tables(answer),
+        "details": detail_tables(answer),
         "sampler": page_tables.sampler_table(answer),
         "loo": page_tables.loo_table(answer),
     }

@@ -1,24 +1,22 @@
 """The page's tables, as text ready to show."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
-from stopover_core.data.season import Season
 from stopover_core.report.bias_figures import main_rows, with_cases
 from stopover_core.report.findings import gof_meaning, season_cautions
 from stopover_core.report.headline import Answer, headline_quantities
 from stopover_core.report.wording import (
     MISSING,
+    estimate_text,
     label,
     number,
     p_value,
     percent,
+    row_label,
     signed,
-    value_of,
-    with_interval,
 )
 
 _LONGEST_TABLE = 40
@@ -74,12 +72,7 @@ def _quoted_name(answer: Answer) -> str:
 
 def _cell(answer: Answer, model: str, quantity: str) -> str:
     rows = answer.estimates(model, quantity)
-    return _estimate(rows[0], answer.season) if rows else MISSING
-
-
-def _estimate(row: dict[str, Any], season: Season) -> str:
-    values = (row["estimate"], row["lower"], row["upper"])
-    return with_interval(*(value_of(row["quantity"], value, season) for value in values))
+    return estimate_text(rows[0], answer.season) if rows else MISSING
 
 
 def gof_table(answer: Answer) -> Table:
@@ -150,72 +143,6 @@ def models_table(answer: Answer) -> Table:
     return Table(caption, headers + [label(name, [answer.season]) for name in quantities], rows)
 
 
-def detail_tables(answer: Answer) -> list[Table]:
-    """All estimates of the quoted fit and of Bayesian fits, with their waves and counts."""
-    tables = []
-    for fit in answer.fits:
-        if fit is not answer.quoted and fit.model.method == "ml":
-            continue
-        name = fit.name + ("" if fit.usable else " (not usable)")
-        own = {
-            table: answer.tables[table].loc[lambda rows, model=fit.name: rows["model"] == model]
-            for table in ("estimates", "given_count", "waves", "coefficients")
-        }
-        if fit is answer.quoted:
-            own["estimates"] = answer.tables["estimates"].loc[lambda r: r["model"] == answer.source]
-        terms = own["coefficients"][~own["coefficients"]["term"].astype(str).str.match(r"time|s\(")]
-        status = "" if fit.usable else "unusable"
-        tables += [
-            _listing(f"Estimates of {name}", _quantities(own["estimates"], answer.season), status),
-            *(
-                _listing(f"{name}, given {count} {kind}", _quantities(rows, answer.season), status)
-                for (kind, count), rows in own["given_count"].groupby(["kind", "count"])
-            ),
-            *(
-                _waves(f"Arrival waves of {name}, given {count}", rows, answer.season, status)
-                for count, rows in own["waves"].groupby("count")
-            ),
-        ]
-        if any(fit.model.covariates.values()) or fit.model.condition:
-            effects = ((f"{r.part}: {r.term}", _numbers(r)) for r in terms.itertuples())
-            tables.append(_listing(f"Coefficients of {name}, on the logit scale", effects, status))
-    return [table for table in tables if table]
-
-
-def _listing(caption: str, pairs: Iterable[tuple[str, str]], status: str) -> Table:
-    rows = [Row([name, value.replace("\n", " ")], status) for name, value in pairs]
-    return Table(caption, ["Quantity", "Estimate (95% interval)"], rows)
-
-
-def _quantities(rows: pd.DataFrame, season: Season) -> Iterable[tuple[str, str]]:
-    for row in rows.to_dict("records"):
-        yield _with_class(row, [season]), _estimate(row, season)
-
-
-def _with_class(row: dict[str, Any], seasons: list[Season]) -> str:
-    of_class = "" if pd.isna(row["class"]) else f", class {row['class']}"
-    return label(row["quantity"], seasons) + of_class
-
-
-def _numbers(row: Any) -> str:
-    return with_interval(number(row.estimate), number(row.lower), number(row.upper))
-
-
-def _waves(caption: str, waves: pd.DataFrame, season: Season, status: str) -> Table:
-    rows = []
-    for wave, own in waves.groupby("wave"):
-        cells = {row.quantity: _numbers(row) for row in own.itertuples()}
-        if season.first_day_of_year:
-            mean = own.loc[own["quantity"] == "mean", ["estimate", "lower", "upper"]].iloc[0]
-            days = mean + season.first_day_of_year
-            cells["mean"] = with_interval(
-                *(value_of("median_arrival_day", d, season) for d in days)
-            )
-        rows.append(Row([str(wave), cells["share"], cells["mean"], cells["sd"]], status))
-    when = "Mean date" if season.first_date else "Mean (days from the start)"
-    return Table(caption, ["Wave", "Share", when, "Spread (SD, days)"], rows)
-
-
 def sampler_table(answer: Answer) -> Table:
     rows = []
     for fit in answer.fits:
@@ -226,6 +153,12 @@ def sampler_table(answer: Answer) -> Table:
             ]
             cells = [fit.name, number(fit.rhat, 3), number(fit.ess, 0), str(fit.divergences)]
             remark = f"Predictive p: {'; '.join(checks)}." if checks else ""
+            if len(moves := fit.table("moves")):
+                rates = moves.groupby("move", sort=False)["acceptance"].mean().items()
+                accepted = "; ".join(
+                    f"{label(move).lower()} {percent(rate)}" for move, rate in rates
+                )
+                remark += f" Moves accepted: {accepted}."
             status, verdict = ("", "") if fit.usable else ("unusable", "Not usable.")
             rows.append(Row(cells, status, verdict, remark))
     caption = "Sampling. R-hat should be below about 1.01 and the effective draws above 400."
@@ -262,7 +195,7 @@ def bias_table(study: pd.DataFrame) -> Table:
             [
                 row["case"],
                 row["model"],
-                _with_class(row, []),
+                row_label(row),
                 number(row["truth"]),
                 MISSING
                 if pd.isna(row["relative_bias"])
@@ -289,5 +222,7 @@ def cleaning_table(cleaning: pd.DataFrame) -> Table:
         for (file, action), size, reason in counts.itertuples()
     ]
     return Table(
-        "Rows dropped, merged or changed; see cleaning.csv.", ["File", "Action", "Rows"], rows
+        "Rows dropped, merged, changed or flagged; see cleaning.csv.",
+        ["File", "Action", "Rows"],
+        rows,
     )

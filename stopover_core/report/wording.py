@@ -21,6 +21,11 @@ LABELS = {
     "median_arrival": "Median arrival (occasion)",
     "median_arrival_day": "Median arrival",
     "retention": "Daily retention",
+    "condition_mean": "Long-run mean condition",
+    "condition_rate": "Rate of return to that mean (per day)",
+    "condition_arrival": "Condition on arrival",
+    "condition_gain": "Daily gain in condition",
+    "condition_departure": "Condition at departure",
 }
 
 
@@ -29,6 +34,11 @@ def label(quantity: str, seasons: Iterable[Season] = ()) -> str:
     if quantity == "size" and not any(len(season.scans) for season in seasons):
         return "Number of birds"
     return LABELS.get(quantity, quantity.replace("_", " ").capitalize())
+
+
+def row_label(row: dict[str, Any], seasons: Iterable[Season] = ()) -> str:
+    of_class = "" if pd.isna(row["class"]) else f", class {row['class']}"
+    return label(row["quantity"], seasons) + of_class
 
 
 def season_title(group: str, season: str) -> str:
@@ -83,6 +93,11 @@ def with_interval(centre: str, lower: str, upper: str) -> str:
         if lower == upper == MISSING
         else f"{centre}\n({lower} to {upper})"
     )
+
+
+def estimate_text(row: dict[str, Any], season: Season) -> str:
+    values = (row["estimate"], row["lower"], row["upper"])
+    return with_interval(*(value_of(row["quantity"], value, season) for value in values))
 
 
 def listed(items: Iterable[str]) -> str:
