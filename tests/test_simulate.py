@@ -145,10 +145,10 @@ def test_condition_is_measured_as_often_as_in_the_design():
         histories=np.array([[1, 1, 0], [1, 0, 0]], dtype=bool),
         frequency=np.array([1, 1]),
         removed=np.array([False, False]),
-        measurements={"mass": np.array([[9, np.nan, np.nan], [8, np.nan, np.nan]])},
+        measurements={"condition": np.array([[9, np.nan, np.nan], [8, np.nan, np.nan]])},
     )
-    birds = simulate(fattening.parameters, design, np.random.default_rng(1), measured="mass")
-    mass, caught = birds.season.measurements["mass"], birds.season.histories
+    birds = simulate(fattening.parameters, design, np.random.default_rng(1))
+    mass, caught = birds.season.measurements["condition"], birds.season.histories
     taken = np.isfinite(mass)
     assert np.array_equal(taken[:, 0], caught[:, 0])
     assert not taken[:, 1].any()

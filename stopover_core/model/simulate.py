@@ -46,10 +46,10 @@ def simulate(
     design: Season,
     rng: np.random.Generator,
     counts: Counting = "binomial",
-    measured: str = "condition",
 ) -> Simulated:
     """New birds on the occasions of `design`, removed and measured as often as its own were.
 
+    Condition, in the design and in the result, is the measurement named `condition`.
     With `counts="birds"` the unmarked birds counted are the simulated ones, so counts depend on
     each other and on the histories. `binomial` draws them independently, as the likelihood has it.
     """
@@ -70,8 +70,8 @@ def simulate(
                 unmarked[occasion] = _live(rng, size, rates)[6][occasion]
     measurements = {}
     if parameters.condition is not None:
-        taken = histories & (rng.random(histories.shape) < _measuring_rate(design, measured))
-        measurements[measured] = np.where(taken, condition[seen], np.nan)
+        taken = histories & (rng.random(histories.shape) < _measuring_rate(design))
+        measurements["condition"] = np.where(taken, condition[seen], np.nan)
     season = replace(
         design,
         histories=histories,
@@ -139,12 +139,12 @@ def _rates(parameters: Parameters, design: Season) -> _Rates:
     )
 
 
-def _measuring_rate(design: Season, measured: str) -> Floats:
+def _measuring_rate(design: Season) -> Floats:
     """The share of each occasion's records that have a measurement; its type's if it has none."""
-    if measured not in design.measurements:
+    if "condition" not in design.measurements:
         return design.recruiting.astype(float)
     records = design.frequency @ design.histories
-    taken = design.frequency @ (design.histories & np.isfinite(design.measurements[measured]))
+    taken = design.frequency @ (design.histories & np.isfinite(design.measurements["condition"]))
     alike = design.types[:, None] == design.types
     usual = (alike @ taken) / np.maximum(alike @ records, 1)
     return np.where(records > 0, taken / np.maximum(records, 1), usual)
