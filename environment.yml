@@ -8,6 +8,7 @@ dependencies:
   - arviz>=0.23,<1
   - formulaic>=1.2
   - jinja2>=3.1
+  - llvmlite>=0.44
   - matplotlib>=3.10
   - numba>=0.61
   - numpy>=2.0

@@ -37,7 +37,7 @@ def test_all_that_the_library_imports_is_a_dependency():
     imported = re.findall(r"^\s*(?:from (\w+)[\w.]* import |import (\w+)[\w. ]*$)", source, re.M)
     modules = {a or b for a, b in imported} - {*sys.stdlib_module_names, "stopover_core"}
     declared = {Requirement(line).name for line in PROJECT["dependencies"]}
-    declared |= {"llvmlite", "pydantic-core"}  # numba and pydantic each fix its version
+    declared.add("pydantic-core")  # pydantic fixes its version
     owners = packages_distributions()
     assert {canonicalize_name(owners[module][0]) for module in modules} <= declared - {"snakemake"}
 
