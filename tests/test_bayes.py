@@ -211,11 +211,14 @@ def test_condition_with_a_spline_agrees_with_ml_on_any_number_of_threads():
     season = simulated_season(
         2, occasions=10, size=150, retention=0.8, detection=0.5, condition=process
     )
+    masses = season.measurements["condition"].copy()
+    masses[::3] = np.nan
+    season = replace(season, measurements={"mass": masses})
     settings = {
         "entry": "~1",
         "retention": "~condition",
         "detection": "~s(Time, knots=3)",
-        "condition": {"value": "condition"},
+        "condition": {"value": "mass"},
     }
     one, two = (fitted(season, threads=threads, chains=2, **settings) for threads in (1, 2))
     pd.testing.assert_frame_equal(one.draws, two.draws, check_exact=True)
@@ -230,4 +233,5 @@ def test_condition_with_a_spline_agrees_with_ml_on_any_number_of_threads():
         .between(0.05, 0.95)
         .all()
     )
+    assert checks["p"].between(0.01, 0.99).all()
     assert checks["replicated"]["condition_residuals"] == pytest.approx(1, abs=0.03)

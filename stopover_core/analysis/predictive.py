@@ -1,6 +1,7 @@
 """Posterior predictive checks: the season beside seasons simulated from its posterior."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from stopover_core.kernels.latent import Birds
 from stopover_core.model.binding import Bound, unit_constant
 from stopover_core.model.density import unrecorded_terms
 from stopover_core.model.layout import SIZE_FREE
-from stopover_core.model.records import to_records
+from stopover_core.model.records import condition_values, to_records
 from stopover_core.model.simulate import Simulated, simulate
 from stopover_core.model.survey import Survey
 
@@ -38,12 +39,14 @@ def predictive_checks(
     bound, season = posterior.bound, posterior.bound.season
     pairs: dict[str, list[tuple[float, float]]] = defaultdict(list)
     profiles: dict[str, list[Floats]] = defaultdict(list)
-    observed_profiles = _profiles(season)
+    observed_profiles, design = _profiles(season), season
+    if condition := bound.model.condition:  # so that replicates are measured as often
+        design = replace(season, measurements={"condition": condition_values(season, condition)})
     for draw in posterior.spaced(_REPLICATES):
         point, classes = posterior.points[draw], int(posterior.classes[draw])
         size, survey = posterior.scalars["size", 0][draw], bound.survey(point, classes)
         parameters = natural(bound, survey, size)
-        simulated = simulate(parameters, season, rng)
+        simulated = simulate(parameters, design, rng)
         replica = _with_season(bound, simulated.season)
         replica_profiles = _profiles(simulated.season)
         observed = _statistics(season, observed_profiles, size * survey.noticed)

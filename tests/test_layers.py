@@ -1,0 +1,32 @@
+"""Imports run one way, as docs/code-map.md lays them out."""
+
+import ast
+from pathlib import Path
+
+import stopover_core
+
+PACKAGE = Path(stopover_core.__file__).parent
+LAYERS = ["config", "data", "kernels", "model", "inference", "analysis", "report", "study", "cli"]
+
+
+def height(name):
+    return LAYERS.index(name) if name in LAYERS else -1
+
+
+def test_imports_point_only_up_and_never_to_snakemake():
+    wrong = []
+    for path in PACKAGE.rglob("[!_]*.py"):
+        own = height(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                # The fingerprints would not follow a plain import of the library.
+                refused = any(a.name.startswith(("snakemake", "stopover_core")) for a in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                package, layer, *_ = (node.module or "").split(".") + [node.names[0].name]
+                downward = package == "stopover_core" and height(layer) > own
+                refused = node.level > 0 or package == "snakemake" or downward
+            else:
+                continue
+            if refused:
+                wrong.append(f"{path.name}:{node.lineno}")
+    assert wrong == []
