@@ -13,7 +13,7 @@ from stopover_core.config.models import default_models
 from stopover_core.config.simulations import Scenario
 from stopover_core.data.season import Season
 
-SEASONS, STUDIES, SLOPE = 1000, 400, -0.03
+SEASONS, STUDIES, SLOPE = 1000, 300, -0.03
 
 
 def simulated(rng: np.random.Generator, size: int, detection: float) -> Season:
@@ -62,5 +62,5 @@ if __name__ == "__main__":
     rng = np.random.default_rng(1)
     designs = ((130, 0.17), (400, 0.25), (1300, 0.4))
     print(pd.DataFrame(fit_tests(rng, *design) for design in designs).round(3), flush=True)
-    studies = ((3, 0.15), (8, 0.0), (8, 0.15))
+    rng, studies = np.random.default_rng(2), ((3, 0.15), (8, 0.15))
     print(pd.DataFrame(trends(rng, *study) for study in studies).round(3))

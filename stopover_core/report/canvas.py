@@ -159,8 +159,10 @@ def _legend_columns(keys: dict[str, Any]) -> int:
 
 
 def _tick(axis: Any, value: float, _: int) -> str:
-    largest = max(map(abs, axis.get_view_interval()))
-    scale, suffix = (1e6, "M") if largest > 2e6 else (1e3, "k") if largest > 9e4 else (1, "")
+    low, high = axis.get_view_interval()
+    scale, suffix = (
+        (1e6, "M") if max(high, -low) > 2e6 else (1e3, "k") if high > 9e4 or low < -1e4 else (1, "")
+    )
     return f"{round(value / scale, 10):z,g}{suffix if value else ''}".replace("-", "−")
 
 

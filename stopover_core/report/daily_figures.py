@@ -108,7 +108,9 @@ def add_daily_panel(
     """Add nothing for a quantity that the first fit lacks, or that is too flat to need a figure."""
     fit, at = fits[0], positions(season)
     rows, *others = (f.table("daily")[f.table("daily")["quantity"] == quantity] for f in fits)
-    varies = (rows.groupby("class", dropna=False)["estimate"].std() > 1e-9).any()
+    varies = (
+        rows.groupby("class", dropna=False)["estimate"].std() > 1e-3 * rows["estimate"].max()
+    ).any()
     if rows.empty or not (varies or quantity == "detection"):
         return
     title, unit = _DAILY[quantity]

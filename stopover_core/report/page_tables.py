@@ -109,7 +109,7 @@ def models_table(answer: Answer) -> Table:
         if (answer.tables["estimates"]["quantity"] == quantity).any()
     ]
     measured = {fit.name: fit.model.condition and fit.model.condition.value for fit in answer.fits}
-    rows = []
+    rows: list[Row] = []
     delta = models["delta"].fillna(-1)  # Bayesian fits come first
     for fit in sorted(
         answer.fits, key=lambda f: (not f.usable, measured[f.name] or "", delta[f.name])
@@ -132,7 +132,7 @@ def models_table(answer: Answer) -> Table:
         estimates = [_cell(answer, "average", quantity) for quantity in quantities]
         rows.append(Row(["average\n(by weight)", "", "", "", *estimates]))
     caption = "The quoted model is shaded. " * bool(answer.quoted)
-    if any(measured.values()):
+    if len(set(measured.values())) > 1:
         caption += "Models that use measurements are ranked apart, as their data differ. "
     criterion = "ΔQAICc" if models["qaicc"].notna().any() else "ΔAICc"
     if criterion == "ΔQAICc":
