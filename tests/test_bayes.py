@@ -98,7 +98,7 @@ def test_knots_match_the_reference_posterior(shared, settings, size, stay):
     assert fit.converged
     for quantity, (mean, sd) in (("size", size), ("stay", stay)):
         row = estimate_of(fit, quantity)
-        # The reference has its own Monte Carlo error, and puts its flat prior on one class.
+        # The reference has a Monte Carlo error of its own.
         assert row.estimate == pytest.approx(mean, abs=0.2 * sd)
         assert row.se == pytest.approx(sd, rel=0.12)
 

@@ -84,7 +84,7 @@ def rejection_sample(histories, tries, rng):
 
 def test_a_tiny_posterior_agrees_with_rejection_sampling():
     histories, rng = {"111": 2, "100": 2, "001": 1}, np.random.default_rng(1)
-    exact = pd.concat(rejection_sample(histories, 100_000, rng) for _ in range(15))
+    exact = pd.concat(rejection_sample(histories, 100_000, rng) for _ in range(30))
     priors = {
         "size_max": 7,
         "classes": "uniform(1, 3)",

@@ -22,7 +22,7 @@ def test_imports_point_only_up_and_never_to_snakemake():
                 # The fingerprints would not follow a plain import of the library.
                 refused = any(a.name.startswith(("snakemake", "stopover_core")) for a in node.names)
             elif isinstance(node, ast.ImportFrom):
-                package, layer, *_ = (node.module or "").split(".") + [node.names[0].name]
+                package, layer, *_ = f"{node.module}.{node.names[0].name}".split(".")
                 downward = package == "stopover_core" and height(layer) > own
                 refused = node.level > 0 or package == "snakemake" or downward
             else:

@@ -31,7 +31,7 @@ def model() -> None:
     stay = numpyro.sample("stay", distributions.Uniform().expand([2]))
     level = numpyro.sample("level", distributions.Logistic(0, 1).expand([occasions]))
     apart = numpyro.sample("apart", distributions.HalfNormal(2))
-    logit, shares = level[:, None] + jnp.array([0.5, -0.5]) * apart, jnp.array([share, 1 - share])
+    logit, shares = level[:, None] + jnp.array([0.0, -1.0]) * apart, jnp.array([share, 1 - share])
     missed = jax.nn.sigmoid(-logit)
 
     def onward(carried, day):

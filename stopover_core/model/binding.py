@@ -106,21 +106,22 @@ def bind(season: Season, model: Model) -> Bound:
     columns = []
     for part, formula in model.formulas.items():
         if part in frames:
-            own = build_columns(formula, frames[part])
+            built = build_columns(formula, frames[part])
             # A prior that the user gave is for the coefficients as written, intercept included.
-            standardise(own, frames[part], centre=getattr(model.priors, part) is None)
-            columns += own
+            standardise(built, frames[part], centre=getattr(model.priors, part) is None)
+            columns += built
 
     data = _data(season, model, records, units)
     size_free = data.size_kind == kinds.SIZE_FREE
     rows = [prior_rows.size_row(season, model) if size_free else prior_rows.fixed_row(1.0)]
-    class_rows, centred = [prior_rows.row()], [False]
+    class_rows = [prior_rows.row()]
+    own, shared = ([c for c in columns if c.per_class == wanted] for wanted in (True, False))
+    for index, column in (*enumerate(own, 1), *enumerate(shared, 1)):
+        column.index = index
     for column in columns:
-        covariates = sum(c.part == column.part and c.role in ("slope", "contrast") for c in columns)
-        table = class_rows if column.per_class else rows
-        column.index = len(table)
-        table.append(prior_rows.coefficient_row(column, season, model, covariates))
-        centred += [column.role == "offset"] * column.per_class
+        alike = [other for other in columns if other.part == column.part]
+        row = prior_rows.coefficient_row(column, alike, season, model)
+        (class_rows if column.per_class else rows).append(row)
     splines = []
     for part, term in dict.fromkeys((c.part, c.spline) for c in columns if c.role == "weight"):
         at = [c.index for c in columns if (c.part, c.spline, c.role) == (part, term, "weight")]
@@ -138,7 +139,7 @@ def bind(season: Season, model: Model) -> Bound:
         table=np.array(rows + class_rows + wave_rows, dtype=float),
         shared=len(rows),
         class_block=len(class_rows),
-        centred=np.array(centred),
+        centred=np.array([False, *(column.role == "offset" for column in own)]),
         splines=np.array(spline_places, dtype=np.int64).reshape(-1, 3),
         bayesian=bayesian,
         concentration=np.array([parse_prior(text).first * bayesian for text in dirichlets]),

@@ -21,7 +21,9 @@ SIZE_FREE, SIZE_FLAT, SIZE_RECIPROCAL = range(3)
 # which CONSTANT normalises. PRECISION and PULL are for spline weights: see `transform.constrain`.
 LOW, HIGH, FAMILY, FIRST, SECOND, CONSTANT, PRECISION, PULL = range(8)
 # LOG_WEIGHT is a share's logarithm, with FIRST the logarithm of the weights' total.
-FLAT, NORMAL, LOGISTIC, RECIPROCAL, LOG_WEIGHT = range(5)
+# TOP_CLASS is a level, flat on the probability scale for the class with the highest offset,
+# which is column FIRST of the class blocks.
+FLAT, NORMAL, LOGISTIC, RECIPROCAL, LOG_WEIGHT, TOP_CLASS = range(6)
 
 
 class Linear(NamedTuple):

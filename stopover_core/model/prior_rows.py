@@ -6,14 +6,20 @@ from stopover_core.config.models import Model
 from stopover_core.config.priors import Prior, parse_prior
 from stopover_core.data.season import Season
 from stopover_core.model.columns import Column
-from stopover_core.model.layout import FLAT, LOG_WEIGHT, LOGISTIC, NORMAL, RECIPROCAL
+from stopover_core.model.layout import FLAT, LOG_WEIGHT, LOGISTIC, NORMAL, RECIPROCAL, TOP_CLASS
 from stopover_core.model.records import Units
 
 Row = tuple[float, ...]
 UNBOUNDED_SIZE = 1e10
 _SIZE_MULTIPLE = 20
 _FLAT = Prior("flat", 0, 1)
-_FAMILIES = {"normal": NORMAL, "logistic": LOGISTIC, "reciprocal": RECIPROCAL, "weight": LOG_WEIGHT}
+_FAMILIES = {
+    "normal": NORMAL,
+    "logistic": LOGISTIC,
+    "reciprocal": RECIPROCAL,
+    "weight": LOG_WEIGHT,
+    "top": TOP_CLASS,
+}
 
 
 def row(prior: Prior = _FLAT, low: float = -math.inf, high: float = math.inf) -> Row:
@@ -59,8 +65,8 @@ def size_row(season: Season, model: Model) -> Row:
     return row(_FLAT if prior.family == "uniform" else prior, fewest - 0.5, most + 0.5)
 
 
-def coefficient_row(column: Column, season: Season, model: Model, covariates: int) -> Row:
-    """`covariates` is the number of columns in the part beside its intercepts."""
+def coefficient_row(column: Column, part: list[Column], season: Season, model: Model) -> Row:
+    """`part` holds all the columns of the same formula."""
     if model.method == "ml" or column.role == "weight":
         return row()
     given = (
@@ -75,6 +81,10 @@ def coefficient_row(column: Column, season: Season, model: Model, covariates: in
         return row(Prior("normal", 0, 10))
     if column.role == "offset":
         return row(Prior("normal", 0, math.sqrt(2)))  # two classes differ by Normal(0, 2)
+    offset = next((other for other in part if other.role == "offset" and not other.name), None)
+    if column.role == "level" and offset:
+        return row(Prior("top", offset.index))
+    covariates = sum(other.role in ("slope", "contrast") for other in part)
     if model.jumps and covariates and (column.role != "level" or column.part == "retention"):
         return row(Prior("normal", 0, math.pi / math.sqrt(3 * (covariates + 1))))
     return row(Prior("logistic", 0, 1) if column.role == "level" else Prior("normal", 0, 2.5))

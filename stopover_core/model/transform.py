@@ -21,6 +21,7 @@ from stopover_core.model.layout import (
     PULL,
     RECIPROCAL,
     SECOND,
+    TOP_CLASS,
     WAVE_BLOCK,
     Layout,
 )
@@ -99,6 +100,17 @@ def constrain(layout: Layout, point: Floats, classes: int) -> Values:
                 log_prior -= 0.5 * mean * mean
                 for i in range(shared + column, waves_at, block):
                     d_prior[i] -= mean / classes
+
+    for i in range(shared):
+        if table[i, FAMILY] == TOP_CLASS:
+            top = first = shared + int(table[i, FIRST])
+            for offset in range(first, waves_at, block):
+                top = offset if values[offset] > values[top] else top
+            up, down = logistic(values[i] + values[top])
+            log_prior += math.log(up * down)
+            d_prior[i] += down - up
+            for offset in range(first, waves_at, block):
+                d_prior[offset] += (down - up) * ((offset == top) - 1 / classes) * slopes[offset]
 
     # If the data alone gave a weight b the log-likelihood PULL · b − PRECISION · b² / 2, then x
     # would be its standardised posterior whatever the sd. That leaves samplers no funnel.
