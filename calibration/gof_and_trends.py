@@ -62,5 +62,4 @@ if __name__ == "__main__":
     rng = np.random.default_rng(1)
     designs = ((130, 0.17), (400, 0.25), (1300, 0.4))
     print(pd.DataFrame(fit_tests(rng, *design) for design in designs).round(3), flush=True)
-    rng, studies = np.random.default_rng(2), ((3, 0.15), (8, 0.15))
-    print(pd.DataFrame(trends(rng, *study) for study in studies).round(3))
+    print(trends(np.random.default_rng(2), years=3, between=0.15))
