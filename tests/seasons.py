@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from stopover_core.analysis.bias_worlds import scenario_world
+from stopover_core.config.simulations import Scenario
 from stopover_core.data.season import Season
 
 TYPES = {"d": "detect", "c": "capture", "r": "resight", ".": "none"}
@@ -41,3 +43,8 @@ def estimate_of(fit, quantity, of_class=None):
     of = table["class"].isna() if of_class is None else table["class"] == of_class
     (row,) = table[(table["quantity"] == quantity) & of.fillna(False)].itertuples()
     return row
+
+
+def simulated_season(seed, **scenario):
+    world = scenario_world(Scenario(**scenario), seed)
+    return world.draw(np.random.default_rng(seed)).season

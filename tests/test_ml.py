@@ -112,6 +112,15 @@ def test_median_arrival_is_an_occasion_and_a_day_of_the_year():
     assert estimate_of(fit, "median_arrival_day").estimate == pytest.approx(131.5, abs=0.03)
 
 
+def test_a_fixed_entry_curve_leaves_median_arrival_its_sampling_error():
+    season = simulated_season(3, occasions=30, size=200, retention=0.8, detection=0.5)
+    row = estimate_of(
+        fitted(replace(season, first_date=date(2021, 5, 10)), entry="~1"), "median_arrival_day"
+    )
+    # The median of n uniform dates over 30 days has a standard error of 15 / √n.
+    assert row.se == pytest.approx(15 / np.sqrt(200), rel=0.1)
+
+
 def test_confounded_parameters_are_tied_and_the_tie_is_stated():
     season = season_of(dict.fromkeys(["1100", "0110", "1010", "0011", "0101"], 20))
     fit = fitted(season, detection="~time")

@@ -10,7 +10,7 @@ from stopover_core.analysis.predictive import predictive_checks
 from stopover_core.analysis.scans import Share
 from stopover_core.inference.chains import Chain, Progress
 from stopover_core.inference.fit import Fit
-from stopover_core.inference.jump import JumpSampler
+from stopover_core.inference.jump import JumpSampler, count_prior
 from stopover_core.inference.modes import Mode, find_mode, finer_grid
 from stopover_core.inference.nuts import prepare, sample_nuts
 from stopover_core.model.binding import Bound
@@ -19,7 +19,7 @@ from stopover_core.model.prior_rows import size_range
 from stopover_core.seeds import derive_seed
 
 # Each attempt's multiple of the draws, and NUTS's target acceptance.
-ATTEMPTS = ((1, 0.85), (2, 0.95), (4, 0.99))
+ATTEMPTS = ((1, 0.9), (2, 0.95), (4, 0.99))
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
 
@@ -85,6 +85,7 @@ def fit_bayes(
     elif attempt:
         fit.notes.append(f"The chains needed {multiple} times their first length.")
     _report_bound(fit, posterior)
+    _report_counts(fit, posterior)
     fit.point = posterior_tables.central_parameters(posterior)
     fit.draws = _draws_table(posterior, chains)
     fit.tables["estimates"] = posterior_tables.estimates_table(posterior, diagnostics)
@@ -126,6 +127,15 @@ def _report_bound(fit: Fit, posterior: Posterior) -> None:
             f"Size leans on its bound of {most:,.0f} ({near:.1%} of the draws are near it), so its "
             "mean and upper limit depend on 'size_max'."
         )
+
+
+def _report_counts(fit: Fit, posterior: Posterior) -> None:
+    for kind, counts in (("classes", posterior.classes), ("waves", posterior.waves)):
+        most = np.flatnonzero(np.isfinite(count_prior(fit.model, kind)))[-1]
+        if getattr(fit.model, kind) == "auto" and (share := np.mean(counts == most)) > 0.1:
+            fit.notes.append(
+                f"The number of {kind} is at its prior's limit of {most} in {share:.0%} of the draws."
+            )
 
 
 def _draws_table(posterior: Posterior, chains: list[Chain]) -> pd.DataFrame:

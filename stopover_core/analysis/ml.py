@@ -161,7 +161,7 @@ class _Estimation:
             result[key] = ml_intervals.with_limits(result[key], plausible[0], plausible[-1])
         if not bound.model.closed:
             result |= self._stays(profile)
-            result |= ml_intervals.median_arrival(self.season, delta, stack.entry)
+            result |= ml_intervals.median_arrival(bound, delta, stack.entry, self.size[0])
         return result
 
     def _stays(self, profile: bool) -> dict[Key, Summary]:

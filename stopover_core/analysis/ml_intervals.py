@@ -9,8 +9,9 @@ from stopover_core.analysis.delta import LOGIT, Delta
 from stopover_core.analysis.fit_tables import Summary
 from stopover_core.analysis.quantities import Key, halfway
 from stopover_core.analysis.scans import Share
-from stopover_core.data.season import Floats, Season
+from stopover_core.data.season import Floats
 from stopover_core.inference.profile import Z95, Profiler
+from stopover_core.model.binding import Bound
 from stopover_core.model.layout import HIGH, LOW
 from stopover_core.model.survey import stay_and_gradient
 
@@ -73,14 +74,16 @@ def expected_stay(retention: Summary) -> Summary:
     return Summary(estimate, retention.se * estimate**2 / retention.estimate, lower, upper)
 
 
-def median_arrival(season: Season, delta: Delta, entry: Floats) -> dict[Key, Summary]:
+def median_arrival(bound: Bound, delta: Delta, entry: Floats, size: float) -> dict[Key, Summary]:
     """A median has no useful slope, so its limits are where the band of arrivals crosses a half."""
     arrived = entry.cumsum(axis=1)
-    margin = Z95 * delta.se(arrived)
+    # The season's own birds stray from a smooth curve by chance. Daily rates follow them already.
+    chance = 0 if bound.model.daily_entry else np.abs(arrived[0] * (1 - arrived[0])) / size
+    margin = Z95 * np.sqrt(delta.se(arrived) ** 2 + chance)
     rows = np.array([arrived[0], arrived[0] + margin, arrived[0] - margin])
     return {
         key: Summary(estimate, (upper - lower) / (2 * Z95), lower, upper)
-        for key, (estimate, lower, upper) in halfway(season, rows).items()
+        for key, (estimate, lower, upper) in halfway(bound.season, rows).items()
     }
 
 

@@ -27,7 +27,12 @@ def report_boundaries(fit: Fit, daily: dict[Key, Floats], delta: Delta) -> None:
             )
         elif at_one:
             fit.notes.append(f"Daily {name} is estimated at 1{_where(at_one, applies)}.")
-        if at_zero:
+        if part == "retention" and at_zero == applies.sum():
+            fit.warnings.append(
+                f"Daily {name} is estimated at its boundary of 0: such birds stay a single "
+                "occasion, are mostly missed, and can add much to size on little evidence."
+            )
+        elif at_zero:
             fit.notes.append(f"Daily {name} is estimated at 0{_where(at_zero, applies)}.")
         if loose := int((delta.unidentified(rates) & applies & ~on_boundary(rates[0])).sum()):
             unidentified[name] = _where(loose, applies)

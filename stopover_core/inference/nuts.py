@@ -1,5 +1,6 @@
 """NUTS, from nutpie, in coordinates that the normal approximation at the mode makes round."""
 
+import ctypes
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from stopover_core.data.season import Floats
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
 from stopover_core.inference.modes import Mode, covariance_of
-from stopover_core.inference.optimise import Optimum
+from stopover_core.inference.optimise import Objective, Optimum
 from stopover_core.model.binding import Bound
 from stopover_core.model.prior_rows import smoothing_row
 from stopover_core.model.starts import unconstrain
@@ -62,6 +63,16 @@ def _launch(optimum: Optimum) -> Launch:
     return Launch(optimum.point, (axes / np.sqrt(curvature)) @ axes.T * scale)
 
 
+def _on_a_lasting_thread(function: Objective) -> Objective:
+    """Called on nutpie's own thread, to keep Python's state for that thread alive.
+
+    Python would otherwise build and free that state around every gradient, which takes longer
+    than a gradient does. Each chain leaves a few kilobytes behind.
+    """
+    ctypes.pythonapi.PyGILState_Ensure()
+    return function
+
+
 def sample_nuts(
     bound: Bound,
     classes: int,
@@ -94,7 +105,7 @@ def sample_nuts(
         size = len(centre)
         compiled = from_pyfunc(
             size,
-            lambda: whitened,
+            lambda: _on_a_lasting_thread(whitened),
             lambda *seeds: keep,
             [np.dtype(float)],
             [(size,)],
@@ -109,10 +120,8 @@ def sample_nuts(
             cores=1,
             seed=derive_seed(seed, chain),
             target_accept=acceptance,
-            # Most directions are round and turn back at once. Scaling by the draws' spread, and
-            # a least length for mixtures, keep the few slow ones moving.
+            # Most directions are round already; scaling by the draws' spread helps the others.
             use_grad_based_mass_matrix=False,
-            mindepth=4 if classes > 1 or bound.model.waves else 0,
             progress_bar=False,
             save_warmup=False,
         )
