@@ -64,6 +64,7 @@ def numpyro_rate(season: Season, scratch: Path) -> float:
         env=single,
     )
     with np.load(scratch / "draws.npz") as draws:
+        print(f"NumPyro compiles for {draws['diagonal_compiling']:.1f} CPU s more, in every run")
         return max(
             report(f"NumPyro, {mass}", draws[mass], draws[f"{mass}_seconds"])
             for mass in ("diagonal", "dense")

@@ -1,7 +1,7 @@
 """Lok's two-class model in NumPyro, with states and size summed out and Stopover's priors.
 
 Run by the peers' own Python: HISTORIES.npz DRAWS.npz. The season is a set of distinct histories,
-everything that does not depend on the parameters is precomputed, and compiling is not timed.
+all that does not depend on the parameters is precomputed, and compiling is timed apart.
 """
 
 import sys
@@ -67,8 +67,10 @@ def sampler(dense_mass: bool):
 
 results = {}
 for name, dense_mass in (("diagonal", False), ("dense", True)):
+    launched = time.process_time()
     run, starts = sampler(dense_mass)
     started = time.process_time()
+    results[f"{name}_compiling"] = started - launched
     recorded = np.array([run(start) for start in starts])
     results[name] = birds + np.random.default_rng(1).negative_binomial(birds + 1, recorded)
     results[f"{name}_seconds"] = time.process_time() - started

@@ -9,9 +9,8 @@ from scipy.special import expit, logit, ndtr
 
 from stopover_core.analysis.selection import best_fit, candidates, rank
 from stopover_core.data.season import Floats
-from stopover_core.inference.fit import COLUMNS, Fit
+from stopover_core.inference.fit import COLUMNS, Z95, Fit
 
-Z95 = 1.959963984540054
 # A quantity is averaged only if the models that estimate it hold nearly all the weight.
 _LEAST_WEIGHT = 0.95
 _PROBABILITIES = {"retention", "detection", "resighting", "class_share", "marked_share"}

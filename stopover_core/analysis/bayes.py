@@ -134,7 +134,7 @@ def _report_counts(fit: Fit, posterior: Posterior) -> None:
         most = np.flatnonzero(np.isfinite(count_prior(fit.model, kind)))[-1]
         if getattr(fit.model, kind) == "auto" and (share := np.mean(counts == most)) > 0.1:
             fit.notes.append(
-                f"The number of {kind} is at its prior's limit of {most} in {share:.0%} of the draws."
+                f"The number of {kind} is at its prior's limit of {most} in {share:.0%} of draws."
             )
 
 

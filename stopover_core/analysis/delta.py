@@ -8,9 +8,9 @@ from scipy.special import expit, logit
 
 from stopover_core.analysis.fit_tables import Summary
 from stopover_core.data.season import Flags, Floats
+from stopover_core.inference.fit import Z95
 from stopover_core.inference.modes import FLAT, covariance_of
 from stopover_core.inference.optimise import Optimum
-from stopover_core.inference.profile import Z95
 
 BOUNDARY = 1e-5  # a probability this close to 0 or 1 is on its boundary
 _STEP = 1e-6

@@ -21,10 +21,10 @@ from stopover_core.analysis.quantities import Key, Stack
 from stopover_core.analysis.scans import Share
 from stopover_core.analysis.stays import variance_of_seen_days
 from stopover_core.data.season import Floats
-from stopover_core.inference.fit import Fit
+from stopover_core.inference.fit import Z95, Fit
 from stopover_core.inference.modes import Mode, find_mode, settle
 from stopover_core.inference.optimise import Optimum, information, maximise
-from stopover_core.inference.profile import Z95, HigherPoint, Profiler
+from stopover_core.inference.profile import HigherPoint, Profiler
 from stopover_core.inference.rank import Identified, free_parameters, identify
 from stopover_core.model.binding import Bound
 from stopover_core.model.labels import coefficients, ordered
@@ -33,6 +33,7 @@ from stopover_core.model.layout import HIGH
 _PROBABILITIES = ("retention", "detection", "resighting", "class_share", "share")
 _POSITIVE = ("condition_rate", "condition_variance", "condition_start_variance", "sd")
 _RESTARTS = 5
+_NO_RIDGE = 0.25  # twice the curvature that ln Γ(N + 1) alone can give a ridge of sizes
 _PRECISE_ENOUGH = 1.0  # the SE of a logit, above which its interval is profiled
 
 
@@ -90,7 +91,7 @@ class _Estimation:
         most = bound.target.layout.table[0, HIGH]
         at_bound = self.size[0] > 0.98 * most
         identified = Identified(free_parameters(mode), size=True)
-        if not mode.well_curved:
+        if mode.least_curvature < _NO_RIDGE:
             identified = identify(mode, self.rng)
         sliding = not identified.size or bool(self.delta.unidentified(self.size))
         usable = mode.best.converged and not at_bound and not sliding

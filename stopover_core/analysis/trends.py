@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.averaging import Z95
 from stopover_core.analysis.regression import random_effects_line
 from stopover_core.data.season import Season
+from stopover_core.inference.fit import Z95
 
 QUANTITIES = ("size", "total_size", "stay", "median_arrival_day")
 SIZES = ("size", "total_size")

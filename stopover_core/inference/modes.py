@@ -34,9 +34,9 @@ class Mode:
     smoothing_grid = _SMOOTHING_GRID
 
     @property
-    def well_curved(self) -> bool:
-        """False on a ridge, at a logit's boundary, or where the data say little of something."""
-        return bool(np.linalg.eigvalsh(self.best.information)[0] > 0.5)
+    def least_curvature(self) -> float:
+        """Near 0 on a ridge, at a logit's boundary, or where the data say little of something."""
+        return float(np.linalg.eigvalsh(self.best.information)[0])
 
     @property
     def objective(self) -> Objective:
