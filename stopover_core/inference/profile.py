@@ -7,7 +7,7 @@ import numpy as np
 
 from stopover_core.data.season import Floats
 from stopover_core.inference.fit import Z95
-from stopover_core.inference.modes import SAME_MODE, Mode
+from stopover_core.inference.modes import FLAT, SAME_MODE, Mode
 from stopover_core.inference.optimise import (
     EXTREME,
     Objective,
@@ -21,7 +21,6 @@ from stopover_core.model.prior_rows import UNBOUNDED_SIZE
 
 _CLOSE = 0.02  # to Z95; the rest is interpolated
 _MOST_PEAKS = 3
-_LEAST_CURVATURE = 0.05
 
 
 class HigherPoint(Exception):
@@ -59,11 +58,11 @@ class _Peak:
     def __init__(self, mode: Mode, optimum: Optimum) -> None:
         self.mode, self.objective, self.top = mode, mode.objective, optimum.point
         self.start = self._released(self.top)
-        self.rugged = bool(mode.others) or mode.least_curvature < _LEAST_CURVATURE
+        self.rugged = bool(mode.others) or mode.least_curvature < 10 * FLAT
         stranded = np.abs(self.start - self.top).max() > 1
         observed = information(self.objective, self.start) if stranded else optimum.information
         curvature, axes = np.linalg.eigh(observed)
-        self.inverse = (axes / np.maximum(np.abs(curvature), _LEAST_CURVATURE)) @ axes.T
+        self.inverse = (axes / np.maximum(np.abs(curvature), 0.05)) @ axes.T
 
     def _released(self, point: Floats) -> Floats:
         """The point, stepped back from boundaries, where a zero gradient would hold it."""
