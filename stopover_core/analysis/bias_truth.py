@@ -22,9 +22,10 @@ class Truth:
     def __init__(self, world: World) -> None:
         parameters, design = world.parameters, world.design
         self._design = design
-        presence, of_condition = expected_presence(parameters, design), {}
         if parameters.condition:
             presence, of_condition = _under_condition(world, parameters.condition)
+        else:
+            presence, of_condition = expected_presence(parameters, design), {}
         by_class = [_rates(world, presence, [g]) for g in range(len(parameters.share))]
         # Rounded, so that classes with one retention are told apart by detection.
         order = sorted(

@@ -245,14 +245,15 @@ class Simulation(Settings):
             if name not in models
         ]
         fitted = {name: models[name] for name in self.fit if name in models}
+        truth = models.get(self.truth or "")
         has_choice = any(model.method == "ml" and not model.like for model in fitted.values())
         for name, model in fitted.items():
             if model.like == "best" and not has_choice:
                 problems.append(f"'{name}' is like the best ml model in 'fit', which lists none.")
             model = models.get(model.like or name, model)
-            if model.condition and self.truth in models and not models[self.truth].like:
-                truth = models[self.truth].condition
-                if truth is None or truth.value != model.condition.value:
+            if model.condition and truth and not truth.like:
+                simulated = truth.condition and truth.condition.value
+                if simulated != model.condition.value:
                     problems.append(f"'{name}' needs a condition that '{self.truth}' lacks.")
             for label, scenario in self.scenarios.items():
                 lacking = set().union(*model.covariates.values()) - set(scenario.covariates)

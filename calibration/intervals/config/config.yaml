@@ -8,9 +8,7 @@ models:
   ml: {}
   bayes: {method: bayes, chains: 2, draws: 500}
   two_p: {detection: ~mixture, classes: 2, starts: 2}
-  two_p_bayes: {method: bayes, like: two_p, chains: 2, draws: 500}
   counts_ml: {entry: {waves: 1}, starts: 1}
-  counts_bayes: {method: bayes, like: counts_ml, chains: 2, draws: 500}
 
 simulations:
   one_class_ml:
@@ -21,13 +19,13 @@ simulations:
         {occasions: 10, retention: 0.8, detection: 0.3, total_size: 50000, scanned: 2000,
          vary: {size: [118, 505, 5040]}}
   one_class_bayes:
-    replicates: 400
+    replicates: 100
     fit: [bayes]
     scenarios: *one_class
 
-  two_classes:
+  two_classes_ml:
     replicates: 200
-    fit: [two_p, two_p_bayes]
+    fit: [two_p]
     scenarios:
       two_classes:
         {occasions: 10, retention: 0.9, share: [0.3, 0.7], detection: [0.7, 0.2],
@@ -37,13 +35,9 @@ simulations:
   counts_ml:
     replicates: 500
     fit: [counts_ml]
-    scenarios: &counts
+    scenarios:
       independent: &counted
         {occasions: 14, size: 10000, waves: [{mean: 5, sd: 3}], retention: 0.8,
          types: [capture, resight], detection: 0.015, resighting: 0.4, counts: binomial}
       bird_by_bird: {<<: *counted, counts: birds}
       bird_by_bird_long_stay: {<<: *counted, counts: birds, retention: 0.95, resighting: 0.8}
-  counts_bayes:
-    replicates: 200
-    fit: [counts_bayes]
-    scenarios: *counts

@@ -5,7 +5,7 @@ seed: 1
 
 models:
   constant: {}
-  two_both: {method: bayes, retention: ~mixture, detection: ~mixture, classes: 2}
+  two_both: {method: bayes, retention: ~mixture, detection: ~mixture, classes: 2, chains: 2}
 
 simulations:
   mixture:

@@ -13,7 +13,7 @@ models:
 
 simulations:
   recovery:
-    replicates: 50
+    replicates: 30
     fit: [flocks]
     scenarios:
       sandpiper:

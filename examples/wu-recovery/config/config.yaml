@@ -12,7 +12,7 @@ models:
 
 simulations:
   recovery:
-    replicates: 50
+    replicates: 20
     fit: [fuel_ml]
     scenarios:
       wu:
