@@ -1,12 +1,11 @@
 """The log-density: its gradient, its priors, and what its formulas mean."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import special, stats
 from seasons import season_of
 
+from stopover_core.analysis.fitting import fit_model
 from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
@@ -160,10 +159,10 @@ def test_a_missing_covariate_is_an_error_only_where_it_is_needed():
     season = awkward_season(False)
     season.covariates["rain"][3] = np.nan
     assert np.isfinite(bind(season, Model(detection="~rain")).target.design.detection.values).all()
-    with pytest.raises(StopoverError, match="'rain', which entry needs, is missing on occasion 4"):
-        bind(season, Model(entry="~rain"))
+    with pytest.raises(StopoverError, match="entry needs 'rain', which has no value on occasion 4"):
+        fit_model(season, Model(entry="~rain"))
     with pytest.raises(StopoverError, match="Did you mean 'rain'"):
-        bind(replace(season), Model(detection="~rian"))
+        fit_model(season, Model(detection="~rian"))
 
 
 @pytest.mark.parametrize(
@@ -189,6 +188,8 @@ def test_a_formula_cannot_run_code(formula, tmp_path):
         ({"detection": "time"}, "must start with"),
         ({"detection": "~scal(rain)"}, "Did you mean 'scale'"),
         ({"detection": "~(a + b)^99"}, "no power above 4"),
+        ({"detection": "~0"}, "has no term"),
+        ({"retention": "~log(Age)"}, "not above 0"),
         ({"detection": "~Age"}, "'Age' cannot be used in detection"),
         ({"detection": "~mixture"}, "needs 'classes: 2'"),
         ({"classes": 2}, "must hold 'mixture'"),

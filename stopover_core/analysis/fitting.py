@@ -11,6 +11,7 @@ from stopover_core.analysis.convergence import import_arviz
 from stopover_core.analysis.ml import fit_ml
 from stopover_core.analysis.scans import fit_share
 from stopover_core.config.models import Condition, Model, Waves
+from stopover_core.data.needs import check_season
 from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
 from stopover_core.inference.chains import Progress
@@ -41,6 +42,7 @@ def fit_model(
     """
     if model.like:
         raise StopoverError(f"Model '{name}': resolve 'like' with Model.with_structure_of first.")
+    check_season(season, model)
     fit = Fit(name, model, season.group, season.label, sample_size=season.detections)
     if reason := _obstacle(season, model):
         fit.warnings.append(reason)

@@ -33,7 +33,7 @@ def goodness_of_fit(season: Season, seed: int = 1, replicates: int = 999) -> pd.
 
     if df[-1] and replicates:
         simulated, simulated_df = _bootstrap(returns, recaptured, seed, replicates)
-        for test in np.flatnonzero(df):
+        for test in np.flatnonzero(df).tolist():
             testable = simulated_df[:, test] > 0
             ratios = simulated[testable, test] / simulated_df[testable, test]
             ratio = statistic[test] / df[test]

@@ -145,7 +145,7 @@ def curves(bound: Bound, stack: Stack) -> dict[CurveKey, tuple[Floats, Floats]]:
     result = {}
     for spline in bound.splines:
         frame = bound.frames[spline.part]
-        x = covariate(bound.season, spline.term[2:-1], frame.applies, spline.part)
+        x = covariate(bound.season, spline.term[2:-1])
         x, at = np.unique(x[frame.applies], return_index=True)
         own = [c for c in bound.columns if (c.part, c.spline) == (spline.part, spline.term)]
         basis = np.array([column.values[frame.applies, 0][at] for column in own])

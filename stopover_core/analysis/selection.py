@@ -38,7 +38,7 @@ def aicc(fit: Fit, c_hat: float = 1.0) -> float:
 
 def rank(fits: list[Fit], c_hat: float = 1.0) -> dict[str, tuple[float, float]]:
     """Each ranked model's delta and Akaike weight, among the usable fits of the same data."""
-    ranks = {}
+    ranks: dict[str, tuple[float, float]] = {}
     for rivals in _same_data(fit for fit in fits if _rankable(fit)).values():
         delta = np.array([aicc(fit, c_hat) for fit in rivals])
         delta -= delta.min()

@@ -60,6 +60,8 @@ def parse_formula(text: str) -> Formula:
         reason = str(error).partition("\n")[0]
         raise StopoverError(f"the formula '{text}' cannot be read: {reason}") from None
     constant = [("1", "literal")]
+    if not terms:
+        raise StopoverError(f"the formula '{text}' has no term; write '~1' for a constant.")
     return Formula(
         intercept=constant in terms,
         terms=tuple(_term(term) for term in terms if term != constant),
@@ -124,4 +126,7 @@ def _wrap(node: ast.expr, function: str, text: str) -> Factor:
     inner = _unwrap(node, text)
     if inner.knots or "factor" in inner.functions:
         raise StopoverError(f"'{text}': s() and factor() cannot stand inside another function.")
+    starts_at_zero = function == "log" and inner.variable in ("Time", "Age")
+    if starts_at_zero or (function in ("log", "sqrt") and "scale" in inner.functions):
+        raise StopoverError(f"'{text}' takes the {function} of values that are not above 0.")
     return replace(inner, functions=(*inner.functions, function))

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from stopover_core.config.formulas import Factor, Formula
 from stopover_core.data.season import Flags, Floats, Integers, Season
-from stopover_core.errors import StopoverError, suggestion
+from stopover_core.errors import StopoverError
 from stopover_core.model.records import Units
 
 # level: an intercept of some kind. offset: per class, and summing to zero over them.
@@ -165,27 +165,11 @@ def _raw(factor: Factor, frame: Frame) -> NDArray[Any]:
     season, name = frame.season, factor.variable
     if name == "Age":
         return np.maximum(season.days[:, None] - season.days, 0)
-    return covariate(season, name, frame.applies, frame.part)[:, None]
+    return covariate(season, name)[:, None]
 
 
-def covariate(season: Season, name: str, needed: Flags, part: str) -> NDArray[Any]:
-    """`Time` or a day covariate, which must have a value on the occasions `needed`."""
-    if name == "Time":
-        return season.days
-    if name not in season.covariates:
-        hint = suggestion(name, [*season.covariates, "time", "Time", "Age", "mixture"])
-        raise StopoverError(f"'{name}' in {part} is not a column of the occasions. {hint}")
-    values = season.covariates[name]
-    blank = np.isnan(values) if values.dtype.kind in "fiu" else values == ""
-    _refuse(season, blank & needed, f"'{name}', which {part} needs, is missing")
-    return values
-
-
-def _refuse(season: Season, occasions: Flags, problem: str) -> None:
-    if occasions.any():
-        t = int(occasions.argmax())
-        day = season.dates[t] if season.dates else f"occasion {t + 1} of season {season.label}"
-        raise StopoverError(f"{problem} on {day}.")
+def covariate(season: Season, name: str) -> NDArray[Any]:
+    return season.days if name == "Time" else season.covariates[name]
 
 
 def _numeric_cells(factor: Factor, frame: Frame) -> Floats:
@@ -200,8 +184,10 @@ def _numeric_cells(factor: Factor, frame: Frame) -> Floats:
                 _apply(function, values, reference),
                 _apply(function, reference, reference),
             )
-    undefined = ~np.isfinite(values).all(axis=1) & frame.applies
-    _refuse(frame.season, undefined, f"'{factor.text}' is not a number")
+    if not np.isfinite(values[frame.applies]).all():
+        raise StopoverError(
+            f"'{factor.text}' is not a number throughout season {frame.season.label}."
+        )
     return np.nan_to_num(values, posinf=0, neginf=0)
 
 

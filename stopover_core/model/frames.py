@@ -3,6 +3,7 @@
 import numpy as np
 
 from stopover_core.config.models import Model
+from stopover_core.data.needs import occasions_using
 from stopover_core.data.season import Flags, Integers, Season
 from stopover_core.model.columns import Frame
 from stopover_core.model.records import Units
@@ -13,12 +14,7 @@ def build_frames(
 ) -> tuple[dict[str, Frame], list[str]]:
     """A frame for each part that has a formula and applies somewhere, and notes on the ties."""
     each = np.arange(season.occasions)
-    applies = {
-        "entry": each >= 0,
-        "retention": each < season.occasions - 1,
-        "detection": season.recruiting,
-        "resighting": season.types == "resight",
-    }
+    applies = {part: occasions_using(part, season.types) for part in model.formulas}
     levels, notes = _ties(season, model) if model.method == "ml" else ({}, [])
     frames = {
         part: Frame(

@@ -6,7 +6,6 @@ import numpy as np
 
 from stopover_core.config.models import Condition
 from stopover_core.data.season import Floats, Integers, Season
-from stopover_core.errors import StopoverError, suggestion
 from stopover_core.kernels.arrays import Records
 
 
@@ -19,10 +18,6 @@ class Units(NamedTuple):
 
 def condition_values(season: Season, condition: Condition) -> Floats:
     """(H, T): the measured value, or NaN."""
-    for name in condition.columns:
-        if name not in season.measurements:
-            hint = suggestion(name, season.measurements)
-            raise StopoverError(f"Season {season.label} has no measurement '{name}'. {hint}")
     first, *others = (season.measurements[name] for name in condition.columns)
     with np.errstate(divide="ignore", invalid="ignore"):
         values = first / others[0] if others else first

@@ -6,7 +6,6 @@ from typing import Any
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
 from stopover_core.data.cleaning import read_data
-from stopover_core.data.needs import check_season
 from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
 from stopover_core.inference.fit import Fit
@@ -45,5 +44,4 @@ def fit_model(
         model = own.with_structure_of(like.model)
     else:
         raise StopoverError("like= takes the Fit whose structure is wanted.")
-    check_season(season, model)
     return fit_in_study(season, name, model, seed, threads, progress)
