@@ -185,9 +185,7 @@ def _numeric_cells(factor: Factor, frame: Frame) -> Floats:
                 _apply(function, reference, reference),
             )
     if not np.isfinite(values[frame.applies]).all():
-        raise StopoverError(
-            f"'{factor.text}' is not a number throughout season {frame.season.label}."
-        )
+        raise StopoverError(f"'{factor.text}' is undefined in season {frame.season.label}.")
     return np.nan_to_num(values, posinf=0, neginf=0)
 
 

@@ -1,0 +1,40 @@
+"""What each released format stored must go on opening, whole."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from stopover_core import Results, StopoverError
+from stopover_core.storage import FORMAT_VERSION, read_json
+
+STORED = Path(__file__).parent / "stored"
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_a_stored_study_opens_whole(version):
+    folder = STORED / f"format-{version}"
+    results, written = Results(folder), pd.read_csv(folder / "estimates.csv")
+    season, captures = results.season(), pd.read_csv(folder / "birds.csv")
+    assert (season.birds_seen, season.detections) == (captures["bird"].nunique(), len(captures))
+    assert np.nansum(season.measurements["mass"]) == pytest.approx(captures["mass"].sum())
+    assert season.covariates["rain"].tolist() == [0, 3, 1, 0, 5]
+    assert season.scans.tolist() == [[1, 6, 300], [3, 9, 400]]
+
+    assert results.tables["estimates"]["estimate"].tolist() == pytest.approx(
+        written["estimate"].tolist(), rel=1e-5
+    )
+    sizes = written.query("quantity == 'size'").set_index("model")["estimate"]
+    fuel, sampled = results.fit("fuel"), results.fit("sampled")
+    assert fuel.model.condition.value == "mass"
+    assert fuel.point.size == pytest.approx(sizes["fuel"], rel=1e-5)
+    assert float(sampled.to_arviz().posterior["size"].mean()) == pytest.approx(
+        sizes["sampled"], rel=1e-5
+    )
+
+
+def test_a_later_format_is_refused_plainly(tmp_path):
+    (tmp_path / "fit.json").write_text(f'{{"format": {FORMAT_VERSION + 1}}}')
+    with pytest.raises(StopoverError, match="upgrade Stopover"):
+        read_json(tmp_path / "fit.json")
