@@ -9,6 +9,7 @@ from stopover_core.analysis.fitting import fit_model
 from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
+from stopover_core.inference.whitening import to_point, to_slope, whitening
 from stopover_core.model.binding import bind
 from stopover_core.model.columns import thin_plate_basis
 from stopover_core.model.labels import coefficients
@@ -207,3 +208,14 @@ def test_a_formula_cannot_run_code(formula, tmp_path):
 def test_a_contradictory_model_is_refused_with_its_reason(settings, message):
     with pytest.raises(ValueError, match=message):
         Model(**settings)
+
+
+def test_whitening_keeps_volumes_and_carries_the_gradient():
+    rng = np.random.default_rng(4)
+    mode, factor, z, weights = rng.normal(size=9), rng.normal(size=(9, 9)), *rng.normal(size=(2, 9))
+    white = whitening(mode, factor, np.array([[1, 1], [2, 1]]), np.array([3, 2, 3]))
+    assert to_point(*white, 0 * z) == pytest.approx(mode)
+    near, far = (np.array(differences(lambda z: [to_point(*white, z)], at)) for at in (0 * z, z))
+    assert near == pytest.approx(factor, abs=1e-7)
+    assert np.linalg.det(far) == pytest.approx(np.linalg.det(factor))
+    assert to_slope(*white[1:], to_point(*white, z), weights.copy()) == pytest.approx(far @ weights)

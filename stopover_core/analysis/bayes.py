@@ -41,10 +41,10 @@ def fit_bayes(
             "The fit did not converge: the priors allow no value that fits the data."
         )
         return mode
-    jumper = JumpSampler(mode, seed) if model.jumps else None
+    jumper = None if model.uses_nuts else JumpSampler(mode, seed)
     bound, launches = (jumper.bound, []) if jumper else prepare(mode)
     # Light models spend their time in Python, where threads would only queue.
-    threads = threads if model.jumps or model.condition else 1
+    threads = threads if jumper or model.condition else 1
 
     for attempt, (multiple, acceptance) in enumerate(ATTEMPTS):
         if jumper:
@@ -131,8 +131,10 @@ def _report_bound(fit: Fit, posterior: Posterior) -> None:
 
 def _report_counts(fit: Fit, posterior: Posterior) -> None:
     for kind, counts in (("classes", posterior.classes), ("waves", posterior.waves)):
+        if getattr(fit.model, kind) != "auto":
+            continue
         most = np.flatnonzero(np.isfinite(count_prior(fit.model, kind)))[-1]
-        if getattr(fit.model, kind) == "auto" and (share := np.mean(counts == most)) > 0.1:
+        if (share := np.mean(counts == most)) > 0.1:
             fit.notes.append(
                 f"The number of {kind} is at its prior's limit of {most} in {share:.0%} of draws."
             )

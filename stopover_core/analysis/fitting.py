@@ -134,7 +134,14 @@ def warm_up(models: Iterable[Model] | None = None) -> None:
     )
     needs = {("bayes", True, True), ("ml", False, False)}
     if models is not None:
-        needs = {(model.method, model.condition is not None, model.jumps) for model in models}
+        needs = {
+            (
+                model.method,
+                model.condition is not None,
+                model.method == "bayes" and not model.uses_nuts,
+            )
+            for model in models
+        }
     for method, measured, jumps in sorted(needs):
         model = Model(
             method="bayes" if method == "bayes" else "ml",

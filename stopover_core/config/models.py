@@ -145,6 +145,11 @@ class Model(Settings):
         return "auto" in (self.classes, self.waves)
 
     @property
+    def uses_nuts(self) -> bool:
+        """Narrow waves make steps in the density, on which NUTS diverges; jump's moves do not."""
+        return self.method == "bayes" and not self.jumps and self.waves in (0, 1)
+
+    @property
     def formulas(self) -> dict[str, Formula]:
         """The parsed formula of each part that has one."""
         texts = {part: getattr(self, part) for part in PARTS}

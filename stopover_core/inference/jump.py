@@ -9,7 +9,7 @@ from stopover_core.config.models import Model
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, parse_prior
 from stopover_core.data.season import Floats
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
-from stopover_core.inference.jump_moves import MOVE_NAMES, Family
+from stopover_core.inference.jump_moves import MOVE_NAMES, SHIFT, Family
 from stopover_core.inference.jump_steps import class_steps, hamiltonian_step, wave_steps
 from stopover_core.inference.modes import Mode, objective_of
 from stopover_core.inference.optimise import information, maximise
@@ -29,7 +29,9 @@ def count_prior(model: Model, kind: str) -> Floats:
     """The log prior of each count of `classes` or `waves`, with −inf at 0 and at the end."""
     counts = np.arange((MAX_CLASSES if kind == "classes" else MAX_WAVES) + 2)
     family, first, second = parse_prior(getattr(model.priors, kind))
-    if family == "uniform":
+    if (fixed := getattr(model, kind)) != "auto":
+        log_prior = np.where(counts == fixed, 0.0, -np.inf)
+    elif family == "uniform":
         log_prior = np.where((counts >= first) & (counts <= second), 0.0, -np.inf)
     else:
         log_prior = counts * math.log(first) - gammaln(counts)
@@ -74,7 +76,7 @@ class JumpSampler:
     """Chains that start from dispersed counts, and can be continued."""
 
     def __init__(self, mode: Mode, seed: int) -> None:
-        self.start = start = mode.bound
+        start = mode.bound
         self.bound = start.with_smoothing([smoothing_row(start.model)] * len(start.splines))
         self.walkers = [
             Walker(start, self.bound, np.random.default_rng(derive_seed(seed, "jump", chain)))
@@ -111,7 +113,7 @@ class Walker:
         self.families = {
             kind: family_of(bound, kind)
             for kind in ("classes", "waves")
-            if getattr(bound.model, kind) == "auto"
+            if getattr(bound.model, kind) == "auto" or (kind == "waves" and bound.model.waves)
         }
         self.compensation = _compensation(bound)
         # Counts make the posterior narrow and its ridges long, which takes longer strides.
@@ -214,5 +216,6 @@ class Walker:
                 f"{kind}: {name}": (int(row[0]), int(row[1]))
                 for name, row in zip(MOVE_NAMES, tally, strict=True)
                 if row[0]
+                and (getattr(self.bound.model, kind) == "auto" or name in MOVE_NAMES[SHIFT:])
             }
         return Chain(list(self.points), list(self.counts), np.zeros(draws, dtype=bool), moves)

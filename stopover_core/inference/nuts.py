@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.data.season import Floats, Integers
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
 from stopover_core.inference.modes import Mode, covariance_of
 from stopover_core.inference.optimise import Objective, Optimum
+from stopover_core.inference.whitening import to_point, to_slope, whitening
 from stopover_core.model.binding import Bound
+from stopover_core.model.density import log_density
 from stopover_core.model.prior_rows import smoothing_row
 from stopover_core.model.starts import unconstrain
 from stopover_core.seeds import derive_seed
@@ -21,7 +23,7 @@ _LEAST_CURVATURE = 0.1
 
 @dataclass(frozen=True)
 class Launch:
-    """Chains move z, where point = centre + z @ factor."""
+    """A mode, and a factor such that centre + z @ factor is near the posterior for normal z."""
 
     centre: Floats
     factor: Floats
@@ -63,6 +65,19 @@ def _launch(optimum: Optimum) -> Launch:
     return Launch(optimum.point, (axes / np.sqrt(curvature)) @ axes.T * scale)
 
 
+def _levels(bound: Bound, classes: int) -> tuple[Integers, Integers]:
+    layout = bound.target.layout
+    pairs = [
+        (level.index, offset.index)
+        for offset in bound.columns
+        for level in bound.columns
+        if (offset.role, offset.name, level.role, level.part)
+        == ("offset", "", "level", offset.part)
+    ]
+    blocks = np.array([layout.shared, layout.class_block, classes])
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2), blocks
+
+
 def _on_a_lasting_thread(function: Objective) -> Objective:
     """Called on nutpie's own thread, to keep Python's state for that thread alive.
 
@@ -92,11 +107,15 @@ def sample_nuts(
 
     def run(chain: int) -> Chain:
         launch = launches[chain % len(launches)]
-        centre, factor, log_density = launch.centre, launch.factor, bound.log_density
+        centre, factor, levels, blocks = whitening(
+            launch.centre, launch.factor, *_levels(bound, classes)
+        )
+        pinned = bound.pinned
 
         def whitened(z: Floats) -> tuple[float, Floats]:
-            value, gradient = log_density(centre + z.dot(factor), classes)
-            return value, factor.dot(gradient)
+            point = to_point(centre, factor, levels, blocks, z)
+            value, gradient = log_density(pinned, point, classes)
+            return value, to_slope(factor, levels, blocks, point, gradient)
 
         def keep(z: Floats) -> dict[str, Any]:
             ticker.tick()
@@ -129,6 +148,10 @@ def sample_nuts(
         if len(z) < draws:  # nutpie answers an interrupt with the draws so far
             raise KeyboardInterrupt
         diverging = trace.sample_stats["diverging"].to_numpy()[0]
-        return Chain(list(centre + z @ factor), [classes] * draws, diverging)
+        return Chain(
+            [to_point(centre, factor, levels, blocks, row) for row in z],
+            [classes] * draws,
+            diverging,
+        )
 
     return run_chains(run, bound.model.chains, threads)

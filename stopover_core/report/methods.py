@@ -150,8 +150,10 @@ def _inference_sentences(
 
 
 def _bayesian_sentences(models: list[Model]) -> Iterator[str]:
-    if not all(model.jumps for model in models):
+    if any(model.uses_nuts for model in models):
         yield "Bayesian fits used the No-U-Turn sampler, with each bird's presence summed out."
+    if any(not (model.uses_nuts or model.jumps) for model in models):
+        yield "Models with several waves were sampled by Hamiltonian and Metropolis moves."
     if any(model.jumps for model in models):
         yield (
             "Unknown numbers of classes or waves were sampled by reversible jump (Green 1995; "
