@@ -39,4 +39,4 @@ models:
 # What would ignoring the two classes cost? Simulate each season from its `two_p` fit, and fit
 # `daily_p` to the replicates. Raise `replicates` for figures that you mean to publish.
 simulations:
-  heterogeneity: {truth: two_p, fit: [daily_p], replicates: 50}
+  heterogeneity: {truth: two_p, fit: [daily_p], replicates: 25}

@@ -18,7 +18,7 @@ from stopover_core.model.condition_grid import MAX_POINTS
 from stopover_core.model.prior_rows import size_range
 from stopover_core.seeds import derive_seed
 
-# Each attempt's multiple of the draws, and NUTS's target acceptance.
+# Multiples of the draws, and NUTS's target acceptances. Each rises only if it would help.
 ATTEMPTS = ((1, 0.9), (2, 0.95), (4, 0.99))
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
@@ -46,7 +46,9 @@ def fit_bayes(
     # Light models spend their time in Python, where threads would only queue.
     threads = threads if jumper or model.condition else 1
 
-    for attempt, (multiple, acceptance) in enumerate(ATTEMPTS):
+    longer = finer_steps = 0
+    for attempt in range(len(ATTEMPTS)):
+        multiple, acceptance = ATTEMPTS[longer][0], ATTEMPTS[finer_steps][1]
         if jumper:
             chains = jumper.sample(bound, multiple, threads, progress)
         else:
@@ -63,7 +65,10 @@ def fit_bayes(
         posterior = derive(bound, chains, share, rng)
         diagnostics = convergence.diagnose(posterior)
         fit.divergences = int(sum(chain.diverging.sum() for chain in chains))
-        short = convergence.shortfalls(diagnostics, fit.divergences, model.jumps)
+        short = convergence.shortfalls(diagnostics, model.jumps)
+        longer, finer_steps = longer + bool(short), finer_steps + bool(fit.divergences)
+        if fit.divergences:
+            short.append(f"{fit.divergences} of the transitions diverged")
         finer = _finer_grid(posterior)
         mode.grid_resolved = finer is None
         if finer is not None and len(bound.target.design.grid) < MAX_POINTS:
@@ -80,10 +85,12 @@ def fit_bayes(
     )
     if short:
         fit.warnings.append(
-            f"The chains did not converge, even at {multiple} times the length: {'; '.join(short)}."
+            f"The chains did not converge, in {attempt + 1} attempts: {'; '.join(short)}."
         )
     elif attempt:
-        fit.notes.append(f"The chains needed {multiple} times their first length.")
+        fit.notes.append(
+            f"The chains needed {attempt + 1} attempts and {multiple} times the length."
+        )
     _report_bound(fit, posterior)
     _report_counts(fit, posterior)
     fit.point = posterior_tables.central_parameters(posterior)

@@ -75,8 +75,8 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
     return table("diagnostics", rows)
 
 
-def shortfalls(diagnostics: pd.DataFrame, divergences: int, jumps: bool) -> list[str]:
-    """What keeps the chains from passing; empty if nothing does."""
+def shortfalls(diagnostics: pd.DataFrame, jumps: bool) -> list[str]:
+    """What shows that the chains are too short; empty if nothing does."""
     named = diagnostics.set_index("variable")
     ess = named[["ess_bulk", "ess_tail"]].min(axis=1)
     needed = pd.Series(np.where(jumps & (ess.index != "size"), JUMP_ESS, ESS), ess.index)
@@ -86,6 +86,4 @@ def shortfalls(diagnostics: pd.DataFrame, divergences: int, jumps: bool) -> list
     if (ess < needed).any():
         worst = (ess / needed).idxmin()
         found.append(f"the effective sample size is {ess[worst]:.0f} for {worst}")
-    if divergences:
-        found.append(f"{divergences} transitions diverged")
     return found
