@@ -78,6 +78,7 @@ def fit_bayes(
         if progress and attempt + 1 < len(ATTEMPTS):
             progress(f"running longer: {'; '.join(short) or 'the condition grid was refined'}")
 
+    length = len(chains[0].points)
     fit.converged = fit.usable = not short
     fit.rhat, fit.ess = (
         float(diagnostics["rhat"].max()),
@@ -89,7 +90,7 @@ def fit_bayes(
         )
     elif attempt:
         fit.notes.append(
-            f"The chains needed {attempt + 1} attempts and {multiple} times the length."
+            f"The chains needed {attempt + 1} attempts, the last of {length:,} draws each."
         )
     _report_bound(fit, posterior)
     _report_counts(fit, posterior)
