@@ -42,8 +42,8 @@ def test_a_scenario_that_makes_no_sense_is_refused(settings, message):
 
 
 def test_an_effect_that_is_not_a_number_is_named():
-    with pytest.raises(StopoverError, match=r"log\(Time\)"):
-        world(effects={"detection": {"log(Time)": 1}})
+    with pytest.raises(StopoverError, match=r"log\(rain\)"):
+        world(covariates={"rain": [1, 0, 2, 3, 1]}, effects={"detection": {"log(rain)": 1}})
 
 
 @pytest.mark.parametrize(
