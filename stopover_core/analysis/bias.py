@@ -15,7 +15,7 @@ from stopover_core.analysis.selection import best_fit
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
 from stopover_core.data.season import Season
-from stopover_core.inference.fit import Fit
+from stopover_core.inference.fit import SIZES, Fit
 from stopover_core.seeds import derive_seed
 
 _CASE = ["study", "scenario", "group", "season", "setting", "value"]
@@ -25,7 +25,6 @@ _SUMMARY = [
     *("lower", "upper", "relative_bias", "mse", "coverage", "mc_se", "failed"),
     *("setting", "value", "interval_width", "replicates", "used"),
 ]
-_SKEWED = ("size", "total_size")
 
 Row = tuple[Any, ...]
 
@@ -139,7 +138,7 @@ def _results(fit: Fit | None, truths: Truths, classes: int) -> list[Row]:
         number = None if pd.isna(row["class"]) else int(row["class"])
         key = (quantity, number or POPULATION)
         if key in truths and (number is None or fit.model.classes == classes):
-            use_median = fit.model.method == "bayes" and quantity in _SKEWED
+            use_median = fit.model.method == "bayes" and quantity in SIZES
             estimate = row["median" if use_median else "estimate"]
             rows.append((quantity, number, truths[key], estimate, row["lower"], row["upper"], True))
     return rows

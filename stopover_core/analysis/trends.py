@@ -10,10 +10,9 @@ import pandas as pd
 
 from stopover_core.analysis.regression import random_effects_line
 from stopover_core.data.season import Season
-from stopover_core.inference.fit import Z95
+from stopover_core.inference.fit import SIZES, Z95
 
 QUANTITIES = ("size", "total_size", "stay", "median_arrival_day")
-SIZES = ("size", "total_size")
 FEWEST_SEASONS = 3
 TREND_COLUMNS = {
     "trends": [
