@@ -19,7 +19,7 @@ from scipy import special, stats
 from stopover_core.analysis import bayes
 from stopover_core.analysis.bias_truth import POPULATION, Truth
 from stopover_core.analysis.fitting import fit_model
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet, write_parquet
 

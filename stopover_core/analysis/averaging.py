@@ -8,8 +8,9 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr
 
 from stopover_core.analysis.selection import best_fit, candidates, rank
-from stopover_core.data.season import Floats
-from stopover_core.inference.fit import COLUMNS, Z95, Fit
+from stopover_core.array_types import Floats
+from stopover_core.confidence import Z95
+from stopover_core.inference.fit import COLUMNS, Fit
 
 # A quantity is averaged only if the models that estimate it hold nearly all the weight.
 _LEAST_WEIGHT = 0.95

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from stopover_core.analysis.bias_worlds import World
-from stopover_core.data.season import Floats, Season
+from stopover_core.array_types import Floats
+from stopover_core.data.season import Season
 from stopover_core.model.parameters import ConditionProcess
 from stopover_core.model.simulate import Simulated, expected_presence, simulate
 

@@ -6,9 +6,10 @@ import numpy as np
 from scipy import special
 
 from stopover_core.analysis.scans import fit_share
+from stopover_core.array_types import Flags, Floats
 from stopover_core.config.formulas import Factor, parse_formula
 from stopover_core.config.simulations import Part, Scenario, Wave
-from stopover_core.data.season import Flags, Floats, Season
+from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
 from stopover_core.inference.fit import Fit
 from stopover_core.model.parameters import ConditionProcess, Parameters

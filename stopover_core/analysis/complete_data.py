@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import log_expit
 
-from stopover_core.data.season import Floats, Integers
+from stopover_core.array_types import Floats, Integers
 from stopover_core.kernels.arrays import Records
 from stopover_core.kernels.latent import Birds, tally
 from stopover_core.model.binding import Bound

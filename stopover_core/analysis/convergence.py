@@ -9,7 +9,7 @@ import pandas as pd
 from stopover_core.analysis.fit_tables import table
 from stopover_core.analysis.posterior import Posterior
 from stopover_core.analysis.quantities import Key
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 
 RHAT, ESS = 1.01, 400
 JUMP_RHAT, JUMP_ESS = 1.05, 100  # counts move slowly; size is still held to ESS

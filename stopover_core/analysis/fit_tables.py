@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.analysis.quantities import CurveKey, Key
-from stopover_core.data.season import Floats, Season
+from stopover_core.array_types import Floats
+from stopover_core.data.season import Season
 from stopover_core.inference.fit import COLUMNS
 
 _LEADING = (

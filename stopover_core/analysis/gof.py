@@ -7,7 +7,8 @@ import pandas as pd
 from scipy.special import chdtrc, ndtri
 
 from stopover_core.analysis.gof_tables import DF, FISHER, PEARSON, SIGN, TESTS, score_tables
-from stopover_core.data.season import Floats, Integers, Season
+from stopover_core.array_types import Floats, Integers
+from stopover_core.data.season import Season
 from stopover_core.kernels.compiling import compiled
 
 _EM_STEPS = 2000

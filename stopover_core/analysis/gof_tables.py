@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from stopover_core.data.season import Floats, Integers
+from stopover_core.array_types import Floats, Integers
 from stopover_core.kernels.compiling import compiled
 
 TESTS = ("3.SR", "3.Sm", "2.CT", "2.CL")

@@ -20,8 +20,9 @@ from stopover_core.analysis.fit_tables import Summary
 from stopover_core.analysis.quantities import Key, Stack
 from stopover_core.analysis.scans import Share
 from stopover_core.analysis.stays import variance_of_seen_days
-from stopover_core.data.season import Floats
-from stopover_core.inference.fit import Z95, Fit
+from stopover_core.array_types import Floats
+from stopover_core.confidence import Z95
+from stopover_core.inference.fit import Fit
 from stopover_core.inference.modes import Mode, find_mode, settle
 from stopover_core.inference.optimise import Optimum, information, maximise
 from stopover_core.inference.profile import HigherPoint, Profiler

@@ -6,7 +6,7 @@ import numpy as np
 
 from stopover_core.analysis.delta import BOUNDARY, Delta, on_boundary
 from stopover_core.analysis.quantities import Key, Stack
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.inference.fit import Fit
 from stopover_core.inference.modes import SAME_MODE, Mode
 

@@ -15,7 +15,7 @@ from stopover_core.analysis.fit_tables import Summary, dates_of, table
 from stopover_core.analysis.posterior import Posterior
 from stopover_core.analysis.quantities import natural
 from stopover_core.analysis.stays import draw_latent
-from stopover_core.data.season import Flags, Floats
+from stopover_core.array_types import Flags, Floats
 from stopover_core.inference.jump import count_prior
 from stopover_core.model.parameters import Parameters
 

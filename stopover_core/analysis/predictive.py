@@ -12,7 +12,8 @@ from stopover_core.analysis.fit_tables import table
 from stopover_core.analysis.posterior import Posterior
 from stopover_core.analysis.quantities import natural
 from stopover_core.analysis.stays import draw_latent
-from stopover_core.data.season import Floats, Season
+from stopover_core.array_types import Floats
+from stopover_core.data.season import Season
 from stopover_core.kernels.latent import Birds
 from stopover_core.model.binding import Bound, unit_constant
 from stopover_core.model.density import unrecorded_terms

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from stopover_core.data.season import Floats, Season
+from stopover_core.array_types import Floats
+from stopover_core.data.season import Season
 from stopover_core.kernels.grid import transitions
 from stopover_core.model.binding import Bound
 from stopover_core.model.columns import covariate

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import stdtrit
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 
 _GRID = 200
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaln, digamma, expit, log_expit, logit
 
+from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.config.priors import parse_prior
-from stopover_core.data.season import Floats, Season
+from stopover_core.data.season import Season
 from stopover_core.inference.modes import covariance_of
 from stopover_core.inference.optimise import Optimum, maximise
 

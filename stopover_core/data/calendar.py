@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from stopover_core.array_types import Floats, Integers
 from stopover_core.config.data import SeasonSettings
-from stopover_core.data.season import Floats, Integers
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from stopover_core.array_types import Floats
 from stopover_core.data.calendar import Calendar
 from stopover_core.data.findings import Findings, counted, listed
 from stopover_core.data.numbers import is_missing, read_numbers
-from stopover_core.data.season import Floats
 from stopover_core.data.table import Table, per_value
 
 _FAR = 6  # robust standard deviations

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stopover_core.array_types import Flags
 from stopover_core.config.formulas import BUILT_IN
 from stopover_core.config.models import Model
 from stopover_core.data.findings import listed
-from stopover_core.data.season import Flags, Season
+from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError, suggestion
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from stopover_core.array_types import Floats
 from stopover_core.data.calendar import Calendar
 from stopover_core.data.findings import Findings, listed
 from stopover_core.data.needs import Needs
-from stopover_core.data.season import Floats
 from stopover_core.errors import StopoverError
 
 AS_DETECTIONS = "To count all records as plain detections, set data.codes: {%s: capture}."

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from stopover_core.array_types import Integers
 from stopover_core.data.calendar import Calendar
 from stopover_core.data.findings import Findings
 from stopover_core.data.numbers import read_switch, read_whole
-from stopover_core.data.season import Integers
 from stopover_core.data.table import Table
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
-from stopover_core.data.season import Flags, Floats
+from stopover_core.array_types import Flags, Floats
 
 Progress = Callable[[str], None]
 _SECONDS_BETWEEN_REPORTS = 15

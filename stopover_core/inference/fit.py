@@ -11,7 +11,6 @@ from stopover_core.config.models import Model
 from stopover_core.model.parameters import Parameters
 from stopover_core.storage import read_json, read_parquet, replacing, write_json, write_parquet
 
-Z95 = 1.959963984540054  # all intervals are 95%
 SIZES = ("size", "total_size")  # their posteriors are skewed, so their medians are quoted
 _INTERVAL = ["estimate", "lower", "upper"]
 

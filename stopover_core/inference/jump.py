@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
+from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, parse_prior
-from stopover_core.data.season import Floats
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
 from stopover_core.inference.jump_moves import MOVE_NAMES, SHIFT, Family
 from stopover_core.inference.jump_steps import class_steps, hamiltonian_step, wave_steps

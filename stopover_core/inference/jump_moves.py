@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.kernels.arrays import log_logistic
 from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.model.layout import HIGH, LOW

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stopover_core.data.season import Floats, Integers
+from stopover_core.array_types import Floats, Integers
 from stopover_core.inference.jump_moves import (
     BIRTH,
     DEATH,

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy.special import log_expit
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.inference.optimise import Objective, Optimum, maximise
 from stopover_core.model import condition_grid
 from stopover_core.model.binding import Bound

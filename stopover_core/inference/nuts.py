@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.data.season import Floats, Integers
+from stopover_core.array_types import Floats, Integers
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
 from stopover_core.inference.modes import Mode, covariance_of
 from stopover_core.inference.optimise import Objective, Optimum

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Floats
-from stopover_core.inference.fit import Z95
+from stopover_core.array_types import Floats
+from stopover_core.confidence import Z95
 from stopover_core.inference.modes import FLAT, SAME_MODE, Mode
 from stopover_core.inference.optimise import (
     EXTREME,

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Floats, Season
+from stopover_core.array_types import Floats
+from stopover_core.data.season import Season
 from stopover_core.inference.modes import Mode
 from stopover_core.model.layout import HIGH, LOW, SIZE_FLAT, SIZE_FREE, SIZE_RECIPROCAL, SQUARES
 from stopover_core.model.prior_rows import UNBOUNDED_SIZE

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Floats, Integers
+from stopover_core.array_types import Floats, Integers
 from stopover_core.kernels.compiling import compiled
 from stopover_core.model.transform import shares
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Flags, Floats, Integers
+from stopover_core.array_types import Flags, Floats, Integers
 from stopover_core.kernels.compiling import compiled
 
 MARKOV, AGE, CONDITION = 0, 1, 2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.kernels.arrays import (
     TINY,
     Head,

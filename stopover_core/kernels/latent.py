@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Floats, Integers
+from stopover_core.array_types import Floats, Integers
 from stopover_core.kernels import age, condition
 from stopover_core.kernels.arrays import TINY, Head, Rates, Records, over_interval
 from stopover_core.kernels.compiling import compiled, compiled_lean

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.kernels import age, condition, condition_score, markov
 from stopover_core.kernels.arrays import AGE, MARKOV, Expected, Head, Rates, Records, empty_expected
 from stopover_core.kernels.compiling import compiled

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.kernels.compiling import compiled
 from stopover_core.kernels.special import gamma_tails
 

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from stopover_core.array_types import Floats, Integers
 from stopover_core.config.models import Model, Waves
 from stopover_core.config.priors import parse_prior
-from stopover_core.data.season import Floats, Integers, Season
+from stopover_core.data.season import Season
 from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Records
 from stopover_core.model import layout as kinds
 from stopover_core.model import prior_rows

@@ -11,8 +11,9 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from stopover_core.array_types import Flags, Floats, Integers
 from stopover_core.config.formulas import Factor, Formula
-from stopover_core.data.season import Flags, Floats, Integers, Season
+from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
 from stopover_core.model.records import Units
 

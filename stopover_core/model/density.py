@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numba.typed import List
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.kernels.arrays import TINY, Rates
 from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.kernels.likelihood import forward, score

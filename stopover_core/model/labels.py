@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.model.binding import Bound
 
 

@@ -7,7 +7,7 @@ and waves travel beside the point, so that one layout serves every dimension.
 
 from typing import NamedTuple
 
-from stopover_core.data.season import Flags, Floats, Integers
+from stopover_core.array_types import Flags, Floats, Integers
 from stopover_core.kernels.arrays import Records
 
 WAVE_BLOCK = 3

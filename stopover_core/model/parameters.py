@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 
 
 @dataclass(frozen=True, eq=False)

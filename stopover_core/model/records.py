@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stopover_core.array_types import Floats, Integers
 from stopover_core.config.models import Condition
-from stopover_core.data.season import Floats, Integers, Season
+from stopover_core.data.season import Season
 from stopover_core.kernels.arrays import Records
 
 

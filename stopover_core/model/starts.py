@@ -5,7 +5,8 @@ import math
 import numpy as np
 from scipy.special import logit
 
-from stopover_core.data.season import Floats, Season
+from stopover_core.array_types import Floats
+from stopover_core.data.season import Season
 from stopover_core.model.binding import Bound
 from stopover_core.model.layout import (
     DIRICHLET,

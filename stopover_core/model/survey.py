@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.kernels.arrays import CONDITION, TINY, Head, Rates, Records, logistic
 from stopover_core.kernels.compiling import compiled
 from stopover_core.kernels.likelihood import forward, score

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stopover_core.inference.fit import Z95
+from stopover_core.confidence import Z95
 from stopover_core.report.canvas import GREY, LINE_STYLES, Look, Plate, categories, crowding, points
 from stopover_core.report.wording import LABELS
 

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stopover_core.analysis.trends import year_of
-from stopover_core.data.season import Floats
+from stopover_core.array_types import Floats
 from stopover_core.report.canvas import GREY, Look, Plate, categories, dates, points, whole_numbers
 from stopover_core.report.headline import Answer, headline_quantities, trend_model
 from stopover_core.report.wording import label
