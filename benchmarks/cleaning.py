@@ -44,8 +44,8 @@ def write_sightings(path: Path, seasons: int) -> None:
 
 def measure(path: str) -> None:
     started = time.perf_counter()
-    from stopover_core.data.cleaning import read_data
-    from stopover_core.data.store import save_season
+    from stopover_core.cleaning.pipeline import read_data
+    from stopover_core.study.seasons import save_season
 
     cleaned = read_data(path, measurements=["mass"])
     for season in cleaned.seasons:

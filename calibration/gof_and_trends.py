@@ -11,7 +11,7 @@ from stopover_core.analysis.gof import goodness_of_fit
 from stopover_core.analysis.trends import trend_tables
 from stopover_core.config.models import default_models
 from stopover_core.config.simulations import Scenario
-from stopover_core.data.season import Season
+from stopover_core.season import Season
 
 SEASONS, STUDIES, SLOPE = 1000, 300, -0.03
 

@@ -14,7 +14,7 @@ import yaml
 from stopover_core.analysis.bias_truth import POPULATION, Truth
 from stopover_core.analysis.bias_worlds import scenario_world
 from stopover_core.config.simulations import Scenario
-from stopover_core.data.season import Season
+from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 
 EXAMPLES = Path(__file__).parent

@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from stopover_core.data.cleaning import read_data
-    from stopover_core.data.season import Season
+    from stopover_core.cleaning.pipeline import read_data
     from stopover_core.errors import StopoverError
     from stopover_core.inference.fit import Fit
     from stopover_core.report.figures import plot_fit
+    from stopover_core.season import Season
     from stopover_core.study.notebook import fit_model, read_season
     from stopover_core.study.results import Results
 
@@ -27,11 +27,11 @@ __all__ = [
 _HOMES = {
     "Fit": "inference.fit",
     "Results": "study.results",
-    "Season": "data.season",
+    "Season": "season",
     "StopoverError": "errors",
     "fit_model": "study.notebook",
     "plot_fit": "report.figures",
-    "read_data": "data.cleaning",
+    "read_data": "cleaning.pipeline",
     "read_season": "study.notebook",
 }
 

@@ -51,8 +51,8 @@ def init(study: Path, example: str | None) -> None:
 
 
 def check(study: Path, files: list[Path]) -> None:
+    from stopover_core.cleaning.pipeline import clean
     from stopover_core.config.study import load_study
-    from stopover_core.data.cleaning import clean
     from stopover_core.study.intake import own_files
 
     settings = load_study(study, files, is_example=study.resolve() == BUNDLE.resolve())

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.config.models import Model
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import COLUMNS, Fit
+from stopover_core.season import Season
 
 
 def season_of(histories, frequency=None, **more):

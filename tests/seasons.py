@@ -5,7 +5,7 @@ import pandas as pd
 
 from stopover_core.analysis.bias_worlds import scenario_world
 from stopover_core.config.simulations import Scenario
-from stopover_core.data.season import Season
+from stopover_core.season import Season
 
 TYPES = {"d": "detect", "c": "capture", "r": "resight", ".": "none"}
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import pandas as pd
 
 from stopover_core import Season, read_season
+from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.models import Model
 from stopover_core.config.study import load_study
-from stopover_core.data.cleaning import clean
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 SHARED = CHECKOUT.parent / "shared"

@@ -14,8 +14,8 @@ from stopover_core.analysis.fitting import fit_model
 from stopover_core.analysis.selection import best_fit
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import SIZES, Fit
+from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 
 _CASE = ["study", "scenario", "group", "season", "setting", "value"]

@@ -9,8 +9,8 @@ import pandas as pd
 
 from stopover_core.analysis.quantities import CurveKey, Key
 from stopover_core.array_types import Floats
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import COLUMNS
+from stopover_core.season import Season
 
 _LEADING = (
     "size",

@@ -10,15 +10,15 @@ from stopover_core.analysis.bayes import fit_bayes
 from stopover_core.analysis.convergence import import_arviz
 from stopover_core.analysis.ml import fit_ml
 from stopover_core.analysis.scans import fit_share
+from stopover_core.cleaning.needs import check_season
 from stopover_core.config.models import Condition, Model, Waves
-from stopover_core.data.needs import check_season
-from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
 from stopover_core.inference.chains import Progress
 from stopover_core.inference.fit import Fit
 from stopover_core.model.binding import bind
 from stopover_core.model.prior_rows import size_range
 from stopover_core.model.records import condition_values
+from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 
 _FEW_RETURNS = 10  # birds recorded more than once

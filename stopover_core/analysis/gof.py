@@ -8,8 +8,8 @@ from scipy.special import chdtrc, ndtri
 
 from stopover_core.analysis.gof_tables import DF, FISHER, PEARSON, SIGN, TESTS, score_tables
 from stopover_core.array_types import Floats, Integers
-from stopover_core.data.season import Season
 from stopover_core.kernels.compiling import compiled
+from stopover_core.season import Season
 
 _EM_STEPS = 2000
 

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.special import expit
 
 from stopover_core.array_types import Floats
-from stopover_core.data.season import Season
 from stopover_core.kernels.grid import transitions
 from stopover_core.model.binding import Bound
 from stopover_core.model.columns import covariate
 from stopover_core.model.parameters import ConditionProcess, Parameters
 from stopover_core.model.survey import Survey
+from stopover_core.season import Season
 
 Key = tuple[str, int]  # a quantity and its class, which is 0 for the whole population
 CurveKey = tuple[str, str, str, int]  # curve, part, term, class

@@ -8,9 +8,9 @@ from scipy.special import betaln, digamma, expit, log_expit, logit
 from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.config.priors import parse_prior
-from stopover_core.data.season import Season
 from stopover_core.inference.modes import covariance_of
 from stopover_core.inference.optimise import Optimum, maximise
+from stopover_core.season import Season
 
 _TREND_SD = 2.5  # prior, in logits per standard deviation of the date
 _DISPERSION_PRIOR = (-6.0, 2.0)  # logistic, on the logit of the correlation within a scan

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from stopover_core.analysis.averaging import selected_estimates
+from stopover_core.analysis.season_summary import summarise
 from stopover_core.analysis.selection import (
     LOO_COLUMNS,
     aicc,
@@ -16,9 +17,8 @@ from stopover_core.analysis.selection import (
     rank,
 )
 from stopover_core.analysis.trends import TREND_COLUMNS, trend_tables
-from stopover_core.data.season import Season
-from stopover_core.data.summary import summarise
 from stopover_core.inference.fit import COLUMNS, Fit
+from stopover_core.season import Season
 
 # A fit's other tables hold draws or pointwise values, which only figures and comparisons need.
 _FIT_TABLES = [name for name in COLUMNS if name not in ("discrepancies", "class_draws", "loo")]

@@ -10,8 +10,8 @@ import pandas as pd
 
 from stopover_core.analysis.regression import random_effects_line
 from stopover_core.confidence import Z95
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import SIZES
+from stopover_core.season import Season
 
 QUANTITIES = ("size", "total_size", "stay", "median_arrival_day")
 FEWEST_SEASONS = 3

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from stopover_core.array_types import Floats
-from stopover_core.data.season import Season
 from stopover_core.inference.modes import Mode
 from stopover_core.model.layout import HIGH, LOW, SIZE_FLAT, SIZE_FREE, SIZE_RECIPROCAL, SQUARES
 from stopover_core.model.prior_rows import UNBOUNDED_SIZE
 from stopover_core.model.records import to_records
 from stopover_core.model.starts import starting_point
+from stopover_core.season import Season
 
 
 def free_parameters(mode: Mode) -> int:

@@ -8,7 +8,6 @@ import numpy as np
 from stopover_core.array_types import Floats, Integers
 from stopover_core.config.models import Model, Waves
 from stopover_core.config.priors import parse_prior
-from stopover_core.data.season import Season
 from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Records
 from stopover_core.model import layout as kinds
 from stopover_core.model import prior_rows
@@ -20,6 +19,7 @@ from stopover_core.model.layout import WAVE_BLOCK, Data, Design, Layout, Linear,
 from stopover_core.model.records import Units, condition_values, distinct_records, units_of
 from stopover_core.model.survey import Survey, survey
 from stopover_core.model.transform import constrain
+from stopover_core.season import Season
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from stopover_core.array_types import Flags, Floats, Integers
 from stopover_core.config.formulas import Factor, Formula
-from stopover_core.data.season import Season
 from stopover_core.errors import StopoverError
 from stopover_core.model.records import Units
+from stopover_core.season import Season
 
 # level: an intercept of some kind. offset: per class, and summing to zero over them.
 # contrast: a difference between levels. slope: of a number. weight: of a spline.

@@ -3,11 +3,11 @@
 import numpy as np
 
 from stopover_core.array_types import Flags, Integers
+from stopover_core.cleaning.needs import occasions_using
 from stopover_core.config.models import Model
-from stopover_core.data.needs import occasions_using
-from stopover_core.data.season import Season
 from stopover_core.model.columns import Frame
 from stopover_core.model.records import Units
+from stopover_core.season import Season
 
 
 def build_frames(

@@ -4,10 +4,10 @@ import math
 
 from stopover_core.config.models import Model
 from stopover_core.config.priors import Prior, parse_prior
-from stopover_core.data.season import Season
 from stopover_core.model.columns import Column
 from stopover_core.model.layout import FLAT, LOG_WEIGHT, LOGISTIC, NORMAL, RECIPROCAL, TOP_CLASS
 from stopover_core.model.records import Units
+from stopover_core.season import Season
 
 Row = tuple[float, ...]
 UNBOUNDED_SIZE = 1e10

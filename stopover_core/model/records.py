@@ -6,8 +6,8 @@ import numpy as np
 
 from stopover_core.array_types import Floats, Integers
 from stopover_core.config.models import Condition
-from stopover_core.data.season import Season
 from stopover_core.kernels.arrays import Records
+from stopover_core.season import Season
 
 
 class Units(NamedTuple):

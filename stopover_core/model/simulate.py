@@ -7,9 +7,9 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from stopover_core.array_types import Flags, Floats, Integers
-from stopover_core.data.season import Season
 from stopover_core.kernels.compiling import compiled
 from stopover_core.model.parameters import Parameters
+from stopover_core.season import Season
 
 Counting = Literal["binomial", "birds"]
 

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.special import logit
 
 from stopover_core.array_types import Floats
-from stopover_core.data.season import Season
 from stopover_core.model.binding import Bound
 from stopover_core.model.layout import (
     DIRICHLET,
@@ -18,6 +17,7 @@ from stopover_core.model.layout import (
     SQUARES,
     WAVE_BLOCK,
 )
+from stopover_core.season import Season
 
 
 def starting_point(

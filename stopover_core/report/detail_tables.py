@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import Fit
 from stopover_core.report.headline import Answer
 from stopover_core.report.page_tables import Row, Table
@@ -17,6 +16,7 @@ from stopover_core.report.wording import (
     value_of,
     with_interval,
 )
+from stopover_core.season import Season
 
 
 def detail_tables(answer: Answer) -> list[Table]:

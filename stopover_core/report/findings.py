@@ -9,7 +9,6 @@ import pandas as pd
 
 from stopover_core.analysis.selection import aicc
 from stopover_core.analysis.trends import last_date
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import Fit
 from stopover_core.report.headline import Answer
 from stopover_core.report.wording import (
@@ -22,6 +21,7 @@ from stopover_core.report.wording import (
     season_title,
     signed,
 )
+from stopover_core.season import Season
 
 _LEVEL = 0.05
 _CLEAR_LEAD = 2  # in AICc

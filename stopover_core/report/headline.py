@@ -9,8 +9,8 @@ import pandas as pd
 
 from stopover_core.analysis.tables import fits_of, rows_of
 from stopover_core.analysis.trends import central
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import Fit
+from stopover_core.season import Season
 
 
 def headline_fit(fits: list[Fit], best: Fit | None) -> Fit | None:

@@ -9,7 +9,6 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from stopover_core.array_types import Floats
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import Fit
 from stopover_core.report.canvas import (
     GREY,
@@ -23,6 +22,7 @@ from stopover_core.report.canvas import (
 )
 from stopover_core.report.daily_figures import add_daily_panel, fit_plate
 from stopover_core.report.wording import day_and_month
+from stopover_core.season import Season
 
 _MOST_TRAJECTORIES = 150
 

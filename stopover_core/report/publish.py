@@ -7,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.data.season import Season
 from stopover_core.inference.fit import Fit
 from stopover_core.naming import file_name
 from stopover_core.report.bias_figures import bias_plate, planning_plate
@@ -18,6 +17,7 @@ from stopover_core.report.headline import Answer
 from stopover_core.report.page import render_page
 from stopover_core.report.sheets import write_tables
 from stopover_core.report.study_figures import models_plate, years_plate
+from stopover_core.season import Season
 from stopover_core.storage import replacing
 
 __all__ = ["draw_season", "write_report", "write_tables"]

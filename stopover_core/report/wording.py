@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.data.season import Season
+from stopover_core.season import Season
 
 MISSING = "–"
 LABELS = {

@@ -5,15 +5,15 @@ from pathlib import Path
 
 from stopover_core.analysis.selection import overdispersion
 from stopover_core.config.models import Model
-from stopover_core.data.season import Season
-from stopover_core.data.store import season_digest
 from stopover_core.inference.fit import Fit
 from stopover_core.naming import file_name, season_name
+from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet
 from stopover_core.study.keys import key_of
 from stopover_core.study.layout import FITS
 from stopover_core.study.plan import listed_fits
+from stopover_core.study.seasons import season_digest
 
 _NO_BEST = "No maximum-likelihood fit of this season is usable, so none can give its structure."
 

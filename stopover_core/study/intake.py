@@ -11,8 +11,8 @@ from typing import Any
 from stopover_core.config.data import DataSettings
 from stopover_core.config.models import Model
 from stopover_core.config.study import Study
-from stopover_core.data.files import find_files
 from stopover_core.errors import StopoverError
+from stopover_core.files.sources import find_files
 from stopover_core.naming import season_name
 from stopover_core.storage import read_json, write_json, write_parquet
 from stopover_core.study.keys import code_key, file_hash, key_of
@@ -71,8 +71,8 @@ def own_files(data: DataSettings, folder: Path) -> tuple[list[Path], list[str]]:
 
 
 def _clean_into_store(study: Study, data: DataSettings, log: Path) -> dict[str, Any]:
-    from stopover_core.data.cleaning import clean
-    from stopover_core.data.store import save_season, season_digest
+    from stopover_core.cleaning.pipeline import clean
+    from stopover_core.study.seasons import save_season, season_digest
 
     models = study.resolved_models
     cleaned = clean(data, study.season, models, Path())

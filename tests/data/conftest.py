@@ -1,8 +1,8 @@
 import pytest
 
+from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.data import TABLES, DataSettings, SeasonSettings
 from stopover_core.config.models import Model
-from stopover_core.data.cleaning import clean
 from stopover_core.errors import StopoverError
 
 

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from test_file_forms import workbook
 from views import logged
 
-from stopover_core.data.date_text import readings
+from stopover_core.files.date_text import readings
 
 
 def sightings(*dates):

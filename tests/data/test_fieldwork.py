@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_array_equal
 from views import by_bird, days, logged, may, tally
 
+from stopover_core.cleaning.needs import check_season
 from stopover_core.config.models import Model
-from stopover_core.data.needs import check_season
 from stopover_core.errors import StopoverError
 
 NAN = np.nan

@@ -12,9 +12,9 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from views import by_bird, logged, may
 
-from stopover_core.data import files, reading, text
-from stopover_core.data.store import season_digest
 from stopover_core.errors import StopoverError
+from stopover_core.files import reading, sources, text
+from stopover_core.study.seasons import season_digest
 
 STUDY = {
     "encounters": [

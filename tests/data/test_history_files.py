@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 from views import by_bird, logged, tally
 
-from stopover_core.data.store import season_digest
+from stopover_core.study.seasons import season_digest
 
 MARK = """/* Two colonies; 4 occasions,
    and a weight */

@@ -5,8 +5,8 @@ import pytest
 from views import days, may
 
 from stopover_core.config.models import Model
-from stopover_core.data.season import Season
-from stopover_core.data.store import load_season, save_season, season_digest
+from stopover_core.season import Season
+from stopover_core.study.seasons import load_season, save_season, season_digest
 
 MODEL = {"condition": {"value": "mass"}, "detection": "~wind + place"}
 RECORDS = ["A 10 20.1 capture", "A 10 20.2", "A 10 20.7", "A 12", "NA 10 NA capture yes"]

@@ -2,9 +2,9 @@ import json
 from pathlib import Path
 
 from stopover_core.analysis.gof import goodness_of_fit
-from stopover_core.data.store import load_season
 from stopover_core.storage import write_parquet
 from stopover_core.study.running import running
+from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]):
     season = load_season(Path(snakemake.input.season[0]))

@@ -2,7 +2,6 @@ import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from stopover_core.data.store import load_season
 from stopover_core.naming import season_name
 from stopover_core.report.publish import write_report
 from stopover_core.storage import replacing, write_json
@@ -11,6 +10,7 @@ from stopover_core.study.layout import FIGURES, RECORD, REPORT, RESULTS
 from stopover_core.study.plan import Plan
 from stopover_core.study.results import load_tables
 from stopover_core.study.running import running
+from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]), TemporaryDirectory(".partial", ".report.", RESULTS) as scratch:
     plan, staged = Plan.load(snakemake.input.plan), Path(scratch)

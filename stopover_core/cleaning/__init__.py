@@ -1,0 +1,1 @@
+"""From tables to seasons, with an account of every row."""

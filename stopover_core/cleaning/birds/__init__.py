@@ -1,0 +1,1 @@
+"""The tables that say which bird was recorded when."""

@@ -1,0 +1,173 @@
+"""Tables of encounter histories, as tidy rows.
+
+A tidy history has one character for each occasion: 0, 1, 2 (resighted), R (caught and removed),
+`.` (not sampled) or a space (a blank cell).
+"""
+
+import re
+from collections.abc import Mapping
+
+import pandas as pd
+
+from stopover_core.cleaning.birds.history_columns import occasion_columns
+from stopover_core.cleaning.birds.identifiers import read_birds
+from stopover_core.cleaning.selecting import label_seasons, select_rows, split_columns
+from stopover_core.config.data import DataSettings, SeasonSettings
+from stopover_core.errors import StopoverError
+from stopover_core.files.findings import listed, quoted
+from stopover_core.files.headers import named
+from stopover_core.files.limits import MAX_COUNT, MAX_OCCASIONS, require_at_most
+from stopover_core.files.mark import NEEDED
+from stopover_core.files.numbers import is_missing, read_switch, read_whole
+from stopover_core.files.table import Table, per_value
+
+_CHARACTERS = {"absent": "0", "capture": "1", "resight": "2", "removed": "R", "none": "."}
+_USUAL = {"0": "0", "1": "1", "2": "2", "-1": "R", ".": ".", "false": "0", "true": "1"}
+_UNKNOWN = "?"
+
+
+def stack_groups(table: Table, groups: tuple[str, ...]) -> None:
+    """Turn a frequency column for each group into the columns `group` and `freq`."""
+    names = groups or [name for name in table.header if table.mark and name.startswith("group ")]
+    if not names:
+        return
+    stacked = []
+    width = len(table.header)
+    for name in names:
+        if not (found := named(name, table.header)):
+            raise table.no_column(name, "which data.groups names")
+        label = name if groups else name.removeprefix("group ")
+        cells = table.cells.copy()
+        cells[width], cells[width + 1] = label, cells[found[-1]]
+        stacked.append(cells)
+        table.used.update([found[-1], width])
+    cells = pd.concat(stacked, ignore_index=True)
+    empty = cells[width + 1].str.fullmatch(r"[+-]?0*(\.0*)?")
+    table.findings.log(cells[~cells["row"].isin(cells["row"][~empty])], "dropped", "frequency 0")
+    table.header, table.cells = [*table.header, "group", "freq"], cells[~empty]
+    table.understood["freq"] = f"{len(names)} groups: {listed(cells[width].unique())}"
+
+
+def read_histories(table: Table, data: DataSettings, settings: SeasonSettings) -> pd.DataFrame:
+    """`days` holds the ordinals of the occasions' dates, where the headers give them."""
+    select_rows(table, data)
+    label_seasons(table, [] if table.file.one_of_many else ["1"])
+    read_birds(table)
+    _read_frequencies(table)
+    meanings = _USUAL | {c.casefold(): _CHARACTERS[m] for c, m in table.file.source.codes.items()}
+    days: tuple[int, ...] = ()
+    if ".." not in (table.file.source.columns.get("ch") or "") and table.has("ch"):
+        _read_strings(table, meanings)
+    else:
+        columns, days = occasion_columns(table, settings.intervals is not None)
+        _read_cells(table, columns, meanings)
+    _refuse_other_designs(table)
+    cells = table.cells
+    late = cells["ch"].str.contains("R.*[12R]")
+    table.findings.refuse(cells[late], lambda _: "the bird is recorded after it was removed.")
+    cells = cells.assign(
+        removed=cells["removed"] | (cells["freq"] < 0) | cells["ch"].str.contains("R"),
+        freq=cells["freq"].abs().astype("int64"),
+        ch=cells["ch"].str.replace("R", "1"),
+        days=" ".join(map(str, days)),
+    )
+    columns_kept = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days"]
+    return cells[columns_kept + split_columns(data)]
+
+
+def _read_frequencies(table: Table) -> None:
+    read_switch(table, "removed", blank=False, yes="removed dead died", no="released alive")
+    if table.has("freq"):
+        read_whole(table, "freq", least=-MAX_COUNT)
+        table.refuse(table.cells["freq"].isna(), "freq", "gives no number of birds.")
+        table.drop(table.cells["freq"] == 0, "frequency 0")
+        return
+    doubtful = [i for name in ("n", "count", "number", "birds") for i in named(name, table.header)]
+    if doubtful and "freq" not in table.file.source.columns:
+        name = table.header[doubtful[0]]
+        raise StopoverError(
+            f"{table.name}: is column '{name}' the number of birds with each history? Set "
+            f'data.columns to {{freq: "{name}"}} if so, and to {{freq: null}} if not.'
+        )
+    table.cells = table.cells.assign(freq=1)
+
+
+def _read_strings(table: Table, meanings: Mapping[str, str]) -> None:
+    written = table.column("ch").str.replace(r"""^(?:'|=")|"$|\s""", "", regex=True)
+    require_at_most(written.str.len().max(), MAX_OCCASIONS, table.name, "occasions")
+    table.cells = table.cells.assign(written=written)
+    rounded = written.str.fullmatch(r"\d([.,]\d+)?[eE]\+\d+")
+    table.refuse(rounded, "ch", "was turned into a number by a spreadsheet. Export it as text.")
+    table.drop(per_value(table.cells["written"], is_missing, bool), "no history")
+    written = table.cells["written"].str.casefold()
+    codes = set("".join(written.unique()))
+    if unknown := codes - meanings.keys():
+        rows = table.cells[written.str.contains("|".join(map(re.escape, unknown)))]
+        raise _unknown_codes(table, unknown, rows["row"].min())
+    translation = str.maketrans({code: meanings[code] for code in codes})
+    table.cells = table.cells.assign(ch=per_value(written, lambda ch: ch.translate(translation)))
+
+
+def _read_cells(table: Table, columns: list[int], meanings: Mapping[str, str]) -> None:
+    require_at_most(len(columns), MAX_OCCASIONS, table.name, "occasions")
+    unknown = set()
+
+    def character(text: str) -> str:
+        code = re.sub(r"(?<=\d)[.,]0+$", "", text.casefold()) or "blank"
+        if code not in meanings and not is_missing(text):
+            unknown.add(text)
+        return meanings.get(code, " " if is_missing(text) else _UNKNOWN)
+
+    characters = [per_value(table.cells[column], character).tolist() for column in columns]
+    joined = pd.array(["".join(row) for row in zip(*characters, strict=True)], dtype="str")
+    table.cells = table.cells.assign(ch=joined)
+    if unknown:
+        rows = table.cells[table.cells["ch"].str.contains(_UNKNOWN, regex=False)]
+        raise _unknown_codes(table, unknown, rows["row"].min())
+
+
+def _unknown_codes(table: Table, codes: set[str], row: int) -> StopoverError:
+    return StopoverError(
+        f"{table.name}, row {row}: a history holds 0, 1, 2 and '.', but these also hold "
+        f"{listed(map(quoted, sorted(codes)))}. Multistate histories and counts are not modelled. "
+        "If a code only means that the bird was recorded, set "
+        f"data.codes: {{{quoted(min(codes))}: capture}}."
+    )
+
+
+def _refuse_other_designs(table: Table) -> None:
+    """Other kinds of study use the same characters, but leave patterns that ours would not."""
+    histories, codes = table.cells["ch"], table.file.source.codes
+    distinct = histories.unique().tolist()
+    paired = len(distinct) >= 6 and all(len(ch) % 2 == 0 and len(ch) >= 6 for ch in distinct)
+    deaths = [death for ch in distinct if (death := re.match("(?:.[^1])*.1(.*)", ch))]
+    final = len(deaths) >= 3 and not any("1" in death[1] for death in deaths)
+    resighted = sum(ch.count("1") > 1 for ch in distinct) >= 5
+    if paired and final and resighted and "1" not in codes:
+        raise StopoverError(
+            f"{table.name} looks like known-fate or live-dead data: no bird is recorded again "
+            f"after a 1 in an even position. {NEEDED} If these are such histories, say so with "
+            "data.codes: {1: capture}."
+        )
+    if "2" in codes:
+        return
+    for _, rows in table.cells.groupby("season"):
+        ones, twos = (
+            {at.start() for ch in rows["ch"].unique() for at in re.finditer(code, ch)}
+            for code in "12"
+        )
+        if not ones & twos:
+            continue
+        starting = rows[rows["ch"].str.match("[^1R]*2")]
+        if len(starting):
+            raise StopoverError(
+                f"{table.name}, row {starting['row'].min()}: a history starts with 2, a resighting "
+                "before any capture, and 1 and 2 share occasions. This looks like multistate "
+                "data, which is not modelled. To count both codes as plain detections, set "
+                "data.codes: {2: capture}."
+            )
+        if not rows["ch"].str.contains("2.*[12R]").any():
+            raise StopoverError(
+                f"{table.name}: a 2 always ends its history, so it could be a resighting or a loss "
+                "on capture. Set data.codes to {2: resight} or {2: removed}."
+            )

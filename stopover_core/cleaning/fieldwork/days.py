@@ -1,0 +1,190 @@
+"""The scans and occasions tables, and the parts of a Season that come from them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.cleaning.calendar import Calendar
+from stopover_core.cleaning.codes import read_types
+from stopover_core.cleaning.fieldwork.covariates import (
+    PREFIX,
+    pool_covariates,
+    read_covariate,
+    read_spare_covariates,
+)
+from stopover_core.cleaning.fieldwork.protocol import Evidence, occasion_counts, occasion_types
+from stopover_core.cleaning.fieldwork.scans import pool_scans, read_scans
+from stopover_core.cleaning.needs import Needs
+from stopover_core.cleaning.selecting import rows_for_group, split_columns
+from stopover_core.config.data import DataSettings
+from stopover_core.config.formulas import BUILT_IN
+from stopover_core.errors import StopoverError, suggestion
+from stopover_core.files.findings import Findings
+from stopover_core.files.numbers import read_whole
+from stopover_core.files.table import Table
+
+_COLUMNS = {"occasions": ["type", "count"], "scans": ["marked", "scanned", "replacement", "day"]}
+
+
+@dataclass
+class Fieldwork:
+    """Tidy rows of both tables, with `file`, `row`, `season` and `slot`."""
+
+    days: pd.DataFrame
+    scans: pd.DataFrame
+    data: DataSettings
+    needs: Needs
+    findings: Findings
+    _used: dict[str, set[int]] = field(default_factory=lambda: {"days": set(), "scans": set()})
+
+    def _rows(self, kind: str, member: pd.Series) -> pd.DataFrame:
+        rows = getattr(self, kind)
+        if len(rows):
+            rows = rows_for_group(rows[rows["season"] == member["season"]], member, self.data)
+            self._used[kind].update(rows.index)
+        return rows
+
+    def sampled_slots(self, member: pd.Series) -> frozenset[int] | None:
+        """What the occasions table lists for the season and group of `member`, if there is one."""
+        if not self.data.occasions:
+            return None
+        days = self._rows("days", member)
+        off = days["type"] == "none"
+        self.findings.refuse(
+            days[off & days["slot"].isin(days["slot"][~off])],
+            lambda _: "the type is 'none', but another row lists fieldwork for the same day.",
+        )
+        if off.all():
+            raise StopoverError(
+                f"data.occasions lists no fieldwork in {season_name(member)}, which has records "
+                f"({member['file']}, row {member['row']}). Add its days, or leave the records out."
+            )
+        return frozenset(days["slot"][~off])
+
+    def season_fields(
+        self, member: pd.Series, calendar: Calendar, evidence: Evidence, notes: list[str]
+    ) -> dict[str, Any]:
+        """All of a Season but its birds. `notes` is added to."""
+        days, scans = self._rows("days", member), self._rows("scans", member)
+        types, about_types = occasion_types(
+            evidence, days, calendar, self.needs, season_name(member)
+        )
+        notes += about_types
+        covariates = {}
+        if len(days):
+            self._check_days(days, calendar)
+            covariates = pool_covariates(days, calendar, types, self.needs, self.findings)
+        notes += [
+            f"The scans give no {name}, so one marked share serves every {name}."
+            for name, column in zip(self.data.split_by, split_columns(self.data), strict=True)
+            if (scans[column] == "").any()
+        ]
+        return {
+            "group": member["group"],
+            "label": member["season"],
+            "first_date": date.fromordinal(calendar.first_day) if calendar.first_day else None,
+            "lengths": calendar.lengths,
+            "types": types,
+            "counts": occasion_counts(days, calendar, types, self.findings),
+            "covariates": covariates,
+            "scans": pool_scans(scans, calendar, self.findings),
+        }
+
+    def _check_days(self, days: pd.DataFrame, calendar: Calendar) -> None:
+        self.findings.log(days[~calendar.covers(days["slot"])], "dropped", "unsampled, at an end")
+        self.findings.log(days[days["slot"].duplicated()], "merged", "the day is listed again")
+        for_all = (days[split_columns(self.data)] == "").any(axis=1)
+        self.findings.refuse(
+            days[(days["count"] > 0) & for_all].head(1),
+            lambda _: (
+                f"a count must name its {' and '.join(self.data.split_by)}, as data.split_by "
+                "divides the birds. Give each group's count a row of its own."
+            ),
+        )
+
+    def log_unused(self) -> None:
+        for kind, used in self._used.items():
+            unused = getattr(self, kind).drop(sorted(used))
+            self.findings.log(unused, "dropped", "no bird was recorded in this season and group")
+            for (file, label), rows in unused.groupby(["file", "season"]):
+                self.findings.remarks.append(
+                    f"{file}: rows of season {label} are not used, from row {rows['row'].min()} "
+                    "on, as no bird was recorded in their season and group."
+                )
+
+
+def season_name(member: pd.Series) -> str:
+    group = "" if member["group"] == "all" else f" of {member['group']}"
+    return f"season {member['season']}{group}"
+
+
+def read_fieldwork(
+    tables: list[Table],
+    place: Callable[[Table], None],
+    data: DataSettings,
+    needs: Needs,
+    findings: Findings,
+) -> Fieldwork:
+    """`place` selects a table's rows and adds `season` and `slot`."""
+    read: dict[str, list[Table]] = {"occasions": [], "scans": []}
+    for kind, reader in (("scans", read_scans), ("occasions", _read_days)):
+        before = len(findings.problems)
+        for table in (table for table in tables if table.file.kind == kind):
+            with findings.collecting():
+                place(table)
+                reader(table)
+                read[kind].append(table)
+    unknown = []
+    if read["occasions"] or not data.occasions:
+        unknown = _read_covariates(read["occasions"], needs, findings)
+    findings.incomplete |= len(findings.problems) > before  # a refused day would look unsampled
+    findings.problems += unknown
+    common = ["file", "row", "season", "slot", *split_columns(data)]
+    days, scans = (_joined(read[kind], common + own) for kind, own in _COLUMNS.items())
+    return Fieldwork(days, scans, data, needs, findings)
+
+
+def _read_days(table: Table) -> None:
+    read_types(table)
+    read_whole(table, "count")
+    meanings = {"removed": "capture", "absent": ""}
+    table.cells = table.cells.assign(type=table.cells["type"].replace(meanings))
+
+
+def _read_covariates(tables: list[Table], needs: Needs, findings: Findings) -> list[str]:
+    """Add the covariates to the tables, and return a problem for each that none of them has."""
+    unknown = []
+    for name, models in needs.covariates.items():
+        with findings.collecting():
+            if any(table.has(name) for table in tables):
+                read_covariate(tables, name, needs)
+            else:
+                unknown.append(_unknown_covariate(name, models, tables))
+    if needs.every_covariate and tables:
+        read_spare_covariates(tables, needs)
+    return unknown
+
+
+def _unknown_covariate(name: str, models: dict[str, str], tables: list[Table]) -> str:
+    part, model = next(iter(models.items()))
+    headers = {header for table in tables for header in table.spare_headers()}
+    known = {re.sub(r"\W+", "_", header).strip("_") for header in headers} | BUILT_IN
+    where = (
+        f"a column of {tables[0].name}" if tables else "a day covariate: data.occasions is not set"
+    )
+    return (
+        f"models.{model}.{part}: '{name}' is not built in, nor {where}. {suggestion(name, known)}"
+    )
+
+
+def _joined(tables: list[Table], columns: list[str]) -> pd.DataFrame:
+    if not tables:
+        return pd.DataFrame({column: np.zeros(0, dtype=np.int64) for column in columns})
+    covariates = [column for column in tables[0].cells if str(column).startswith(PREFIX)]
+    frames = [table.cells.reindex(columns=columns + covariates) for table in tables]
+    return pd.concat(frames, ignore_index=True)

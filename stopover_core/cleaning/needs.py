@@ -1,0 +1,86 @@
+"""What the models need of the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from stopover_core.array_types import Flags
+from stopover_core.config.formulas import BUILT_IN
+from stopover_core.config.models import Model
+from stopover_core.errors import StopoverError, suggestion
+from stopover_core.files.findings import listed
+from stopover_core.season import Season
+
+
+@dataclass
+class Needs:
+    covariates: dict[str, dict[str, str]] = field(default_factory=dict)  # name: {part: a model}
+    as_levels: set[str] = field(default_factory=set)  # covariates within factor()
+    as_numbers: set[str] = field(default_factory=set)  # covariates within any other function
+    rooted: set[tuple[str, str, str]] = field(default_factory=set)  # name, part, log or sqrt
+    measurements: dict[str, str] = field(default_factory=dict)  # name: who asks for it
+    divisors: set[str] = field(default_factory=set)
+    resighting: dict[str, str] = field(default_factory=dict)  # model: its formula
+    every_covariate: bool = False
+
+
+def needs_of(models: Mapping[str, Model]) -> Needs:
+    needs = Needs()
+    for name, model in models.items():
+        for part, formula in model.formulas.items():
+            for factor in (f for term in formula.terms for f in term if f.variable not in BUILT_IN):
+                needs.covariates.setdefault(factor.variable, {}).setdefault(part, name)
+                if factor.functions[:1] in (("log",), ("sqrt",)):
+                    needs.rooted.add((factor.variable, part, factor.functions[0]))
+                if factor.functions:
+                    wrapped = (
+                        needs.as_levels if factor.functions == ("factor",) else needs.as_numbers
+                    )
+                    wrapped.add(factor.variable)
+        if model.condition:
+            for column in model.condition.columns:
+                needs.measurements.setdefault(column, f"the condition of model '{name}'")
+            needs.divisors.update(model.condition.columns[1:])
+        if model.resighting:
+            needs.resighting[name] = model.resighting
+    return needs
+
+
+def occasions_using(part: str, types: np.ndarray) -> Flags:
+    """The occasions on which a part's formula is evaluated."""
+    return {
+        "entry": np.ones(len(types), dtype=bool),
+        "retention": np.arange(len(types)) < len(types) - 1,
+        "detection": np.isin(types, ["detect", "capture"]),
+        "resighting": types == "resight",
+    }[part]
+
+
+def is_blank(values: np.ndarray) -> Flags:
+    return values == "" if values.dtype.kind in "UO" else np.isnan(values)
+
+
+def check_season(season: Season, model: Model) -> None:
+    """Raise a StopoverError if a season that is already read lacks what the model needs."""
+    problems = []
+    dates = season.dates
+    for part, covariates in model.covariates.items():
+        for name in sorted(covariates):
+            if name not in season.covariates:
+                hint = suggestion(name, [*season.covariates, *BUILT_IN])
+                problems.append(f"'{name}' in the {part} formula is not a covariate. {hint}")
+                continue
+            blank = is_blank(season.covariates[name]) & occasions_using(part, season.types)
+            if blank.any():
+                days = listed(
+                    dates[t] if dates else f"occasion {t + 1}" for t in blank.nonzero()[0]
+                )
+                problems.append(f"{part} needs '{name}', which has no value on {days}.")
+    problems += [
+        f"the season has no measurement '{name}'; read it with measurements=[\"{name}\"]."
+        for name in (model.condition.columns if model.condition else ())
+        if name not in season.measurements
+    ]
+    if problems:
+        raise StopoverError(*problems)

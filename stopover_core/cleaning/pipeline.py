@@ -1,0 +1,195 @@
+"""From a study's files to its seasons, with an account of every row."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from stopover_core.cleaning.birds.encounters import read_encounters
+from stopover_core.cleaning.birds.histories import read_histories, stack_groups
+from stopover_core.cleaning.birds.identifiers import flag_doubtful
+from stopover_core.cleaning.dated import dated_seasons, place_dated, read_any_dates
+from stopover_core.cleaning.description import describe_study, describe_table
+from stopover_core.cleaning.fieldwork.days import read_fieldwork
+from stopover_core.cleaning.needs import Needs, needs_of
+from stopover_core.cleaning.numbered import numbered_seasons, place_numbered, schedules
+from stopover_core.cleaning.selecting import check_names, select_rows
+from stopover_core.config.data import DataSettings, SeasonSettings
+from stopover_core.config.models import Model
+from stopover_core.config.validation import validated
+from stopover_core.errors import StopoverError, suggestion
+from stopover_core.files.findings import Findings, listed
+from stopover_core.files.headers import ROLES, named
+from stopover_core.files.reading import read_table
+from stopover_core.files.sources import find_files
+from stopover_core.files.table import Table, nearest_header
+from stopover_core.season import Season
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    seasons: list[Season]  # by group, then label
+    log: pd.DataFrame  # file, row, action, reason
+    inputs: list[Path]
+    files: list[str]  # what was understood of each
+    remarks: list[str]  # on the files as a whole; a season's own are in its notes
+
+    def describe(self) -> str:
+        """What was understood: columns, seasons, dates, birds, and what happened to rows."""
+        return describe_study(self.files, self.seasons, self.log, self.remarks)
+
+
+def clean(
+    data: DataSettings, season: SeasonSettings, models: Mapping[str, Model], folder: Path
+) -> Cleaned:
+    """Read and check all files, or raise one StopoverError with all their problems.
+
+    The seasons hold the covariates and measurements that `models` name.
+    """
+    return _clean(data, season, needs_of(models), folder)
+
+
+def read_data(
+    encounters: Any = None, *, measurements: Sequence[str] = (), **settings: Any
+) -> Cleaned:
+    """Read files as a study would, for use in a notebook.
+
+    The keywords are those of a config's `data` and `season` blocks, and paths are relative to
+    the working folder. Every covariate is kept, and the `measurements` that are named.
+    """
+    known = [*DataSettings.model_fields, *SeasonSettings.model_fields]
+    if unknown := [key for key in settings if key not in known]:
+        raise StopoverError(*(f"unknown setting '{k}'. {suggestion(k, known)}" for k in unknown))
+    timing = {key: settings.pop(key) for key in SeasonSettings.model_fields if key in settings}
+    data = validated(DataSettings, {"encounters": encounters, **settings})
+    names = [measurements] if isinstance(measurements, str) else measurements
+    needs = Needs(measurements=dict.fromkeys(names, "measurements"), every_covariate=True)
+    return _clean(data, validated(SeasonSettings, timing), needs, Path())
+
+
+def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: Path) -> Cleaned:
+    findings = Findings()
+    files, findings.problems = find_files(data, folder)
+    findings.incomplete = bool(findings.problems)
+    tables = []
+    for file in files:
+        with findings.collecting():
+            table = read_table(file, data.groups, findings)
+            if file.kind == "histories":
+                stack_groups(table, data.groups)
+            tables.append(table)
+    sizes = [table.cells["row"].nunique() for table in tables]
+    birds = [table for table in tables if table.file.kind in ("encounters", "histories")]
+    others = [table for table in tables if table.file.kind in ("scans", "occasions")]
+    intake = _Intake(birds, others, data, settings, needs, findings)
+    if not findings.incomplete:
+        with findings.collecting():
+            intake.check_columns()
+    seasons: list[Season] = []
+    with findings.collecting():
+        seasons = intake.from_histories() if data.histories else intake.from_encounters()
+    findings.raise_problems()
+    log = findings.table()
+    if not seasons:
+        causes = log["reason"][log["action"] == "dropped"].value_counts()
+        dropped = listed(f"{count:,} for '{reason}'" for reason, count in causes.items())
+        raise StopoverError(
+            f"{listed(table.name for table in birds)}: no record of a bird is left to analyse."
+            + f" Rows were dropped: {dropped}." * bool(dropped)
+        )
+    seasons.sort(key=lambda s: (s.group, s.label.zfill(20) if s.label.isdigit() else s.label))
+    described = [describe_table(table, rows) for table, rows in zip(tables, sizes, strict=True)]
+    inputs = list(dict.fromkeys(file.path for file in files))
+    return Cleaned(seasons, log, inputs, described, findings.remarks)
+
+
+@dataclass
+class _Intake:
+    """The tables that could be read, on their way to becoming seasons."""
+
+    birds: list[Table]
+    others: list[Table]
+    data: DataSettings
+    settings: SeasonSettings
+    needs: Needs
+    findings: Findings
+
+    def check_columns(self) -> None:
+        """The names in the settings, against the headers of all files together."""
+        data, problems, tables = self.data, self.findings.problems, self.birds + self.others
+        headers = [cell for table in tables for cell in table.header]
+        roles = sorted({role for names in ROLES.values() for role in names})
+        used = {
+            *roles,
+            *data.keep,
+            *data.split_by,
+            *self.needs.covariates,
+            *self.needs.measurements,
+        }
+        for name in dict.fromkeys(name for table in tables for name in table.file.source.columns):
+            if name not in used and (near := get_close_matches(name.lower(), roles, 1, 0.72)):
+                problems.append(f"data.columns: unknown key '{name}'. Did you mean '{near[0]}'?")
+        for name, header in data.columns.items():
+            if header and not named(header, headers) and not (name == "ch" and ".." in header):
+                hint = nearest_header(header, headers).replace("Its", "The")
+                problems.append(f"data.columns.{name}: no file has a column '{header}'. {hint}")
+        for name, user in self.needs.measurements.items():
+            without = [table.name for table in self.birds if not table.has(name)]
+            if data.histories:
+                problems.append(f"{user} needs data.encounters; histories hold no '{name}'.")
+            elif len(without) == len(self.birds):
+                problems += self.birds[0].no_column(name, f"for {user}").problems
+            elif without:
+                self.findings.remarks.append(
+                    f"No column '{name}' in {listed(without)}, whose records count as not "
+                    "measured. If it goes by another name there, give that under data.columns."
+                )
+        check_names(self.birds, data, self.findings)
+
+    def from_encounters(self) -> list[Season]:
+        settings, findings = self.settings, self.findings
+        records = self._tidy(lambda table: read_encounters(table, self.data, settings, self.needs))
+        findings.rows_refused = bool(findings.problems)
+        if settings.intervals is not None:
+            findings.problems.append("season.intervals is for histories; encounters have dates.")
+        labels = sorted(records["season"].unique())
+
+        def place(table: Table) -> None:
+            read_any_dates(table)
+            select_rows(table, self.data)
+            place_dated(table, settings, labels)
+
+        fieldwork = read_fieldwork(self.others, place, self.data, self.needs, findings)
+        if records.empty or findings.incomplete:
+            return []
+        seasons = dated_seasons(records, fieldwork, settings)
+        flag_doubtful(records, findings)
+        fieldwork.log_unused()
+        return seasons
+
+    def from_histories(self) -> list[Season]:
+        rows = self._tidy(lambda table: read_histories(table, self.data, self.settings))
+        occasions = {} if rows.empty else schedules(rows, self.settings, self.findings)
+
+        def place(table: Table) -> None:
+            select_rows(table, self.data)
+            if occasions:
+                place_numbered(table, occasions)
+
+        fieldwork = read_fieldwork(self.others, place, self.data, self.needs, self.findings)
+        if rows.empty or self.findings.incomplete:
+            return []
+        seasons = numbered_seasons(rows, fieldwork, occasions)
+        fieldwork.log_unused()
+        return seasons
+
+    def _tidy(self, read: Callable[[Table], pd.DataFrame]) -> pd.DataFrame:
+        frames = []
+        for table in self.birds:
+            with self.findings.collecting():
+                frames.append(read(table))
+                table.cells = table.cells.head(0).copy()  # the largest thing in memory
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame({"season": []})

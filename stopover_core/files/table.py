@@ -1,0 +1,117 @@
+"""One file's cells as text, under their headers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.errors import StopoverError, suggestion
+from stopover_core.files.findings import Findings, listed, quoted
+from stopover_core.files.headers import ROLES, candidates, named
+from stopover_core.files.sources import InputFile
+
+
+@dataclass
+class Table:
+    """`cells` has a column for each position in `header`, then `file` and `row`.
+
+    Readers drop rows as they go, and add the columns that they have understood, by name.
+    """
+
+    file: InputFile
+    name: str
+    header: list[str]
+    cells: pd.DataFrame
+    findings: Findings
+    delimiter: str | None  # None for a workbook or Parquet file
+    mark: bool = False  # read from a MARK file
+    code_page_assumed: bool = False
+    understood: dict[str, str] = field(default_factory=dict)  # name: where it was found
+    used: set[int] = field(default_factory=set)  # the positions that were read
+
+    def find(self, name: str) -> int | None:
+        """The position of a column, by its role or its name."""
+        columns = self.file.source.columns
+        found = candidates(name, self.header, columns, self.file.kind)
+        given = columns.get(name)
+        if given and name in self.file.own_columns and not named(given, self.header):
+            raise self.no_column(given, f"which columns.{name} names")
+        if not found:
+            return None
+        if not all(self._agree(name, found[0], other) for other in found[1:]):
+            headers = [self.header[column] for column in found]
+            fix = "Rename all but one." if len(set(headers)) == 1 else choose(name, headers[-1])
+            raise StopoverError(
+                f"{self.name}: {' and '.join(map(quoted, headers))} could each be '{name}'. {fix}"
+            )
+        self.understand(name, found[:1], quoted(self.header[found[0]]))
+        return found[0]
+
+    def understand(self, name: str, positions: list[int], where: str) -> None:
+        self.understood.setdefault(name, where)
+        self.used.update(positions)
+
+    def _agree(self, name: str, one: int, other: int) -> bool:
+        if name == "bird":  # a ring and a flag that tell the same birds apart
+            return np.array_equal(self.cells[one].factorize()[0], self.cells[other].factorize()[0])
+        return self.cells[one].equals(self.cells[other])
+
+    def has(self, name: str) -> bool:
+        return self.find(name) is not None
+
+    def column(self, name: str) -> pd.Series:
+        """Blank where the table has no such column."""
+        position = self.find(name)
+        if position is None:
+            return pd.Series("", index=self.cells.index, dtype="str")
+        return self.cells[position]
+
+    def spare_headers(self) -> list[str]:
+        """The names of the columns that have no role."""
+        columns, kind = self.file.source.columns, self.file.kind
+        used = {i for role in ROLES[kind] for i in candidates(role, self.header, columns, kind)}
+        aliases = {to: name for name, to in columns.items() if name not in ROLES[kind]}
+        spare = [cell for i, cell in enumerate(self.header) if cell and i not in used]
+        return [aliases.get(cell, cell) for cell in spare]
+
+    def drop(self, unwanted: Any, reason: str) -> None:
+        self.cells = self.findings.drop(self.cells, unwanted, reason)
+
+    def refuse(self, wrong: Any, name: str, why: str | Callable[[str], str]) -> None:
+        """Report the rows whose cell in this column is wrong, and go on without them."""
+        if not np.any(wrong):
+            return
+        position = self.find(name)
+        assert position is not None
+
+        def explain(row: Any) -> str:
+            cause = why if isinstance(why, str) else why(row[position])
+            cell = quoted(row[position]) if row[position] else "the blank"
+            return f"{cell} in column {quoted(self.header[position])} {cause}"
+
+        self.findings.refuse(self.cells[wrong], explain)
+        self.cells = self.cells[~wrong]
+
+    def no_column(self, name: str, purpose: str) -> StopoverError:
+        return StopoverError(
+            f"{self.name} has no column '{name}', {purpose}. {nearest_header(name, self.header)}"
+        )
+
+
+def nearest_header(name: str, header: list[str]) -> str:
+    names = list(dict.fromkeys(filter(None, header)))
+    hint = suggestion(name, names)
+    return hint if hint.startswith("Did") else f"Its columns are: {listed(map(quoted, names), 25)}."
+
+
+def choose(name: str, header: str) -> str:
+    return f'Say which under data.columns, as in {{{name}: "{header}"}}.'
+
+
+def per_value(cells: pd.Series, read: Callable[[str], Any], dtype: Any = "str") -> pd.Series:
+    """`read` of each cell, called once for each distinct text."""
+    codes, texts = cells.factorize()
+    values = pd.array([read(text) for text in texts.tolist()], dtype=dtype)
+    return pd.Series(values.take(codes), index=cells.index)

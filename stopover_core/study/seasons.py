@@ -1,0 +1,102 @@
+"""Seasons on disk, and the digests that tell whether one has changed."""
+
+import hashlib
+import json
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from stopover_core.config.models import Model
+from stopover_core.season import Season
+from stopover_core.storage import read_parquet, write_parquet
+
+
+def save_season(season: Season, path: Path) -> None:
+    """Write one row per history, with the occasions as metadata. Equal seasons give equal bytes."""
+    import pandas as pd
+
+    rows = {
+        "history": [row.tobytes().decode() for row in season.histories.astype(np.uint8) + ord("0")],
+        "frequency": season.frequency.astype(np.int64),
+        "removed": season.removed,
+    }
+    if season.birds is not None:
+        rows["bird"] = season.birds
+    for name, values in sorted(season.measurements.items()):
+        taken = zip(values, season.histories, strict=True)
+        rows[f"measured {name}"] = [row[recorded] for row, recorded in taken]
+    write_parquet(path, pd.DataFrame(rows), _about(season))
+
+
+def load_season(path: Path) -> Season:
+    rows, about = read_parquet(path)
+    digits = np.frombuffer("".join(rows["history"]).encode(), dtype=np.uint8)
+    histories = digits.reshape(len(rows), len(about["types"])) == ord("1")
+    measurements = {name: np.full(histories.shape, np.nan) for name in about["measurements"]}
+    for name, values in measurements.items():
+        values[histories] = np.concatenate([[], *rows[f"measured {name}"]])
+    return Season(
+        histories=histories,
+        frequency=np.array(rows["frequency"], dtype=np.int64),
+        removed=np.array(rows["removed"], dtype=bool),
+        types=np.array(about["types"], dtype=str),
+        lengths=np.array(about["lengths"], dtype=float),
+        counts=np.array(about["counts"], dtype=float),
+        group=about["group"],
+        label=about["label"],
+        first_date=date.fromisoformat(about["first_date"]) if about["first_date"] else None,
+        birds=np.array(rows["bird"], dtype=str) if "bird" in rows else None,
+        covariates={
+            name: np.array(values, dtype=str if isinstance(values[0], str) else float)
+            for name, values in about["covariates"].items()
+        },
+        measurements=measurements,
+        scans=np.array(about["scans"], dtype=np.int64).reshape(-1, 3),
+        notes=tuple(about["notes"]),
+    )
+
+
+def season_digest(season: Season, model: Model | None = None) -> str:
+    """A hash of the season or, given a model, of only what a fit of that model depends on."""
+    if model is not None:
+        used = frozenset().union(*model.covariates.values())
+        measured = model.condition.columns if model.condition else ()
+        season = replace(
+            season,
+            covariates={k: v for k, v in season.covariates.items() if k in used},
+            measurements={k: v for k, v in season.measurements.items() if k in measured},
+            notes=(),
+        )
+    content = _about(season) | {
+        "frequency": season.frequency.tolist(),
+        "removed": season.removed.tolist(),
+        "birds": None if season.birds is None else season.birds.tolist(),
+        "measured": {k: _listed(v[season.histories]) for k, v in season.measurements.items()},
+    }
+    digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
+    digest.update(np.packbits(season.histories).tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _about(season: Season) -> dict[str, Any]:
+    return {
+        "group": season.group,
+        "label": season.label,
+        "first_date": season.first_date.isoformat() if season.first_date else None,
+        "types": season.types.tolist(),
+        "lengths": _listed(season.lengths),
+        "counts": _listed(season.counts),
+        "covariates": {name: _listed(values) for name, values in season.covariates.items()},
+        "measurements": sorted(season.measurements),
+        "scans": season.scans.tolist(),
+        "notes": list(season.notes),
+    }
+
+
+def _listed(values: np.ndarray) -> list[Any]:
+    if values.dtype.kind in "UO":
+        return list(map(str, values))
+    return [None if np.isnan(value) else value for value in values.astype(float).tolist()]
