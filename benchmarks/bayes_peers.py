@@ -19,9 +19,9 @@ from peers.inputs import knots, shared_file, size_of
 from platformdirs import user_cache_path
 
 from stopover_core import Season
-from stopover_core.analysis.convergence import import_arviz
-from stopover_core.analysis.fitting import fit_model, warm_up
 from stopover_core.config.models import Model
+from stopover_core.fitting.bayes.convergence import import_arviz
+from stopover_core.fitting.fitter import fit_model, warm_up
 
 MODEL = Model(method="bayes", retention="~mixture", detection="~time + mixture", classes=2)
 TARGETS = {"JAGS": 3000, "NumPyro": 5}

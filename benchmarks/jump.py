@@ -11,10 +11,10 @@ from peers.inputs import example, peak_mb, shared_file
 from peers.plain_jump import plain_chain
 
 from stopover_core import read_season
-from stopover_core.analysis.convergence import import_arviz
-from stopover_core.analysis.fitting import fit_model
 from stopover_core.config.models import Model
-from stopover_core.inference.jump import JumpSampler
+from stopover_core.fitting.bayes.convergence import import_arviz
+from stopover_core.fitting.fitter import fit_model
+from stopover_core.inference.jump.sampler import JumpSampler
 from stopover_core.inference.modes import find_mode
 from stopover_core.model.binding import bind
 

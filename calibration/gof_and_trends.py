@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.bias_worlds import scenario_world
-from stopover_core.analysis.fitting import fit_model
-from stopover_core.analysis.gof import goodness_of_fit
-from stopover_core.analysis.trends import trend_tables
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import default_models
 from stopover_core.config.simulations import Scenario
+from stopover_core.fitting.fitter import fit_model
+from stopover_core.gof.bootstrap import goodness_of_fit
 from stopover_core.season import Season
+from stopover_core.synthesis.trends import trend_tables
 
 SEASONS, STUDIES, SLOPE = 1000, 300, -0.03
 

@@ -16,10 +16,10 @@ import pandas as pd
 from families import FAMILIES, PLANTED, Family, PriorSampler
 from scipy import special, stats
 
-from stopover_core.analysis import bayes
-from stopover_core.analysis.bias_truth import POPULATION, Truth
-from stopover_core.analysis.fitting import fit_model
 from stopover_core.array_types import Floats
+from stopover_core.bias.truth import POPULATION, Truth
+from stopover_core.fitting.bayes import sampling
+from stopover_core.fitting.fitter import fit_model
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet, write_parquet
 
@@ -41,7 +41,7 @@ def rank_one(family: Family, seed: int) -> list[dict[str, object]]:
         if simulated.season.birds_seen < FEWEST_BIRDS:
             continue
         # A chain this short would always be run again for longer.
-        with patch.object(bayes, "ATTEMPTS", bayes.ATTEMPTS[:1]):
+        with patch.object(sampling, "ATTEMPTS", sampling.ATTEMPTS[:1]):
             fit = fit_model(simulated.season, family.model, seed=seed, brief=True)
         if fit.draws is not None:
             break

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from stopover_core.analysis.bias_truth import POPULATION, Truth
-from stopover_core.analysis.bias_worlds import scenario_world
+from stopover_core.bias.truth import POPULATION, Truth
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.simulations import Scenario
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed

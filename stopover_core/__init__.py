@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stopover_core.cleaning.pipeline import read_data
     from stopover_core.errors import StopoverError
-    from stopover_core.inference.fit import Fit
+    from stopover_core.fitting.fit import Fit
     from stopover_core.report.figures import plot_fit
     from stopover_core.season import Season
     from stopover_core.study.notebook import fit_model, read_season
@@ -25,7 +25,7 @@ __all__ = [
 
 # Imported on first use: every job and command passes through this file.
 _HOMES = {
-    "Fit": "inference.fit",
+    "Fit": "fitting.fit",
     "Results": "study.results",
     "Season": "season",
     "StopoverError": "errors",

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.config.models import Model
-from stopover_core.inference.fit import COLUMNS, Fit
+from stopover_core.fitting.fit import COLUMNS, Fit
 from stopover_core.season import Season
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.bias_worlds import scenario_world
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.simulations import Scenario
 from stopover_core.season import Season
 

@@ -9,10 +9,10 @@ import pytest
 from scipy import special, stats
 from seasons import estimate_of, reference_season, season_of, simulated_season
 
-from stopover_core.analysis import bayes
-from stopover_core.analysis.fitting import fit_model
 from stopover_core.config.models import Model
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.bayes import sampling
+from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fitter import fit_model
 
 
 def fitted(season, seed=1, threads=1, **settings):
@@ -183,7 +183,7 @@ def test_stored_draws_load_into_arviz(mixture, tmp_path):
 def test_short_chains_run_longer_and_are_then_flagged(two_kinds):
     lines = []
     fit = fit_model(two_kinds, Model(method="bayes", draws=20, chains=2), progress=lines.append)
-    assert len(fit.draws) == 2 * 20 * bayes.ATTEMPTS[-1][0]
+    assert len(fit.draws) == 2 * 20 * sampling.ATTEMPTS[-1][0]
     assert (fit.converged, fit.usable) == (False, False)
     assert "did not converge" in fit.warnings[0]
     assert any("running longer" in line for line in lines)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from stopover_core.analysis.bias import run_batch, summarise_bias
-from stopover_core.analysis.bias_worlds import scenario_world
-from stopover_core.analysis.fitting import fit_model
+from stopover_core.bias.replicates import run_batch, summarise_bias
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
+from stopover_core.fitting.fitter import fit_model
 
 PLAIN = {"occasions": 6, "size": 300, "retention": 0.8, "detection": 0.5}
 MODELS = {

@@ -5,10 +5,10 @@ import pytest
 from scipy import special, stats
 from seasons import season_of
 
-from stopover_core.analysis.fitting import fit_model
 from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
+from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.whitening import to_point, to_slope, whitening
 from stopover_core.model.binding import bind
 from stopover_core.model.columns import thin_plate_basis

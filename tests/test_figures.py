@@ -8,10 +8,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 from reporting import random_season
 
-from stopover_core.analysis.bias_worlds import scenario_world
-from stopover_core.analysis.fitting import fit_model
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario
+from stopover_core.fitting.fitter import fit_model
 from stopover_core.report.canvas import palette
 from stopover_core.report.figures import plot_fit
 

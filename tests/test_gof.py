@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from reporting import random_season, season_of
 from scipy import stats
 
-from stopover_core.analysis.gof import _fit_cjs, goodness_of_fit
+from stopover_core.gof.bootstrap import _fit_cjs, goodness_of_fit
 
 
 def test_statistics_match_r2ucare(shared):

@@ -6,9 +6,9 @@ import pytest
 from scipy import special, stats
 from seasons import estimate_of, reference_season, season_of, simulated_season
 
-from stopover_core.analysis.fitting import fit_model
 from stopover_core.config.models import Model
-from stopover_core.inference.jump import JumpSampler
+from stopover_core.fitting.fitter import fit_model
+from stopover_core.inference.jump.sampler import JumpSampler
 from stopover_core.inference.modes import find_mode
 from stopover_core.model.binding import bind
 

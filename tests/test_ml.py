@@ -9,12 +9,12 @@ import pytest
 from scipy import optimize, special, stats
 from seasons import estimate_of, reference_season, season_of, simulated_season
 
-from stopover_core.analysis.fitting import fit_model
 from stopover_core.config.models import Model
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fitter import fit_model
 from stopover_core.model.binding import bind
-from stopover_core.model.simulate import simulate
 from stopover_core.model.starts import starting_point
+from stopover_core.simulation.simulator import simulate
 
 
 def fitted(season, **settings):

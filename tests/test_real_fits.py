@@ -3,9 +3,9 @@
 import pytest
 from seasons import estimate_of
 
-from stopover_core.analysis.fitting import fit_model
 from stopover_core.cleaning.pipeline import read_data
 from stopover_core.config.models import Model, default_models
+from stopover_core.fitting.fitter import fit_model
 
 TERNS = "data/roseate-tern-capecod/HYResights_AllProofed.csv"
 WEEKLY = {"start": "07-16", "end": "09-24", "step": 7}

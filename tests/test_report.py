@@ -14,18 +14,18 @@ import pytest
 from PIL import Image
 from reporting import made_up_fit, random_season, season_of
 
-from stopover_core.analysis.bias import run_batch, summarise_bias
-from stopover_core.analysis.fitting import fit_model
-from stopover_core.analysis.gof import goodness_of_fit
-from stopover_core.analysis.tables import fits_of, study_tables
+from stopover_core.bias.replicates import run_batch, summarise_bias
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
-from stopover_core.inference.fit import COLUMNS
+from stopover_core.fitting.fit import COLUMNS
+from stopover_core.fitting.fitter import fit_model
+from stopover_core.gof.bootstrap import goodness_of_fit
 from stopover_core.report.detail_tables import detail_tables
 from stopover_core.report.findings import cautions
-from stopover_core.report.headline import Answer, headline_fit
 from stopover_core.report.publish import draw_season, write_report, write_tables
 from stopover_core.report.wording import number, value_of
+from stopover_core.synthesis.headline import Answer, headline_fit
+from stopover_core.synthesis.study_tables import fits_of, study_tables
 
 GROUP = "<script>alert(1)</script> $\\frac{$ 鳥 " + "long" * 20
 PLAIN, MIXED = "../_$x^$", '"><img src=x>'

@@ -5,8 +5,8 @@ import pytest
 from pydantic import ValidationError
 from scipy import special, stats
 
-from stopover_core.analysis.bias_truth import POPULATION, Truth
-from stopover_core.analysis.bias_worlds import scenario_world
+from stopover_core.bias.truth import POPULATION, Truth
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
 from stopover_core.errors import StopoverError

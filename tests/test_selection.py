@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from reporting import made_up_fit, season_of
 from scipy import stats
 
-from stopover_core.analysis.averaging import selected_estimates
-from stopover_core.analysis.selection import aicc, best_fit, compare_loo, overdispersion, rank
-from stopover_core.analysis.tables import TABLE_COLUMNS, study_tables
+from stopover_core.synthesis.averaging import selected_estimates
+from stopover_core.synthesis.selection import aicc, best_fit, compare_loo, overdispersion, rank
+from stopover_core.synthesis.study_tables import TABLE_COLUMNS, study_tables
 
 BAYES = {"method": "bayes"}
 MASS = {"condition": {"value": "mass"}}

@@ -8,9 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from stopover_core.analysis.bias_worlds import scenario_world
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.simulations import Scenario
-from stopover_core.model.simulate import simulate
+from stopover_core.simulation.simulator import simulate
 
 CONDITION = {"mean": 10, "rate": 0.3, "variance": 0.5, "start_mean": 7, "start_variance": 2}
 

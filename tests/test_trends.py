@@ -6,8 +6,8 @@ import pytest
 from reporting import made_up_fit, season_of
 from scipy import stats
 
-from stopover_core.analysis.regression import random_effects_line
-from stopover_core.analysis.tables import study_tables
+from stopover_core.synthesis.regression import random_effects_line
+from stopover_core.synthesis.study_tables import study_tables
 
 
 def tables_for(labels, unusable=(), first_day=lambda i: 10):

@@ -9,9 +9,9 @@ import time
 
 import numpy as np
 
-from stopover_core.inference.jump import Walker
-from stopover_core.inference.jump_moves import row_terms
-from stopover_core.inference.jump_steps import as_rows, with_rows
+from stopover_core.inference.jump.moves import row_terms
+from stopover_core.inference.jump.sampler import Walker
+from stopover_core.inference.jump.steps import as_rows, with_rows
 from stopover_core.model.layout import FAMILY, FIRST, NORMAL, SECOND, WAVE_BLOCK
 
 

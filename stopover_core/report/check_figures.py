@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.report.canvas import GREY, PALE, Look, Plate, band, whole_numbers
 from stopover_core.report.daily_figures import fit_plate, positions, time_panel
 from stopover_core.report.wording import label, number

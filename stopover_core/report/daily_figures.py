@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stopover_core.array_types import Floats
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.report.canvas import GREY, PALE, Look, Plate, band, dates, points, whole_numbers
 from stopover_core.report.wording import listed, percent, season_title
 from stopover_core.season import Season

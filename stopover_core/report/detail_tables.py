@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import pandas as pd
 
-from stopover_core.inference.fit import Fit
-from stopover_core.report.headline import Answer
+from stopover_core.fitting.fit import Fit
 from stopover_core.report.page_tables import Row, Table
 from stopover_core.report.wording import (
     MISSING,
@@ -17,6 +16,7 @@ from stopover_core.report.wording import (
     with_interval,
 )
 from stopover_core.season import Season
+from stopover_core.synthesis.headline import Answer
 
 
 def detail_tables(answer: Answer) -> list[Table]:

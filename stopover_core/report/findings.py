@@ -7,10 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.analysis.selection import aicc
-from stopover_core.analysis.trends import last_date
-from stopover_core.inference.fit import Fit
-from stopover_core.report.headline import Answer
+from stopover_core.fitting.fit import Fit
 from stopover_core.report.wording import (
     counted,
     day_and_month,
@@ -22,6 +19,9 @@ from stopover_core.report.wording import (
     signed,
 )
 from stopover_core.season import Season
+from stopover_core.synthesis.headline import Answer
+from stopover_core.synthesis.selection import aicc
+from stopover_core.synthesis.trends import last_date
 
 _LEVEL = 0.05
 _CLEAR_LEAD = 2  # in AICc

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from stopover_core.array_types import Floats
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.report.canvas import (
     GREY,
     LINE_STYLES,

@@ -11,9 +11,9 @@ from stopover_core.config.models import Model, default_models
 from stopover_core.report import findings, page_tables
 from stopover_core.report.detail_tables import detail_tables
 from stopover_core.report.gallery import Picture
-from stopover_core.report.headline import Answer, trend_model
 from stopover_core.report.methods import methods_paragraphs, model_structures, references
 from stopover_core.report.wording import season_title
+from stopover_core.synthesis.headline import Answer, trend_model
 
 
 def render_page(

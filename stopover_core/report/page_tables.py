@@ -7,7 +7,6 @@ import pandas as pd
 
 from stopover_core.report.bias_figures import main_rows, with_cases
 from stopover_core.report.findings import gof_meaning, season_cautions
-from stopover_core.report.headline import Answer, headline_quantities
 from stopover_core.report.wording import (
     MISSING,
     estimate_text,
@@ -18,6 +17,7 @@ from stopover_core.report.wording import (
     row_label,
     signed,
 )
+from stopover_core.synthesis.headline import Answer, headline_quantities
 
 _LONGEST_TABLE = 40
 

@@ -3,9 +3,8 @@
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from stopover_core.analysis.selection import overdispersion
 from stopover_core.config.models import Model
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name, season_name
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
@@ -14,6 +13,7 @@ from stopover_core.study.keys import key_of
 from stopover_core.study.layout import FITS
 from stopover_core.study.plan import listed_fits
 from stopover_core.study.seasons import season_digest
+from stopover_core.synthesis.selection import overdispersion
 
 _NO_BEST = "No maximum-likelihood fit of this season is usable, so none can give its structure."
 
@@ -51,7 +51,7 @@ def fit_in_study(
     """Fit with a seed of this season and model's own, so that no other has a bearing on it."""
     if model.like:
         return Fit(name, model, season.group, season.label, warnings=[_NO_BEST])
-    from stopover_core.analysis.fitting import fit_model
+    from stopover_core.fitting.fitter import fit_model
 
     title = season.label if season.group == "all" else f"{season.group} {season.label}"
     return fit_model(

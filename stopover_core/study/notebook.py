@@ -7,7 +7,7 @@ from stopover_core.cleaning.pipeline import read_data
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
 from stopover_core.study.fits import fit_in_study
 from stopover_core.study.results import choose_season

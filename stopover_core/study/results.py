@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
 from stopover_core.storage import read_json, read_parquet, replacing, write_parquet
 from stopover_core.study.layout import RECORD

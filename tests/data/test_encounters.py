@@ -6,10 +6,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from views import by_bird, days, logged, may
 
-from stopover_core.analysis.season_summary import summarise
 from stopover_core.cleaning.pipeline import read_data
 from stopover_core.errors import StopoverError
 from stopover_core.study.seasons import season_digest
+from stopover_core.synthesis.season_summary import summarise
 
 
 def test_days_without_records_are_unsampled_occasions(read):

@@ -1,7 +1,7 @@
 import json
 from pathlib import Path
 
-from stopover_core.analysis.gof import goodness_of_fit
+from stopover_core.gof.bootstrap import goodness_of_fit
 from stopover_core.storage import write_parquet
 from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season

@@ -10,10 +10,10 @@ from stopover_core.study.running import running
 
 with running(snakemake.log[0]) as progress:
     models = Plan.load(snakemake.input.plan).models
-    key = key_of(models, str(BUNDLE), code_key("stopover_core.analysis.fitting"))
+    key = key_of(models, str(BUNDLE), code_key("stopover_core.fitting.fitter"))
     warm = cache_folder() / f"{key}.warm"
     if not warm.exists():
-        from stopover_core.analysis.fitting import warm_up
+        from stopover_core.fitting.fitter import warm_up
 
         progress("Compiling the models. After an install this takes a minute or two, once.")
         with (cache_folder() / f"{key_of(str(BUNDLE))}.lock").open("w") as lock:

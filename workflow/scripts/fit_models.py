@@ -1,12 +1,12 @@
 import json
 from pathlib import Path
 
-from stopover_core.analysis.selection import best_fit
 from stopover_core.config.models import Model
 from stopover_core.storage import write_json
 from stopover_core.study.fits import load_c_hat, load_fits, stored_fit
 from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season
+from stopover_core.synthesis.selection import best_fit
 
 with running(snakemake.log[0]) as progress:
     settings = json.loads(snakemake.params.settings)

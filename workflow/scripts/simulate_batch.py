@@ -1,7 +1,7 @@
 import json
 from pathlib import Path
 
-from stopover_core.analysis.bias import run_batch
+from stopover_core.bias.replicates import run_batch
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
 from stopover_core.storage import write_parquet

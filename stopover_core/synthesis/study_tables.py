@@ -6,9 +6,11 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from stopover_core.analysis.averaging import selected_estimates
-from stopover_core.analysis.season_summary import summarise
-from stopover_core.analysis.selection import (
+from stopover_core.fitting.fit import COLUMNS, Fit
+from stopover_core.season import Season
+from stopover_core.synthesis.averaging import selected_estimates
+from stopover_core.synthesis.season_summary import summarise
+from stopover_core.synthesis.selection import (
     LOO_COLUMNS,
     aicc,
     best_fit,
@@ -16,9 +18,7 @@ from stopover_core.analysis.selection import (
     overdispersion,
     rank,
 )
-from stopover_core.analysis.trends import TREND_COLUMNS, trend_tables
-from stopover_core.inference.fit import COLUMNS, Fit
-from stopover_core.season import Season
+from stopover_core.synthesis.trends import TREND_COLUMNS, trend_tables
 
 # A fit's other tables hold draws or pointwise values, which only figures and comparisons need.
 _FIT_TABLES = [name for name in COLUMNS if name not in ("discrepancies", "class_draws", "loo")]

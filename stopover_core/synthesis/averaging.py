@@ -7,10 +7,10 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr
 
-from stopover_core.analysis.selection import best_fit, candidates, rank
 from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
-from stopover_core.inference.fit import COLUMNS, Fit
+from stopover_core.fitting.fit import COLUMNS, Fit
+from stopover_core.synthesis.selection import best_fit, candidates, rank
 
 # A quantity is averaged only if the models that estimate it hold nearly all the weight.
 _LEAST_WEIGHT = 0.95

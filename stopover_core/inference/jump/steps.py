@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from stopover_core.array_types import Floats, Integers
-from stopover_core.inference.jump_moves import (
+from stopover_core.inference.jump.moves import (
     BIRTH,
     DEATH,
     MERGE,

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.bias_truth import POPULATION, Truth, Truths
-from stopover_core.analysis.bias_worlds import World, fitted_world, scenario_world
-from stopover_core.analysis.fitting import fit_model
-from stopover_core.analysis.selection import best_fit
+from stopover_core.bias.truth import POPULATION, Truth, Truths
+from stopover_core.bias.worlds import World, fitted_world, scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
-from stopover_core.inference.fit import SIZES, Fit
+from stopover_core.fitting.fit import SIZES, Fit
+from stopover_core.fitting.fitter import fit_model
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
+from stopover_core.synthesis.selection import best_fit
 
 _CASE = ["study", "scenario", "group", "season", "setting", "value"]
 _RESULT = ["quantity", "class", "truth", "estimate", "lower", "upper", "usable"]

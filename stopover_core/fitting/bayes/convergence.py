@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.fit_tables import table
-from stopover_core.analysis.posterior import Posterior
-from stopover_core.analysis.quantities import Key
 from stopover_core.array_types import Floats
+from stopover_core.fitting.bayes.posterior import Posterior
+from stopover_core.fitting.fit_tables import table
+from stopover_core.fitting.quantities import Key
 
 RHAT, ESS = 1.01, 400
 JUMP_RHAT, JUMP_ESS = 1.05, 100  # counts move slowly; size is still held to ESS

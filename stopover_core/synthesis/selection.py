@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 
 LOO_COLUMNS = [
     "model",

@@ -9,8 +9,8 @@ from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, parse_prior
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
-from stopover_core.inference.jump_moves import MOVE_NAMES, SHIFT, Family
-from stopover_core.inference.jump_steps import class_steps, hamiltonian_step, wave_steps
+from stopover_core.inference.jump.moves import MOVE_NAMES, SHIFT, Family
+from stopover_core.inference.jump.steps import class_steps, hamiltonian_step, wave_steps
 from stopover_core.inference.modes import Mode, objective_of
 from stopover_core.inference.optimise import information, maximise
 from stopover_core.model.binding import Bound

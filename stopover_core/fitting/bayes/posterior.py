@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.analysis import quantities
-from stopover_core.analysis.quantities import CurveKey, Key
-from stopover_core.analysis.scans import Share
-from stopover_core.analysis.stays import draw_latent, draw_size
 from stopover_core.array_types import Floats, Integers
+from stopover_core.fitting import quantities
+from stopover_core.fitting.marked_share import Share
+from stopover_core.fitting.quantities import CurveKey, Key
+from stopover_core.fitting.stays import draw_latent, draw_size
 from stopover_core.inference.chains import Chain
 from stopover_core.kernels.latent import tally
 from stopover_core.model.binding import Bound

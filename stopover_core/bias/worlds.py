@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from stopover_core.analysis.scans import fit_share
 from stopover_core.array_types import Flags, Floats
 from stopover_core.config.formulas import Factor, parse_formula
 from stopover_core.config.simulations import Part, Scenario, Wave
 from stopover_core.errors import StopoverError
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.marked_share import fit_share
 from stopover_core.model.parameters import ConditionProcess, Parameters
 from stopover_core.model.records import condition_values
-from stopover_core.model.simulate import Counting, Simulated, simulate
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
+from stopover_core.simulation.simulator import Counting, Simulated, simulate
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from stopover_core.analysis.fit_tables import Summary
 from stopover_core.array_types import Flags, Floats
 from stopover_core.confidence import Z95
+from stopover_core.fitting.fit_tables import Summary
 from stopover_core.inference.modes import FLAT, covariance_of
 from stopover_core.inference.optimise import Optimum
 

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis import convergence, posterior_tables
-from stopover_core.analysis.fit_tables import table
-from stopover_core.analysis.posterior import Posterior, derive
-from stopover_core.analysis.predictive import predictive_checks
-from stopover_core.analysis.scans import Share
+from stopover_core.fitting.bayes import convergence, summaries
+from stopover_core.fitting.bayes.posterior import Posterior, derive
+from stopover_core.fitting.bayes.predictive import predictive_checks
+from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit_tables import table
+from stopover_core.fitting.marked_share import Share
 from stopover_core.inference.chains import Chain, Progress
-from stopover_core.inference.fit import Fit
-from stopover_core.inference.jump import JumpSampler, count_prior
+from stopover_core.inference.jump.sampler import JumpSampler, count_prior
 from stopover_core.inference.modes import Mode, find_mode, finer_grid
 from stopover_core.inference.nuts import prepare, sample_nuts
 from stopover_core.model.binding import Bound
@@ -94,14 +94,14 @@ def fit_bayes(
         )
     _report_bound(fit, posterior)
     _report_counts(fit, posterior)
-    fit.point = posterior_tables.central_parameters(posterior)
+    fit.point = summaries.central_parameters(posterior)
     fit.draws = _draws_table(posterior, chains)
-    fit.tables["estimates"] = posterior_tables.estimates_table(posterior, diagnostics)
+    fit.tables["estimates"] = summaries.estimates_table(posterior, diagnostics)
     if not brief:
         checks, warnings = predictive_checks(posterior, rng)
         fit.warnings += warnings
         fit.tables |= (
-            posterior_tables.detail_tables(posterior, rng) | checks | {"diagnostics": diagnostics}
+            summaries.detail_tables(posterior, rng) | checks | {"diagnostics": diagnostics}
         )
         fit.loglik = float(checks["checks"].set_index("check")["observed"]["log_likelihood"])
         if jumper:

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.special import expit, logit
 
-from stopover_core.analysis.delta import LOGIT, Delta
-from stopover_core.analysis.fit_tables import Summary
-from stopover_core.analysis.quantities import Key, halfway
-from stopover_core.analysis.scans import Share
 from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
+from stopover_core.fitting.fit_tables import Summary
+from stopover_core.fitting.marked_share import Share
+from stopover_core.fitting.ml.delta import LOGIT, Delta
+from stopover_core.fitting.quantities import Key, halfway
 from stopover_core.inference.profile import Profiler
 from stopover_core.model.binding import Bound
 from stopover_core.model.layout import HIGH, LOW

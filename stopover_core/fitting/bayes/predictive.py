@@ -7,20 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.complete_data import complete_data_statistics
-from stopover_core.analysis.fit_tables import table
-from stopover_core.analysis.posterior import Posterior
-from stopover_core.analysis.quantities import natural
-from stopover_core.analysis.stays import draw_latent
 from stopover_core.array_types import Floats
+from stopover_core.fitting.bayes.complete_data import complete_data_statistics
+from stopover_core.fitting.bayes.posterior import Posterior
+from stopover_core.fitting.fit_tables import table
+from stopover_core.fitting.quantities import natural
+from stopover_core.fitting.stays import draw_latent
 from stopover_core.kernels.latent import Birds
 from stopover_core.model.binding import Bound, unit_constant
 from stopover_core.model.density import unrecorded_terms
 from stopover_core.model.layout import SIZE_FREE
 from stopover_core.model.records import condition_values, to_records
-from stopover_core.model.simulate import Simulated, simulate
 from stopover_core.model.survey import Survey
 from stopover_core.season import Season
+from stopover_core.simulation.simulator import Simulated, simulate
 
 _REPLICATES = 400
 _EXTREME_P = 0.005

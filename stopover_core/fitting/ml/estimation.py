@@ -5,8 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopover_core.analysis import fit_tables, ml_intervals, ml_trouble, quantities
-from stopover_core.analysis.delta import (
+from stopover_core.array_types import Floats
+from stopover_core.confidence import Z95
+from stopover_core.fitting import fit_tables, quantities
+from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit_tables import Summary
+from stopover_core.fitting.marked_share import Share
+from stopover_core.fitting.ml import intervals, trouble
+from stopover_core.fitting.ml.delta import (
     ANGLE,
     LOG,
     LOGIT,
@@ -16,13 +22,8 @@ from stopover_core.analysis.delta import (
     Scale,
     on_boundary,
 )
-from stopover_core.analysis.fit_tables import Summary
-from stopover_core.analysis.quantities import Key, Stack
-from stopover_core.analysis.scans import Share
-from stopover_core.analysis.stays import variance_of_seen_days
-from stopover_core.array_types import Floats
-from stopover_core.confidence import Z95
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.quantities import Key, Stack
+from stopover_core.fitting.stays import variance_of_seen_days
 from stopover_core.inference.modes import Mode, find_mode, settle
 from stopover_core.inference.optimise import Optimum, information, maximise
 from stopover_core.inference.profile import HigherPoint, Profiler
@@ -115,9 +116,9 @@ class _Estimation:
         if brief:
             return
         daily = quantities.daily_rates(bound, self.stack)
-        ml_trouble.report_boundaries(fit, daily, self.delta)
-        ml_trouble.report_collapse(fit, self.stack, self.survey.membership.sum(axis=0))
-        ml_trouble.report_starts(fit, mode)
+        trouble.report_boundaries(fit, daily, self.delta)
+        trouble.report_collapse(fit, self.stack, self.survey.membership.sum(axis=0))
+        trouble.report_starts(fit, mode)
         self._fill_tables(daily)
 
     def _count_parameters(self, identified: int) -> None:
@@ -139,12 +140,12 @@ class _Estimation:
         bound, delta, stack = self.bound, self.delta, self.stack
         size = delta.summary(self.size)
         if profile:
-            size = ml_intervals.with_limits(size, *ml_intervals.size_limits(self.profiler))
+            size = intervals.with_limits(size, *intervals.size_limits(self.profiler))
         else:
             size = Summary(size.estimate, np.nan, np.nan, np.nan)
         result = {("size", 0): size}
         if self.share:
-            result |= ml_intervals.totals(self.share, delta, self.size[:, None] * stack.entry, size)
+            result |= intervals.totals(self.share, delta, self.size[:, None] * stack.entry, size)
         for (name, of_class), values in quantities.scalars(bound, stack).items():
             summary = delta.summary(values, _scale_of(name))
             if (
@@ -152,18 +153,18 @@ class _Estimation:
                 and name in bound.frames
                 and not summary.se < _PRECISE_ENOUGH * values[0] * (1 - values[0])
             ):
-                limits = ml_intervals.rate_limits(self.profiler, name, of_class)
-                summary = ml_intervals.with_limits(summary, *limits)
+                limits = intervals.rate_limits(self.profiler, name, of_class)
+                summary = intervals.with_limits(summary, *limits)
             result[name, of_class] = summary
             if name == "retention" and not on_boundary(values[0]):
-                result["stay_expected", of_class] = ml_intervals.expected_stay(summary)
+                result["stay_expected", of_class] = intervals.expected_stay(summary)
         variances = [key for key in result if key[0].startswith("smoothing")]
         for key, marginal in zip(variances, self.mode.smoothing, strict=True):
             plausible = np.exp(2 * self.mode.smoothing_grid[marginal > marginal.max() - Z95**2 / 2])
-            result[key] = ml_intervals.with_limits(result[key], plausible[0], plausible[-1])
+            result[key] = intervals.with_limits(result[key], plausible[0], plausible[-1])
         if not bound.model.closed:
             result |= self._stays(profile)
-            result |= ml_intervals.median_arrival(bound, delta, stack.entry, self.size[0])
+            result |= intervals.median_arrival(bound, delta, stack.entry, self.size[0])
         return result
 
     def _stays(self, profile: bool) -> dict[Key, Summary]:
@@ -171,7 +172,7 @@ class _Estimation:
         by_class = stack.present @ self.season.lengths
         stay = delta.summary((stack.share * by_class).sum(axis=1), LOG)
         if profile:
-            stay = ml_intervals.with_limits(stay, *ml_intervals.stay_limits(self.profiler))
+            stay = intervals.with_limits(stay, *intervals.stay_limits(self.profiler))
         # The birds seen are a fixed set, so chance in their own stays adds to that of the rates.
         chance = variance_of_seen_days(self.bound, self.survey, self.rng)
         seen = delta.summary(self.days_seen / birds)
@@ -205,7 +206,7 @@ class _Estimation:
         if not bound.model.closed:
             daily["arrivals", 0] = delta.summary(self.size[:, None] * stack.entry, ROOT)
         if self.share:
-            by_model, by_share = ml_intervals.scaled_to_total(self.share, present)
+            by_model, by_share = intervals.scaled_to_total(self.share, present)
             root = np.sqrt(by_model[0])
             margin = Z95 * np.hypot(
                 delta.se(np.sqrt(by_model)), Delta(self.share.optimum).se(np.sqrt(by_share))

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopover_core.analysis.bias_worlds import World
 from stopover_core.array_types import Floats
+from stopover_core.bias.worlds import World
 from stopover_core.model.parameters import ConditionProcess
-from stopover_core.model.simulate import Simulated, expected_presence, simulate
 from stopover_core.season import Season
+from stopover_core.simulation.simulator import Simulated, expected_presence, simulate
 
 POPULATION = 0  # in place of a class, since those are numbered from 1
 _BIRDS_PER_FLOCK, _FLOCKS = 10_000, 20

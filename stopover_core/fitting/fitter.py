@@ -6,15 +6,15 @@ from importlib import import_module
 
 import numpy as np
 
-from stopover_core.analysis.bayes import fit_bayes
-from stopover_core.analysis.convergence import import_arviz
-from stopover_core.analysis.ml import fit_ml
-from stopover_core.analysis.scans import fit_share
 from stopover_core.cleaning.needs import check_season
 from stopover_core.config.models import Condition, Model, Waves
 from stopover_core.errors import StopoverError
+from stopover_core.fitting.bayes.convergence import import_arviz
+from stopover_core.fitting.bayes.sampling import fit_bayes
+from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.marked_share import fit_share
+from stopover_core.fitting.ml.estimation import fit_ml
 from stopover_core.inference.chains import Progress
-from stopover_core.inference.fit import Fit
 from stopover_core.model.binding import bind
 from stopover_core.model.prior_rows import size_range
 from stopover_core.model.records import condition_values

@@ -4,10 +4,10 @@ from itertools import combinations
 
 import numpy as np
 
-from stopover_core.analysis.delta import BOUNDARY, Delta, on_boundary
-from stopover_core.analysis.quantities import Key, Stack
 from stopover_core.array_types import Floats
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.ml.delta import BOUNDARY, Delta, on_boundary
+from stopover_core.fitting.quantities import Key, Stack
 from stopover_core.inference.modes import SAME_MODE, Mode
 
 _SAME_RATE = 0.005

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.regression import random_effects_line
 from stopover_core.confidence import Z95
-from stopover_core.inference.fit import SIZES
+from stopover_core.fitting.fit import SIZES
 from stopover_core.season import Season
+from stopover_core.synthesis.regression import random_effects_line
 
 QUANTITIES = ("size", "total_size", "stay", "median_arrival_day")
 FEWEST_SEASONS = 3

@@ -7,10 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.analysis.tables import fits_of, rows_of
-from stopover_core.analysis.trends import central
-from stopover_core.inference.fit import Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
+from stopover_core.synthesis.study_tables import fits_of, rows_of
+from stopover_core.synthesis.trends import central
 
 
 def headline_fit(fits: list[Fit], best: Fit | None) -> Fit | None:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logsumexp
 
-from stopover_core.analysis import fit_tables
-from stopover_core.analysis.convergence import import_arviz, variable_name
-from stopover_core.analysis.fit_tables import Summary, dates_of, table
-from stopover_core.analysis.posterior import Posterior
-from stopover_core.analysis.quantities import natural
-from stopover_core.analysis.stays import draw_latent
 from stopover_core.array_types import Flags, Floats
-from stopover_core.inference.jump import count_prior
+from stopover_core.fitting import fit_tables
+from stopover_core.fitting.bayes.convergence import import_arviz, variable_name
+from stopover_core.fitting.bayes.posterior import Posterior
+from stopover_core.fitting.fit_tables import Summary, dates_of, table
+from stopover_core.fitting.quantities import natural
+from stopover_core.fitting.stays import draw_latent
+from stopover_core.inference.jump.sampler import count_prior
 from stopover_core.model.parameters import Parameters
 
 _WELL_SUPPORTED = 0.05

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stopover_core.analysis.quantities import CurveKey, Key
 from stopover_core.array_types import Floats
-from stopover_core.inference.fit import COLUMNS
+from stopover_core.fitting.fit import COLUMNS
+from stopover_core.fitting.quantities import CurveKey, Key
 from stopover_core.season import Season
 
 _LEADING = (

@@ -1,1 +1,0 @@
-"""Derived quantities, checks, selection, bias studies and trends."""

@@ -1,0 +1,1 @@
+"""Simulation studies: how far fits fall from a known truth."""

@@ -1,0 +1,1 @@
+"""Reversible jump over the numbers of classes and waves."""

@@ -1,0 +1,1 @@
+"""Birds simulated one by one, sharing no code with the likelihood."""

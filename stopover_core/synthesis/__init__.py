@@ -1,0 +1,1 @@
+"""Across fits and years: selection, averages, trends and the quoted answer."""
