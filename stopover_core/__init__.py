@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from stopover_core.cleaning.pipeline import read_data
     from stopover_core.errors import StopoverError
+    from stopover_core.figures.catalogue import plot_fit
     from stopover_core.fitting.fit import Fit
-    from stopover_core.report.figures import plot_fit
     from stopover_core.season import Season
     from stopover_core.study.notebook import fit_model, read_season
     from stopover_core.study.results import Results
@@ -30,7 +30,7 @@ _HOMES = {
     "Season": "season",
     "StopoverError": "errors",
     "fit_model": "study.notebook",
-    "plot_fit": "report.figures",
+    "plot_fit": "figures.catalogue",
     "read_data": "cleaning.pipeline",
     "read_season": "study.notebook",
 }

@@ -10,7 +10,7 @@ from pathlib import Path
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.study.housekeeping import claim
 from stopover_core.study.keys import versions
-from stopover_core.study.layout import BUNDLE
+from stopover_core.study.paths import BUNDLE
 from stopover_core.study.running import plain_errors
 
 _CHOOSING_CORES = ("--cores", "--jobs", "-j", "--profile", "--workflow-profile", "--executor")

@@ -11,9 +11,9 @@ from reporting import random_season
 from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario
+from stopover_core.figures.canvas import palette
+from stopover_core.figures.catalogue import plot_fit
 from stopover_core.fitting.fitter import fit_model
-from stopover_core.report.canvas import palette
-from stopover_core.report.figures import plot_fit
 
 
 def words(figure):

@@ -6,8 +6,8 @@ import pandas as pd
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from stopover_core.report import sheets
-from stopover_core.report.sheets import write_tables
+from stopover_core.report import spreadsheets
+from stopover_core.report.spreadsheets import write_tables
 
 AWKWARD = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", " =1", "'=1", "-1", "NA", "01000", "1E3"]
 AWKWARD += ["<r><t>x</t></r>", "<r>&</r>", "http://example.org", 'a,"b"', "é鳥"]
@@ -40,7 +40,7 @@ def test_no_csv_cell_is_a_formula_and_no_label_is_lost(tmp_path_factory, labels)
 
 
 def test_a_table_too_long_for_the_workbook_is_whole_in_its_csv(tmp_path, monkeypatch):
-    monkeypatch.setattr(sheets, "MAX_SHEET_ROWS", 2)
+    monkeypatch.setattr(spreadsheets, "MAX_SHEET_ROWS", 2)
     write_tables({"birds": pd.DataFrame({"bird": ["a", "b", "c"]})}, tmp_path)
     assert len(pd.read_csv(tmp_path / "birds.csv")) == 3
     assert "see birds.csv" in openpyxl.load_workbook(tmp_path / "tables.xlsx")["birds"]["A1"].value

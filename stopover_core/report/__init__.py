@@ -1,1 +1,1 @@
-"""Figures, the page and the workbook."""
+"""The page, and the tables as files."""

@@ -6,7 +6,9 @@ import pandas as pd
 
 from stopover_core.fitting.fit import Fit
 from stopover_core.report.page_tables import Row, Table
-from stopover_core.report.wording import (
+from stopover_core.season import Season
+from stopover_core.synthesis.headline import Answer
+from stopover_core.wording import (
     MISSING,
     estimate_text,
     label,
@@ -15,8 +17,6 @@ from stopover_core.report.wording import (
     value_of,
     with_interval,
 )
-from stopover_core.season import Season
-from stopover_core.synthesis.headline import Answer
 
 
 def detail_tables(answer: Answer) -> list[Table]:

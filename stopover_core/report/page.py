@@ -8,12 +8,12 @@ import pandas as pd
 import yaml
 
 from stopover_core.config.models import Model, default_models
-from stopover_core.report import findings, page_tables
+from stopover_core.figures.gallery import Picture
+from stopover_core.report import page_tables, sentences
 from stopover_core.report.detail_tables import detail_tables
-from stopover_core.report.gallery import Picture
 from stopover_core.report.methods import methods_paragraphs, model_structures, references
-from stopover_core.report.wording import season_title
 from stopover_core.synthesis.headline import Answer, trend_model
+from stopover_core.wording import season_title
 
 
 def render_page(
@@ -65,10 +65,10 @@ def _overview(group: str, answers: list[Answer], tables: dict[str, pd.DataFrame]
         "name": group,
         "table": page_tables.answer_table(answers),
         "answered": bool(model),
-        "cautions": findings.cautions(answers),
+        "cautions": sentences.cautions(answers),
         "trend_model": model,
-        "trends": [findings.trend_sentence(row, seasons) for row in trends.itertuples()],
-        "trend_notes": findings.trend_cautions(notes, seasons)
+        "trends": [sentences.trend_sentence(row, seasons) for row in trends.itertuples()],
+        "trend_notes": sentences.trend_cautions(notes, seasons)
         if model and len(answers) > 1
         else [],
     }
@@ -80,12 +80,12 @@ def _season(answer: Answer) -> dict[str, Any]:
         "title": season_title(season.group, season.label),
         "group": season.group,
         "label": season.label,
-        "fieldwork": findings.fieldwork(season),
+        "fieldwork": sentences.fieldwork(season),
         "notes": season.notes,
         "gof": page_tables.gof_table(answer),
         "models": page_tables.models_table(answer),
         "fit_notes": {fit.name: " ".join(fit.notes) for fit in answer.fits if fit.notes},
-        "costs": findings.heterogeneity_costs(answer),
+        "costs": sentences.heterogeneity_costs(answer),
         "details": detail_tables(answer),
         "sampler": page_tables.sampler_table(answer),
         "loo": page_tables.loo_table(answer),

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from stopover_core.report.bias_figures import main_rows, with_cases
-from stopover_core.report.findings import gof_meaning, season_cautions
-from stopover_core.report.wording import (
+from stopover_core.figures.bias import main_rows, with_cases
+from stopover_core.report.sentences import gof_meaning, season_cautions
+from stopover_core.synthesis.headline import Answer, headline_quantities
+from stopover_core.wording import (
     MISSING,
     estimate_text,
     label,
@@ -17,7 +18,6 @@ from stopover_core.report.wording import (
     row_label,
     signed,
 )
-from stopover_core.synthesis.headline import Answer, headline_quantities
 
 _LONGEST_TABLE = 40
 

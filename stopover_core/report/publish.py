@@ -7,15 +7,15 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.figures.bias import bias_plate, planning_plate
+from stopover_core.figures.canvas import Look, Plate, palette
+from stopover_core.figures.catalogue import season_plates
+from stopover_core.figures.gallery import read_pictures, save_plates
+from stopover_core.figures.overview import models_plate, years_plate
 from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name
-from stopover_core.report.bias_figures import bias_plate, planning_plate
-from stopover_core.report.canvas import Look, Plate, palette
-from stopover_core.report.figures import season_plates
-from stopover_core.report.gallery import read_pictures, save_plates
 from stopover_core.report.page import render_page
-from stopover_core.report.sheets import write_tables
-from stopover_core.report.study_figures import models_plate, years_plate
+from stopover_core.report.spreadsheets import write_tables
 from stopover_core.season import Season
 from stopover_core.storage import replacing
 from stopover_core.synthesis.headline import Answer

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
-from stopover_core.study.layout import OUTPUTS
+from stopover_core.study.paths import OUTPUTS
 
 _BATCH_COST = 1000  # in simple ML fits: enough work to outweigh starting the job
 

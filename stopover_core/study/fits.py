@@ -10,7 +10,7 @@ from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet
 from stopover_core.study.keys import key_of
-from stopover_core.study.layout import FITS
+from stopover_core.study.paths import FITS
 from stopover_core.study.plan import listed_fits
 from stopover_core.study.seasons import season_digest
 from stopover_core.synthesis.selection import overdispersion

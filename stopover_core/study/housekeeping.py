@@ -10,7 +10,7 @@ from pathlib import Path
 from stopover_core.errors import StopoverError
 from stopover_core.naming import file_name
 from stopover_core.storage import read_json, write_json
-from stopover_core.study.layout import FIGURES, FITS, LOGS, OUTPUTS, RECORD, REPORT, STORE, TABLES
+from stopover_core.study.paths import FIGURES, FITS, LOGS, OUTPUTS, RECORD, REPORT, STORE, TABLES
 from stopover_core.study.plan import Plan, listed_fits
 
 _STARTED = STORE / "started.json"

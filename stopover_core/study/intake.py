@@ -16,7 +16,7 @@ from stopover_core.files.sources import find_files
 from stopover_core.naming import season_name
 from stopover_core.storage import read_json, write_json, write_parquet
 from stopover_core.study.keys import code_key, file_hash, key_of
-from stopover_core.study.layout import RESULTS, STORE
+from stopover_core.study.paths import RESULTS, STORE
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from stopover_core.fingerprint import fingerprint
-from stopover_core.study.layout import BUNDLE
+from stopover_core.study.paths import BUNDLE
 
 _NUMERICAL = ("arviz", "formulaic", "numba", "numpy", "nutpie", "pandas", "scipy")
 _OTHERS = ("matplotlib", "openpyxl", "pyarrow", "snakemake", "stopover-core")

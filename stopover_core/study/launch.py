@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from stopover_core.study.housekeeping import reopen_damaged
-from stopover_core.study.layout import BUNDLE, IS_CHECKOUT
+from stopover_core.study.paths import BUNDLE, IS_CHECKOUT
 from stopover_core.study.plan import Plan
 from stopover_core.study.running import plain_errors
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from stopover_core.storage import read_json, write_json
 from stopover_core.study.keys import key_of
-from stopover_core.study.layout import FITS, OUTPUTS, STORE
+from stopover_core.study.paths import FITS, OUTPUTS, STORE
 
 
 @dataclass(frozen=True)

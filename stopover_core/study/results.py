@@ -11,7 +11,7 @@ from stopover_core.errors import StopoverError, suggestion
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
 from stopover_core.storage import read_json, read_parquet, replacing, write_parquet
-from stopover_core.study.layout import RECORD
+from stopover_core.study.paths import RECORD
 from stopover_core.study.plan import Plan, listed_fits
 from stopover_core.study.seasons import load_season
 

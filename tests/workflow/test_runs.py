@@ -22,7 +22,7 @@ from studies import (
 )
 
 import stopover_core as stopover
-from stopover_core.study.layout import MAIN_TABLES
+from stopover_core.study.paths import MAIN_TABLES
 
 
 def test_a_study_gets_its_own_models_and_none_of_the_examples(finished):

@@ -4,7 +4,7 @@ min_version("9.27")
 
 from stopover_core.study.housekeeping import begin_run, end_run
 from stopover_core.study.launch import open_plan
-from stopover_core.study.layout import FIGURES, MAIN_TABLES, OUTPUTS, RECORD, REPORT, TABLES
+from stopover_core.study.paths import FIGURES, MAIN_TABLES, OUTPUTS, RECORD, REPORT, TABLES
 from stopover_core.study.running import plain_errors
 
 # Reads the config and cleans the data, so that a fault in either stops the run before any job.

@@ -6,7 +6,7 @@ from stopover_core.bias.replicates import summarise_bias
 from stopover_core.report.publish import write_tables
 from stopover_core.storage import read_parquet, replacing
 from stopover_core.study.fits import load_fits
-from stopover_core.study.layout import TABLES
+from stopover_core.study.paths import TABLES
 from stopover_core.study.plan import Plan
 from stopover_core.study.results import save_tables
 from stopover_core.study.running import running

@@ -6,7 +6,7 @@ from stopover_core.naming import season_name
 from stopover_core.report.publish import write_report
 from stopover_core.storage import replacing, write_json
 from stopover_core.study.fits import load_fits
-from stopover_core.study.layout import FIGURES, RECORD, REPORT, RESULTS
+from stopover_core.study.paths import FIGURES, RECORD, REPORT, RESULTS
 from stopover_core.study.plan import Plan
 from stopover_core.study.results import load_tables
 from stopover_core.study.running import running

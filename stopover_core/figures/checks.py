@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from stopover_core.figures.canvas import GREY, PALE, Look, Plate, band, whole_numbers
+from stopover_core.figures.daily import fit_plate, positions, time_panel
 from stopover_core.fitting.fit import Fit
-from stopover_core.report.canvas import GREY, PALE, Look, Plate, band, whole_numbers
-from stopover_core.report.daily_figures import fit_plate, positions, time_panel
-from stopover_core.report.wording import label, number
 from stopover_core.season import Season
+from stopover_core.wording import label, number
 
 _CHAIN_COLOURS = ("#222222", "#e69f00", "#0072b2", "#999999")
 _TRACE_POINTS = 300

@@ -17,7 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from stopover_core.report.wording import day_and_month
+from stopover_core.wording import day_and_month
 
 WIDTH, HEIGHT, HEADER = 3.7, 2.75, 0.34  # inches: one panel, and the strip above them all
 GREY, PALE, ALERT = "#666666", "#cccccc", "#b3261e"

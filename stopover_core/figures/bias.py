@@ -4,8 +4,16 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.confidence import Z95
-from stopover_core.report.canvas import GREY, LINE_STYLES, Look, Plate, categories, crowding, points
-from stopover_core.report.wording import LABELS
+from stopover_core.figures.canvas import (
+    GREY,
+    LINE_STYLES,
+    Look,
+    Plate,
+    categories,
+    crowding,
+    points,
+)
+from stopover_core.wording import LABELS
 
 MAIN_QUANTITIES = {
     "size": "Number of birds",

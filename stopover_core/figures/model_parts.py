@@ -9,8 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from stopover_core.array_types import Floats
-from stopover_core.fitting.fit import Fit
-from stopover_core.report.canvas import (
+from stopover_core.figures.canvas import (
     GREY,
     LINE_STYLES,
     PALE,
@@ -20,9 +19,10 @@ from stopover_core.report.canvas import (
     dates,
     whole_numbers,
 )
-from stopover_core.report.daily_figures import add_daily_panel, fit_plate
-from stopover_core.report.wording import day_and_month
+from stopover_core.figures.daily import add_daily_panel, fit_plate
+from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
+from stopover_core.wording import day_and_month
 
 _MOST_TRAJECTORIES = 150
 

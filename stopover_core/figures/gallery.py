@@ -17,7 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
-from stopover_core.report.canvas import HEADER, HEIGHT, WIDTH, Plate
+from stopover_core.figures.canvas import HEADER, HEIGHT, WIDTH, Plate
 from stopover_core.storage import replacing
 
 _DPI = 200

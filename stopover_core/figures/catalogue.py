@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
+from stopover_core.figures.canvas import Look, Plate, palette
+from stopover_core.figures.checks import chains_plate, checks_plate
+from stopover_core.figures.daily import daily_plate, effort_plate
+from stopover_core.figures.model_parts import classes_plate, components_plate, curves_plate
 from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name
-from stopover_core.report.canvas import Look, Plate, palette
-from stopover_core.report.check_figures import chains_plate, checks_plate
-from stopover_core.report.daily_figures import daily_plate, effort_plate
-from stopover_core.report.model_figures import classes_plate, components_plate, curves_plate
 from stopover_core.season import Season
 from stopover_core.synthesis.headline import bayesian_twin, headline_fit
 from stopover_core.synthesis.selection import best_fit

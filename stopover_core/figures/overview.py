@@ -7,10 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stopover_core.array_types import Floats
-from stopover_core.report.canvas import GREY, Look, Plate, categories, dates, points, whole_numbers
-from stopover_core.report.wording import label
+from stopover_core.figures.canvas import GREY, Look, Plate, categories, dates, points, whole_numbers
 from stopover_core.synthesis.headline import Answer, headline_quantities, trend_model
 from stopover_core.synthesis.trends import year_of
+from stopover_core.wording import label
 
 _UNSUPPORTED = 10  # in AICc
 _MOST_POINTS = 24  # up to this many, every model of every season is drawn

@@ -8,7 +8,11 @@ from typing import Any
 import pandas as pd
 
 from stopover_core.fitting.fit import Fit
-from stopover_core.report.wording import (
+from stopover_core.season import Season
+from stopover_core.synthesis.headline import Answer
+from stopover_core.synthesis.selection import aicc
+from stopover_core.synthesis.trends import last_date
+from stopover_core.wording import (
     counted,
     day_and_month,
     label,
@@ -18,10 +22,6 @@ from stopover_core.report.wording import (
     season_title,
     signed,
 )
-from stopover_core.season import Season
-from stopover_core.synthesis.headline import Answer
-from stopover_core.synthesis.selection import aicc
-from stopover_core.synthesis.trends import last_date
 
 _LEVEL = 0.05
 _CLEAR_LEAD = 2  # in AICc
