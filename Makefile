@@ -28,7 +28,7 @@ calibrate: $(READY)
 	$(BIN)/stopover run calibration/intervals --cores $(CORES)
 
 slurm: $(READY)
-	$(WITH_SLURM) $(BIN)/python tests/workflow/compare_slurm.py
+	PYTHONPATH=tests/helpers $(WITH_SLURM) $(BIN)/python tests/workflow/compare_slurm.py
 
 docs: $(READY)
 	$(BIN)/python docs/write_configuration.py

@@ -75,8 +75,8 @@ def test_a_covariate_that_one_model_takes_up_leaves_the_others_alone(study):
     ("module", "rules"),
     [
         ("cli.py", set()),
-        ("report/canvas.py", {"draw_season"}),
-        ("analysis/gof_tables.py", {"check_fit"}),
+        ("figures/canvas.py", {"draw_season"}),
+        ("gof/contingency.py", {"check_fit"}),
         ("kernels/markov.py", {"fit_ml", "fit_bayes", "simulate_batch", "draw_season"}),
     ],
 )

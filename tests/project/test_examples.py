@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 FOLDERS = runpy.run_path(str(ROOT / "examples/generate.py"))["FOLDERS"]
 
 

@@ -9,7 +9,7 @@ import pytest
 from stopover_core import Results, StopoverError
 from stopover_core.storage import FORMAT_VERSION, read_json
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

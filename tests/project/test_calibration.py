@@ -9,7 +9,7 @@ import pytest
 
 @pytest.fixture
 def sbc(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "calibration")
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "calibration")
     return importlib.import_module("sbc")
 
 

@@ -193,7 +193,7 @@ def test_all_problems_are_told_at_once(refusal):
 
 @pytest.mark.parametrize(
     ("module", "limit"),
-    [(files, "MAX_FILE_BYTES"), (text, "MAX_ROWS"), (reading, "MAX_CELLS")],
+    [(sources, "MAX_FILE_BYTES"), (text, "MAX_ROWS"), (reading, "MAX_CELLS")],
 )
 def test_files_beyond_a_limit_are_refused(refusal, monkeypatch, module, limit):
     monkeypatch.setattr(module, limit, 3)

@@ -6,7 +6,25 @@ from pathlib import Path
 import stopover_core
 
 PACKAGE = Path(stopover_core.__file__).parent
-LAYERS = ["config", "data", "kernels", "model", "inference", "analysis", "report", "study", "cli"]
+LAYERS = [
+    "kernels",
+    "season",
+    "config",
+    "files",
+    "cleaning",
+    "model",
+    "simulation",
+    "inference",
+    "fitting",
+    "gof",
+    "synthesis",
+    "bias",
+    "wording",
+    "figures",
+    "report",
+    "study",
+    "cli",
+]
 
 
 def height(name):
