@@ -1,1 +1,1 @@
-"""A study on disk: what is to be computed, where it is kept, and how it is read back."""
+"""A study on disk: where its seasons, fits and tables are kept, and how they are read back."""

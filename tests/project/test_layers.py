@@ -23,6 +23,7 @@ LAYERS = [
     "figures",
     "report",
     "study",
+    "jobs",
     "cli",
 ]
 

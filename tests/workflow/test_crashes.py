@@ -68,7 +68,7 @@ def test_a_killed_run_is_resumed_and_ends_with_the_same_tables(finished, tmp_pat
 def test_a_job_ends_when_its_snakemake_is_killed(tmp_path):
     job = (
         "import os, sys, time\n"
-        "from stopover_core.study.running import running\n"
+        "from stopover_core.jobs.running import running\n"
         "with running(sys.argv[1]):\n"
         "    os.kill(os.getppid(), 9)\n"
         "    time.sleep(60)\n"

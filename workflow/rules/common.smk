@@ -2,10 +2,10 @@ from snakemake.utils import min_version
 
 min_version("9.27")
 
-from stopover_core.study.housekeeping import begin_run, end_run
-from stopover_core.study.launch import open_plan
+from stopover_core.jobs.housekeeping import begin_run, end_run
+from stopover_core.jobs.launch import open_plan
 from stopover_core.study.paths import FIGURES, MAIN_TABLES, OUTPUTS, RECORD, REPORT, TABLES
-from stopover_core.study.running import plain_errors
+from stopover_core.jobs.running import plain_errors
 
 # Reads the config and cleans the data, so that a fault in either stops the run before any job.
 plan = open_plan(

@@ -2,8 +2,8 @@ import json
 from pathlib import Path
 
 from stopover_core.gof.bootstrap import goodness_of_fit
+from stopover_core.jobs.running import running
 from stopover_core.storage import write_parquet
-from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]):

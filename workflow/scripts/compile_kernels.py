@@ -2,11 +2,11 @@ import fcntl
 from contextlib import suppress
 
 from stopover_core.config.models import Model
+from stopover_core.jobs.running import running
 from stopover_core.kernels.compiling import cache_folder
 from stopover_core.study.keys import code_key, key_of
 from stopover_core.study.paths import BUNDLE
 from stopover_core.study.plan import Plan
-from stopover_core.study.running import running
 
 with running(snakemake.log[0]) as progress:
     models = Plan.load(snakemake.input.plan).models

@@ -1,9 +1,9 @@
 import json
 from pathlib import Path
 
+from stopover_core.jobs.running import running
 from stopover_core.report.publish import draw_season
 from stopover_core.study.fits import load_c_hat, load_fits
-from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]):

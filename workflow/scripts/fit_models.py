@@ -2,9 +2,9 @@ import json
 from pathlib import Path
 
 from stopover_core.config.models import Model
+from stopover_core.jobs.running import running
 from stopover_core.storage import write_json
 from stopover_core.study.fits import load_c_hat, load_fits, stored_fit
-from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season
 from stopover_core.synthesis.selection import best_fit
 

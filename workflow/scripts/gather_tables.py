@@ -3,13 +3,13 @@ from pathlib import Path
 import pandas as pd
 
 from stopover_core.bias.replicates import summarise_bias
+from stopover_core.jobs.running import running
 from stopover_core.report.publish import write_tables
 from stopover_core.storage import read_parquet, replacing
 from stopover_core.study.fits import load_fits
 from stopover_core.study.paths import TABLES
 from stopover_core.study.plan import Plan
 from stopover_core.study.results import save_tables
-from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season
 from stopover_core.synthesis.study_tables import study_tables
 

@@ -4,9 +4,9 @@ from pathlib import Path
 from stopover_core.bias.replicates import run_batch
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
+from stopover_core.jobs.running import running
 from stopover_core.storage import write_parquet
 from stopover_core.study.fits import load_fits
-from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]):

@@ -2,6 +2,7 @@ import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from stopover_core.jobs.running import running
 from stopover_core.naming import season_name
 from stopover_core.report.publish import write_report
 from stopover_core.storage import replacing, write_json
@@ -9,7 +10,6 @@ from stopover_core.study.fits import load_fits
 from stopover_core.study.paths import FIGURES, RECORD, REPORT, RESULTS
 from stopover_core.study.plan import Plan
 from stopover_core.study.results import load_tables
-from stopover_core.study.running import running
 from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]), TemporaryDirectory(".partial", ".report.", RESULTS) as scratch:

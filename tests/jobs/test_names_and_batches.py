@@ -6,8 +6,8 @@ from pathlib import Path
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from stopover_core.jobs.batches import batches
 from stopover_core.naming import file_name, season_name
-from stopover_core.study.batches import batches
 from stopover_core.study.paths import OUTPUTS
 
 PARTS = st.lists(st.text() | st.text("aA-_./ é"), min_size=1, max_size=2).map(tuple)

@@ -6,10 +6,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from stopover_core.study.housekeeping import reopen_damaged
+from stopover_core.jobs.housekeeping import reopen_damaged
+from stopover_core.jobs.running import plain_errors
 from stopover_core.study.paths import BUNDLE, IS_CHECKOUT
 from stopover_core.study.plan import Plan
-from stopover_core.study.running import plain_errors
 
 _PLAN_VARIABLE = "STOPOVER_PLAN"
 
@@ -26,7 +26,7 @@ def open_plan(
         if not is_main_process and _PLAN_VARIABLE in os.environ:
             return Plan.load(os.environ[_PLAN_VARIABLE])
         from stopover_core.config.study import load_study
-        from stopover_core.study.planning import plan_study
+        from stopover_core.jobs.planning import plan_study
 
         is_example = Path().samefile(BUNDLE)
         plan = plan_study(load_study(Path(), files, values, is_example=is_example, replace=replace))

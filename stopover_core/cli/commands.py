@@ -8,10 +8,10 @@ import sys
 from pathlib import Path
 
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.study.housekeeping import claim
+from stopover_core.jobs.housekeeping import claim
+from stopover_core.jobs.running import plain_errors
 from stopover_core.study.keys import versions
 from stopover_core.study.paths import BUNDLE
-from stopover_core.study.running import plain_errors
 
 _CHOOSING_CORES = ("--cores", "--jobs", "-j", "--profile", "--workflow-profile", "--executor")
 
@@ -53,7 +53,7 @@ def init(study: Path, example: str | None) -> None:
 def check(study: Path, files: list[Path]) -> None:
     from stopover_core.cleaning.pipeline import clean
     from stopover_core.config.study import load_study
-    from stopover_core.study.intake import own_files
+    from stopover_core.jobs.intake import own_files
 
     settings = load_study(study, files, is_example=study.resolve() == BUNDLE.resolve())
     if settings.data:

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
 from stopover_core.config.study import Study
+from stopover_core.jobs.batches import batch_size, batches
+from stopover_core.jobs.intake import StoredSeason, take_in
 from stopover_core.naming import file_name
 from stopover_core.seeds import derive_seed
-from stopover_core.study.batches import batch_size, batches
-from stopover_core.study.intake import StoredSeason, take_in
 from stopover_core.study.keys import key_of, script_key, templates_key, versions
 from stopover_core.study.plan import Job, Plan
 

@@ -1,0 +1,1 @@
+"""The workflow's side of a study: what is asked for, the jobs that it takes, and their upkeep."""
