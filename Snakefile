@@ -1,13 +1,16 @@
 import sys
 
 # A checkout runs its own library, whether or not another one is installed.
-if Path(workflow.basedir, "stopover_core").is_dir():
-    sys.path.insert(0, str(workflow.basedir))
+if Path(workflow.snakefile).with_name("stopover_core").is_dir():
+    sys.path.insert(0, str(Path(workflow.snakefile).parent))
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/clean.smk"
+include: "workflow/rules/gof.smk"
 include: "workflow/rules/fit.smk"
 include: "workflow/rules/simulate.smk"
+include: "workflow/rules/figures.smk"
 include: "workflow/rules/report.smk"
 
 
@@ -15,5 +18,5 @@ rule all:
     input:
         rules.gather_tables.output,
         rules.write_report.output,
-        plan.outputs("fit_ml", "fit_bayes"),
+        outputs_of(*FITTING),
     default_target: True

@@ -5,7 +5,9 @@ channels:
   - nodefaults
 dependencies:
   - python>=3.11
-  - arviz>=0.23,<1
+  - arviz>=0.23,<2
+  - arviz-stats>=0.8,<2
+  - filelock>=4.6
   - formulaic>=1.2
   - jinja2>=3.1
   - llvmlite>=0.44
@@ -17,10 +19,15 @@ dependencies:
   - pandas>=3.0
   - pillow>=10
   - platformdirs>=4.2
+  - psutil>=6
   - pyarrow>=20
   - pydantic>=2.11
+  - pygments>=2.18
   - pyyaml>=6.0
+  - rich>=14
   - scipy>=1.15
   - snakemake>=9.27,<10
+  - snakemake-interface-logger-plugins>=2.1,<3
+  - threadpoolctl>=3.5
   - xlrd>=2.0
   - xlsxwriter>=3.2

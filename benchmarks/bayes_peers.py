@@ -15,12 +15,12 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 
 import numpy as np
+from arviz_stats.base import array_stats
 from peers.inputs import knots, shared_file, size_of
 from platformdirs import user_cache_path
 
 from stopover_core import Season
 from stopover_core.config.models import Model
-from stopover_core.fitting.bayes.convergence import import_arviz
 from stopover_core.fitting.fitter import fit_model, warm_up
 
 MODEL = Model(method="bayes", retention="~mixture", detection="~time + mixture", classes=2)
@@ -29,7 +29,7 @@ JAGS_WARM_UP, JAGS_DRAWS = 100, 700
 
 
 def report(name: str, sizes: np.ndarray, seconds: float, ess: float | None = None) -> float:
-    ess = ess or float(import_arviz().ess(sizes.astype(float)))
+    ess = ess or float(array_stats.ess(sizes.astype(float)))
     print(
         f"{name}: size {sizes.mean():.1f} ± {sizes.std():.1f}, "
         f"ESS {ess:.0f} in {seconds:.1f} CPU s = {ess / seconds:.3g} per s",

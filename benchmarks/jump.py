@@ -7,12 +7,12 @@ import time
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 
 import numpy as np
+from arviz_stats.base import array_stats
 from peers.inputs import example, peak_mb, shared_file
 from peers.plain_jump import plain_chain
 
 from stopover_core import read_season
 from stopover_core.config.models import Model
-from stopover_core.fitting.bayes.convergence import import_arviz
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.jump.sampler import JumpSampler
 from stopover_core.inference.modes import find_mode
@@ -36,7 +36,7 @@ def plain_ess(season, model) -> np.ndarray:
     sampler.sample(sampler.bound, 1, 2, None)
     chains = [plain_chain(walker, PLAIN_SECONDS) for walker in sampler.walkers]
     draws = np.array([chain[: min(map(len, chains))] for chain in chains])
-    return np.array([import_arviz().ess(draws[..., i]) for i in (0, 1)]) / (
+    return np.array([array_stats.ess(draws[..., i]) for i in (0, 1)]) / (
         PLAIN_SECONDS * len(chains)
     )
 

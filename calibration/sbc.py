@@ -41,7 +41,7 @@ def rank_one(family: Family, seed: int) -> list[dict[str, object]]:
         if simulated.season.birds_seen < FEWEST_BIRDS:
             continue
         # A chain this short would always be run again for longer.
-        with patch.object(sampling, "ATTEMPTS", sampling.ATTEMPTS[:1]):
+        with patch.object(sampling, "MULTIPLES", sampling.MULTIPLES[:1]):
             fit = fit_model(simulated.season, family.model, seed=seed, brief=True)
         if fit.draws is not None:
             break

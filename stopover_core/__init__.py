@@ -10,9 +10,11 @@ if TYPE_CHECKING:
     from stopover_core.fitting.fit import Fit
     from stopover_core.season import Season
     from stopover_core.study.notebook import fit_model, read_season
+    from stopover_core.study.paths import SNAKEFILE
     from stopover_core.study.results import Results
 
 __all__ = [
+    "SNAKEFILE",
     "Fit",
     "Results",
     "Season",
@@ -25,6 +27,7 @@ __all__ = [
 
 # Imported on first use: every job and command passes through this file.
 _HOMES = {
+    "SNAKEFILE": "study.paths",
     "Fit": "fitting.fit",
     "Results": "study.results",
     "Season": "season",

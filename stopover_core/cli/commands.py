@@ -1,22 +1,23 @@
 """The `stopover` command."""
 
 import argparse
-import os
+import io
 import shlex
 import shutil
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.jobs.housekeeping import claim
 from stopover_core.jobs.running import plain_errors
 from stopover_core.study.keys import versions
 from stopover_core.study.paths import BUNDLE
 
-_CHOOSING_CORES = ("--cores", "--jobs", "-j", "--profile", "--workflow-profile", "--executor")
-
 
 def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a pipe on Windows lacks most of Unicode
     parser = _parser()
     given, others = parser.parse_known_args(arguments)
     if others and given.command != "run":
@@ -27,6 +28,8 @@ def main(arguments: list[str] | None = None) -> None:
         elif given.command == "check":
             check(given.study, given.configfile)
         else:
+            from stopover_core.cli.run import run
+
             run(given.study, [f"--cores={given.cores}", *others] if given.cores else others)
 
 
@@ -53,29 +56,29 @@ def init(study: Path, example: str | None) -> None:
 def check(study: Path, files: list[Path]) -> None:
     from stopover_core.cleaning.pipeline import clean
     from stopover_core.config.study import load_study
-    from stopover_core.jobs.intake import own_files
+    from stopover_core.jobs.intake import Intake, StoredSeason
+    from stopover_core.jobs.planning import plan_study, seasons_to_fit
+    from stopover_core.jobs.request import own_files, request_for
+    from stopover_core.wording import season_title
 
     settings = load_study(study, files, is_example=study.resolve() == BUNDLE.resolve())
+    intake = Intake()
     if settings.data:
         own_files(settings.data, study)
-        print(clean(settings.data, settings.season, settings.resolved_models, study).describe())
+        cleaned = clean(settings.data, settings.season, settings.resolved_models, study)
+        intake = Intake([StoredSeason.of(season) for season in cleaned.seasons])
+        print(cleaned.describe())
     print("Models:", ", ".join(f"{name} ({m.method})" for name, m in settings.models.items()))
     for name, simulation in settings.simulations.items():
         source = f"each season's {simulation.truth}" if simulation.truth else "each scenario"
         print(f"Simulation {name}: {simulation.replicates} replicates of {source}")
+    if intake.seasons:
+        with chdir(study):
+            anew = seasons_to_fit(plan_study(request_for(settings), settings, intake), intake)
+        titles = ", ".join(season_title(season.group, season.label) for season in anew)
+        stored = f"{len(intake.seasons) - len(anew)} of {len(intake.seasons)}"
+        print(f"To be fitted anew: {titles or 'none'}. Seasons with all fits stored: {stored}.")
     print("The study is ready to run.")
-
-
-def run(study: Path, flags: list[str]) -> None:
-    if not study.is_dir():
-        raise StopoverError(f"There is no folder {study}. 'stopover init' starts a study.")
-    if claim(study):  # so any lock of Snakemake's was left by a run that died
-        shutil.rmtree(study / ".snakemake" / "locks", ignore_errors=True)
-    defaults = [f"--snakefile={BUNDLE / 'Snakefile'}", f"--directory={study.absolute()}"]
-    if not any(flag.startswith(_CHOOSING_CORES) for flag in flags):
-        defaults.append("--cores=all")
-    # -P: the user's own files in the working directory must not shadow Python's modules.
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *defaults, *flags])
 
 
 def _parser() -> argparse.ArgumentParser:

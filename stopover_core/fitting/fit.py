@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stopover_core.config.models import Model
+from stopover_core.inference.late_imports import import_arviz
 from stopover_core.model.parameters import Parameters
 from stopover_core.storage import read_json, read_parquet, replacing, write_json, write_parquet
 
@@ -97,9 +98,8 @@ class Fit:
         return self.tables[name] if name in self.tables else pd.DataFrame(columns=COLUMNS[name])
 
     def to_arviz(self) -> Any:
-        """The posterior draws as an ArviZ InferenceData."""
-        import arviz
-
+        """The posterior draws as ArviZ takes them: an InferenceData, or from ArviZ 1 a DataTree."""
+        arviz = import_arviz()
         if self.draws is None:
             raise ValueError(f"'{self.name}' has no posterior draws.")
         chains = self.draws["chain"].nunique()
@@ -107,8 +107,9 @@ class Fit:
             name: column.to_numpy().reshape(chains, -1)
             for name, column in self.draws.drop(columns=["chain", "draw"]).items()
         }
-        stats = {"diverging": posterior.pop("diverging")}
-        return arviz.from_dict(posterior=posterior, sample_stats=stats)
+        groups = {"sample_stats": {"diverging": posterior.pop("diverging")}, "posterior": posterior}
+        is_old = arviz.__version__.startswith("0.")
+        return arviz.from_dict(**groups) if is_old else arviz.from_dict(groups)
 
     def save(self, folder: Path) -> None:
         about = {f.name: getattr(self, f.name) for f in fields(self)}

@@ -2,19 +2,18 @@
 
 import time
 from collections.abc import Iterable
-from importlib import import_module
 
 import numpy as np
 
 from stopover_core.cleaning.needs import check_season
 from stopover_core.config.models import Condition, Model, Waves
 from stopover_core.errors import StopoverError
-from stopover_core.fitting.bayes.convergence import import_arviz
 from stopover_core.fitting.bayes.sampling import fit_bayes
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import fit_share
 from stopover_core.fitting.ml.estimation import fit_ml
 from stopover_core.inference.chains import Progress
+from stopover_core.inference.late_imports import import_nutpie
 from stopover_core.model.binding import bind
 from stopover_core.model.prior_rows import size_range
 from stopover_core.model.records import condition_values
@@ -47,10 +46,8 @@ def fit_model(
     if reason := _obstacle(season, model):
         fit.warnings.append(reason)
         return fit
-    if model.method == "bayes":
-        # Before the clock starts, as importing takes longer than a small fit.
-        import_arviz()
-        import_module("nutpie")
+    if model.uses_nuts:
+        import_nutpie()  # before the clock starts, as it takes longer than a small fit
     started = time.process_time()
     bound = bind(season, model)
     share, share_warnings = fit_share(season, model)

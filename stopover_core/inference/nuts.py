@@ -2,12 +2,16 @@
 
 import ctypes
 from dataclasses import dataclass
+from importlib import import_module
+from inspect import signature
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from stopover_core.array_types import Floats, Integers
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
+from stopover_core.inference.late_imports import import_nutpie
 from stopover_core.inference.modes import Mode, covariance_of
 from stopover_core.inference.optimise import Objective, Optimum
 from stopover_core.inference.whitening import to_point, to_slope, whitening
@@ -99,9 +103,12 @@ def sample_nuts(
     threads: int,
     progress: Progress | None,
 ) -> list[Chain]:
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-
+    nutpie = import_nutpie()
+    # Most directions are round already; scaling by the draws' spread helps the others. The name
+    # of that choice changed in a version of nutpie that Python 3.11 cannot have.
+    by_spread: dict[str, Any] = {"use_grad_based_mass_matrix": False}
+    if "adaptation" in signature(nutpie.sample).parameters:
+        by_spread = {"adaptation": "draw_diag"}
     warm_up = min(max(draws // 3, 150), 1000)
     ticker = Ticker(bound.model.chains * (warm_up + draws), progress)
 
@@ -122,7 +129,7 @@ def sample_nuts(
             return {"z": z}
 
         size = len(centre)
-        compiled = from_pyfunc(
+        compiled = import_module("nutpie.compiled_pyfunc").from_pyfunc(
             size,
             lambda: _on_a_lasting_thread(whitened),
             lambda *seeds: keep,
@@ -139,15 +146,15 @@ def sample_nuts(
             cores=1,
             seed=derive_seed(seed, chain),
             target_accept=acceptance,
-            # Most directions are round already; scaling by the draws' spread helps the others.
-            use_grad_based_mass_matrix=False,
             progress_bar=False,
-            save_warmup=False,
+            return_raw_trace=True,
+            **by_spread,
         )
-        z = trace.posterior["z"].to_numpy()[0]
+        [kept], [about] = (map(pa.record_batch, part) for part in trace.get_arrow_trace())
+        z = kept["z"].flatten().to_numpy().reshape(-1, size)[warm_up:].copy()
         if len(z) < draws:  # nutpie answers an interrupt with the draws so far
             raise KeyboardInterrupt
-        diverging = trace.sample_stats["diverging"].to_numpy()[0]
+        diverging = about["diverging"].to_numpy(zero_copy_only=False)[warm_up:]
         return Chain(
             [to_point(centre, factor, levels, blocks, row) for row in z],
             [classes] * draws,

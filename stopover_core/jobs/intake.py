@@ -1,22 +1,19 @@
-"""Cleaning a study's files into stored seasons, once for each state of files and settings.
+"""Cleaning a study's files into stored seasons, each named by a hash of its content.
 
-This happens before any job is planned. A rule that split one file into seasons would make every
-season look new whenever the file changed.
+A season that a change to the files leaves alone thus keeps its name, and so do its jobs.
 """
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
 
-from stopover_core.config.data import DataSettings
-from stopover_core.config.models import Model
 from stopover_core.config.study import Study
 from stopover_core.errors import StopoverError
-from stopover_core.files.sources import find_files
+from stopover_core.jobs.request import Request, input_hashes
 from stopover_core.naming import season_name
+from stopover_core.season import Season
 from stopover_core.storage import read_json, write_json, write_parquet
-from stopover_core.study.keys import code_key, file_hash, key_of
-from stopover_core.study.paths import RESULTS, STORE
+from stopover_core.study.paths import STORE
+from stopover_core.study.seasons import part_digests, save_season, season_digest
 
 
 @dataclass(frozen=True)
@@ -24,66 +21,65 @@ class StoredSeason:
     group: str
     label: str
     path: str
-    digest: str  # without covariates and measurements
-    digests: dict[str, str]  # as each model sees it
+    parts: dict[str, str]  # the digests of its records, covariates and measurements
 
     @property
     def name(self) -> str:
         return season_name(self.group, self.label)
 
+    @classmethod
+    def of(cls, season: Season) -> "StoredSeason":
+        name = f"{season_name(season.group, season.label)}.{season_digest(season)}.parquet"
+        path = (STORE / "seasons" / name).as_posix()
+        return cls(season.group, season.label, path, part_digests(season))
+
 
 @dataclass(frozen=True)
 class Intake:
-    seasons: list[StoredSeason]
-    inputs: dict[str, str]  # the SHA-256 of each file
-    remarks: list[str]  # on the files as a whole
-    log: str | None = None  # the path of the cleaning log
-    index: str | None = None  # the path of this record
+    seasons: list[StoredSeason] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)  # on the files as a whole
+    problems: list[str] = field(default_factory=list)  # why there are no seasons
+
+    @classmethod
+    def load(cls, request: Request) -> "Intake":
+        """Raises a StopoverError with the faults that cleaning found."""
+        stored = read_json(Path(request.cleaned))
+        if stored["problems"]:
+            raise StopoverError(*stored["problems"])
+        return cls([StoredSeason(**season) for season in stored["seasons"]], stored["remarks"])
 
 
-def take_in(study: Study) -> Intake:
-    """The seasons of the study in the working directory."""
-    if study.data is None:
-        return Intake([], {}, [])
-    files, absent = own_files(study.data, Path())
-    inputs = {path.as_posix(): file_hash(path) for path in files}
-    settings = study.model_dump(mode="json", include={"data", "season", "models"})
-    index = STORE / "cleaned" / f"{key_of(inputs, settings, code_key(__name__))}.json"
-    log = index.with_suffix(".parquet")
-    found = read_json(index) if index.exists() and log.exists() and not absent else {}
-    if not found or not all(Path(season["path"]).exists() for season in found["seasons"]):
-        found = _clean_into_store(study, study.data, log)
-        write_json(index, found)
-    seasons = [StoredSeason(**season) for season in found["seasons"]]
-    return Intake(seasons, inputs, found["remarks"], str(log), str(index))
+def is_cleaned(request: Request) -> bool:
+    """A fault does not count as a result, since its cause may have been a file held open."""
+    try:
+        paths = [season.path for season in Intake.load(request).seasons]
+    except (OSError, ValueError):
+        return False
+    return all(Path(path).exists() for path in (request.cleaning_log, *paths))
 
 
-def own_files(data: DataSettings, folder: Path) -> tuple[list[Path], list[str]]:
-    """The input files, and what is amiss with others. None may lie where runs write and delete."""
-    found, absent = find_files(data, folder)
-    files = [file.path for file in found]
-    results = (folder / RESULTS).resolve()
-    if misplaced := [path for path in files if path.resolve().is_relative_to(results)]:
-        raise StopoverError(
-            *(f"{path} lies in results/, which runs overwrite. Move it out." for path in misplaced)
-        )
-    return files, absent
+def clean_into_store(request: Request) -> None:
+    """Faults in the files are stored too, for the run to end with in plain words.
 
+    A job that failed would be retried, and would end in Snakemake's words.
+    """
+    import pandas as pd
 
-def _clean_into_store(study: Study, data: DataSettings, log: Path) -> dict[str, Any]:
     from stopover_core.cleaning.pipeline import clean
-    from stopover_core.study.seasons import save_season, season_digest
 
-    models = study.resolved_models
-    cleaned = clean(data, study.season, models, Path())
-    write_parquet(log, cleaned.log)
-    stored = []
-    for season in cleaned.seasons:
-        name = season_name(season.group, season.label)
-        path = STORE / "seasons" / f"{name}.{season_digest(season)[:16]}.parquet"
-        if not path.exists():
-            save_season(season, path)
-        digests = {name: season_digest(season, model) for name, model in models.items()}
-        bare = season_digest(season, Model())
-        stored.append(asdict(StoredSeason(season.group, season.label, str(path), bare, digests)))
-    return {"seasons": stored, "remarks": cleaned.remarks}
+    study = Study.model_validate(request.record["config"])
+    intake, log = Intake(), pd.DataFrame()
+    try:
+        if study.data:
+            cleaned = clean(study.data, study.season, study.resolved_models, Path())
+            if input_hashes(study.data) != request.record["inputs"]:
+                raise StopoverError("The input files changed after the run started. Run it again.")
+            stored = [StoredSeason.of(season) for season in cleaned.seasons]
+            for season, entry in zip(cleaned.seasons, stored, strict=True):
+                if not Path(entry.path).exists():
+                    save_season(season, Path(entry.path))
+            intake, log = Intake(stored, cleaned.remarks), cleaned.log
+    except StopoverError as error:
+        intake = Intake(problems=list(error.problems))
+    write_parquet(Path(request.cleaning_log), log)
+    write_json(Path(request.cleaned), asdict(intake))

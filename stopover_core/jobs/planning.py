@@ -2,16 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
 from stopover_core.config.study import Study
 from stopover_core.jobs.batches import batch_size, batches
-from stopover_core.jobs.intake import StoredSeason, take_in
+from stopover_core.jobs.intake import Intake, StoredSeason
+from stopover_core.jobs.request import Request
 from stopover_core.naming import file_name
 from stopover_core.seeds import derive_seed
-from stopover_core.study.keys import key_of, script_key, templates_key, versions
-from stopover_core.study.plan import Job, Plan
+from stopover_core.study.keys import fit_key, key_of, script_key, versions
+from stopover_core.study.paths import FITTING
+from stopover_core.study.plan import Job, Plan, fit_folder, listed_fits
+from stopover_core.study.seasons import digest_for
 
 
 @dataclass(frozen=True)
@@ -20,19 +24,16 @@ class _PlannedFit:
     listed_in: str  # the output of the job that makes it
 
 
-def plan_study(study: Study) -> Plan:
-    """Plan the study in the working directory. A fault in its files raises a StopoverError."""
-    intake = take_in(study)
-    scripts = ("fit_models", "simulate_batch", "draw_season", "gather_tables", "write_report")
-    record = {
-        "config": study.model_dump(mode="json"),
-        "inputs": intake.inputs,
-        "remarks": intake.remarks,
-        "versions": versions(),
-        "code": key_of([script_key(name) for name in scripts], templates_key()),
-    }
-    cleaned = [path for path in (intake.log, intake.index) if path]
-    planner = _Planner(study, Plan(record, [season.path for season in intake.seasons], cleaned))
+def plan_study(request: Request, study: Study, intake: Intake) -> Plan:
+    """The jobs of the study in the working directory. Nothing is written."""
+    plan = Plan(
+        record=request.record | {"remarks": intake.remarks},
+        seasons=[season.path for season in intake.seasons],
+        cleaned=[request.cleaning_log, request.cleaned],
+        models=request.models,
+        key=request.key,
+    )
+    planner = _Planner(study, plan)
     fits = [planner.add_season(season) for season in intake.seasons]
     for name, simulation in study.simulations.items():
         if simulation.truth is None:
@@ -40,8 +41,22 @@ def plan_study(study: Study) -> Plan:
         else:
             for season, own in zip(intake.seasons, fits, strict=True):
                 planner.add_batches(name, simulation, (season, own[simulation.truth]))
-    planner.plan.save()
-    return planner.plan
+    return plan
+
+
+def seasons_to_fit(plan: Plan, intake: Intake) -> list[StoredSeason]:
+    """The seasons that lack a stored fit of some model."""
+    lacking = set()
+    for rule in FITTING:
+        for (name, job), output in zip(plan.jobs[rule].items(), plan.outputs(rule), strict=True):
+            if Path(output).exists():
+                folders = [folder for _, folder in listed_fits([output])]
+            else:  # `like: best` is not resolved yet, so it counts as new
+                data, keys = name.partition(".")[0], job.settings["keys"]
+                folders = [fit_folder(data, model, key) for model, key in keys.items()]
+            if not all(folder.exists() for folder in folders):
+                lacking.update(job.inputs["season"])
+    return [season for season in intake.seasons if season.path in lacking]
 
 
 def _is_slow(model: Model) -> bool:
@@ -55,12 +70,10 @@ class _Planner:
         self.models = study.resolved_models
         self.settings = {name: model.model_dump(mode="json") for name, model in self.models.items()}
         self.ml = [name for name, model in self.models.items() if model.method == "ml"]
-        used = {name for simulation in study.simulations.values() for name in simulation.fit}
-        plan.models = [self.settings[name] for name in self.models if plan.seasons or name in used]
 
     def add_season(self, season: StoredSeason) -> dict[str, _PlannedFit]:
         seed = derive_seed(self.study.seed, season.group, season.label, "gof")
-        name = f"{season.name}.{key_of(season.digest, seed, script_key('check_fit'))}"
+        name = f"{season.name}.{key_of(season.parts['records'], seed, script_key('check_fit'))}"
         gof = self.plan.add("check_fit", name, Job({"season": [season.path]}, {"seed": seed}))
 
         fits = self._add_fits("fit_ml", season, self.ml, {})
@@ -95,7 +108,7 @@ class _Planner:
         if source:
             season, truth = source
             stem = f"{stem}.{season.name}"
-            key = key_of(key, truth.key, [season.digests[model] for model in simulation.fit])
+            key = key_of(key, truth.key, [self._digest(season, model) for model in simulation.fit])
             inputs = {"season": [season.path], "truth": [truth.listed_in]}
             settings["truth"] = truth.listed_in
         models = [self.models[model] for model in simulation.fit]
@@ -104,6 +117,9 @@ class _Planner:
         for job, span in batches(f"{stem}.{key}", simulation.replicates, size).items():
             replicates = {"replicates": [span.start, span.stop]}
             self.plan.add("simulate_batch", job, Job(inputs, settings | replicates, slow=slow))
+
+    def _digest(self, season: StoredSeason, model: str) -> str:
+        return digest_for(self.models[model], season.parts)
 
     def _bayesian_jobs(self) -> Iterator[list[str]]:
         """Quick fits share a job, because starting Python takes longer than they do."""
@@ -121,18 +137,16 @@ class _Planner:
     ) -> dict[str, _PlannedFit]:
         if not names:
             return {}
-        seed, code = self.study.seed, script_key("fit_models")
-        keys = {
-            name: key_of(
-                (name, self.settings[name], season.digests[name], seed, code),
-                ranking if self.models[name].like else None,
-            )
+        seed = self.study.seed
+        own = {
+            name: fit_key(name, self.settings[name], self._digest(season, name), seed)
             for name in names
         }
+        keys = {name: key_of(own[name], self.models[name].like and ranking) for name in names}
         settings = {
             "models": {name: self.settings[name] for name in names},
             "seed": seed,
-            "code": code,
+            "keys": own,
         }
         slow = self._takes_minutes(names[0])
         threads = self.models[names[0]].chains if slow else 1

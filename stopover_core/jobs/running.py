@@ -13,47 +13,78 @@ from pathlib import Path
 
 from stopover_core.errors import StopoverError
 
+PARENT_VARIABLE = "STOPOVER_PARENT"  # the process of the Snakemake that started a job
+WATCHED_VARIABLE = "STOPOVER_WATCHED"  # set where `stopover run` shows the jobs' logs itself
+_BLAS = ("OMP_NUM", "OPENBLAS_NUM", "GOTO_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMEXPR_NUM")
+
+
+def is_watched() -> bool:
+    return WATCHED_VARIABLE in os.environ
+
+
+def plain_words(error: StopoverError | OSError) -> str:
+    if isinstance(error, OSError):
+        return f"Stopover cannot read or write a file: {error}"
+    return "Stopover cannot go on:\n" + "\n".join(f"- {line}" for line in error.problems)
+
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
     """Exit with just the message of a fault that lies with the study or the disk."""
     try:
         yield
-    except StopoverError as error:
-        sys.exit("Stopover cannot go on:\n" + "\n".join(f"- {line}" for line in error.problems))
-    except OSError as error:
-        sys.exit(f"Stopover cannot read or write a file: {error}")
+    except (StopoverError, OSError) as error:
+        sys.exit(plain_words(error))
 
 
 @contextmanager
 def running(log: str) -> Iterator[Callable[[str], None]]:
     """Yield a function that shows a line of progress. Warnings and faults go to `log` too."""
 
-    def note(text: str) -> None:
-        with suppress(OSError), Path(log).open("a", encoding="utf-8") as file:
-            print(text.rstrip(), file=file)
+    def tell(text: str, aloud: bool = True) -> None:
+        logged = False
+        with suppress(OSError):
+            with Path(log).open("a", encoding="utf-8") as file:
+                print(text.rstrip(), file=file)
+            logged = True
+        if aloud and not (logged and is_watched()):
+            print(text.rstrip(), file=sys.stderr, flush=True)
 
-    def progress(line: str) -> None:
-        note(line)
-        print(line, file=sys.stderr, flush=True)
-
-    warnings.showwarning = lambda *about, **_: note(warnings.formatwarning(*about[:4]))
-    threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
+    warnings.showwarning = lambda *about, **_: tell(warnings.formatwarning(*about[:4]), False)
+    threading.Thread(target=_end_with_snakemake, daemon=True).start()
+    _give_blas_one_thread()
     # A short job would spend a sixth of its time searching the libraries' objects for garbage,
     # much of it on the way out.
     gc.freeze()
     gc.set_threshold(50_000)
-    with plain_errors():
-        try:
-            yield progress
-        except Exception:
-            note(traceback.format_exc())
-            raise
+    try:
+        yield tell
+    except (StopoverError, OSError) as error:
+        tell(plain_words(error))
+        sys.exit(1)
+    except Exception:
+        tell(traceback.format_exc())
+        sys.exit(1)
     gc.freeze()
 
 
-def _end_with_parent(parent: int) -> None:
+def _give_blas_one_thread() -> None:
+    """A job's threads go to its chains. BLAS would start as many again for each of them."""
+    if any(os.environ.get(f"{library}_THREADS") != "1" for library in _BLAS):
+        from threadpoolctl import threadpool_limits
+
+        os.environ.update({f"{library}_THREADS": "1" for library in _BLAS})  # for those not loaded
+        threadpool_limits(1)
+
+
+def _end_with_snakemake() -> None:
     """A job that outlived a killed Snakemake would compete with the run that takes over."""
-    while os.getppid() == parent:
-        time.sleep(0.2)
+    import psutil
+
+    if PARENT_VARIABLE not in os.environ or os.getppid() == 0:  # 0: in a container of its own
+        return
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(int(os.environ[PARENT_VARIABLE]))
+        while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.2)
     os._exit(1)

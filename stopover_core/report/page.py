@@ -50,6 +50,18 @@ def render_page(
     )
 
 
+def summary(group: str, answers: list[Answer]) -> dict[str, Any]:
+    """A group's yearly answer and its warnings, as plain text."""
+    table = page_tables.answer_table(answers)
+    return {
+        "group": group,
+        "caption": table.caption,
+        "headers": table.headers,
+        "rows": [row.cells for row in table.rows],
+        "warnings": sentences.cautions(answers),
+    }
+
+
 def _simulated_models(config: dict[str, Any], bias: pd.DataFrame) -> dict[str, Model]:
     models = config.get("models") or default_models()
     return {name: Model.model_validate(models[name]) for name in bias["model"].unique()}

@@ -14,7 +14,7 @@ from stopover_core.figures.gallery import read_pictures, save_plates
 from stopover_core.figures.overview import models_plate, years_plate
 from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name
-from stopover_core.report.page import render_page
+from stopover_core.report.page import render_page, summary
 from stopover_core.report.spreadsheets import write_tables
 from stopover_core.season import Season
 from stopover_core.storage import replacing
@@ -45,8 +45,11 @@ def write_report(
     fits: list[Fit],
     record: dict[str, Any],
     results_folder: Path,
-) -> None:
-    """Draw the figures across seasons, and write the page with those of `draw_season` in it."""
+) -> list[dict[str, Any]]:
+    """Draw the figures across seasons, and write the page with those of `draw_season` in it.
+
+    Gives what the page opens with, for a terminal to repeat.
+    """
     groups = defaultdict(list)
     for season in seasons:
         groups[season.group].append(Answer.of(season, fits, tables))
@@ -56,6 +59,7 @@ def write_report(
     page = render_page(groups, tables, read_pictures(results_folder), record)
     with replacing(results_folder / "report.html") as scratch:
         scratch.write_text(page, encoding="utf-8")
+    return [summary(group, answers) for group, answers in groups.items()]
 
 
 def _overview_plates(

@@ -5,13 +5,12 @@ from pathlib import Path
 
 from stopover_core.config.models import Model
 from stopover_core.fitting.fit import Fit
-from stopover_core.naming import file_name, season_name
+from stopover_core.naming import season_name
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet
-from stopover_core.study.keys import key_of
-from stopover_core.study.paths import FITS
-from stopover_core.study.plan import listed_fits
+from stopover_core.study.keys import fit_key
+from stopover_core.study.plan import fit_folder, listed_fits
 from stopover_core.study.seasons import season_digest
 from stopover_core.synthesis.selection import overdispersion
 
@@ -25,18 +24,17 @@ def stored_fit(
     *,
     best: Fit | None,
     seed: int,
-    code: str,
+    anew: bool,
     threads: int,
     progress: Callable[[str], None],
 ) -> str:
-    """The name of this fit's folder in the store, fitting the model only if it is not there."""
+    """The name of this fit's folder in the store, fitting the model if it is not there."""
     if model.like and best:
         model = model.with_structure_of(best.model)
-    key = key_of(name, model.model_dump(mode="json"), season_digest(season, model), seed, code)
-    folder = FITS / f"{season_name(season.group, season.label)}.{file_name(name)}.{key}"
-    if folder.exists():
-        return folder.name
-    fit_in_study(season, name, model, seed, threads, progress).save(folder)
+    key = fit_key(name, model.model_dump(mode="json"), season_digest(season, model), seed)
+    folder = fit_folder(season_name(season.group, season.label), name, key)
+    if anew or not folder.exists():
+        fit_in_study(season, name, model, seed, threads, progress).save(folder)
     return folder.name
 
 

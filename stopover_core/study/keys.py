@@ -12,7 +12,7 @@ from typing import Any
 from stopover_core.fingerprint import fingerprint
 from stopover_core.study.paths import BUNDLE
 
-_NUMERICAL = ("arviz", "formulaic", "numba", "numpy", "nutpie", "pandas", "scipy")
+_NUMERICAL = ("arviz-stats", "formulaic", "numba", "numpy", "nutpie", "pandas", "scipy")
 _OTHERS = ("matplotlib", "openpyxl", "pyarrow", "snakemake", "stopover-core")
 
 
@@ -36,6 +36,11 @@ def script_key(name: str) -> str:
     """Changes with one of the workflow's scripts, or with the code that it calls."""
     source = (BUNDLE / "workflow" / "scripts" / f"{name}.py").read_text(encoding="utf-8")
     return key_of(source, code_key(*re.findall(r"from (stopover_core\S*) import", source)))
+
+
+def fit_key(name: str, model: dict[str, Any], digest: str, seed: int) -> str:
+    """Of all that a fit depends on; `model` has its `like` resolved."""
+    return key_of(name, model, digest, seed, script_key("fit_models"))
 
 
 @cache

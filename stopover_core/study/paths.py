@@ -7,28 +7,42 @@ _PACKAGE = Path(__file__).parents[1]
 IS_CHECKOUT = not (_PACKAGE / "bundle").is_dir()
 BUNDLE = _PACKAGE.parent if IS_CHECKOUT else _PACKAGE / "bundle"
 
+SNAKEFILE = BUNDLE / "Snakefile"
+
 RESULTS = Path("results")
 REPORT = RESULTS / "report.html"
 RECORD = RESULTS / "run.json"
 TABLES = RESULTS / "tables"
 FIGURES = RESULTS / "figures"
+PREVIOUS = RESULTS / "previous"
 LOGS = RESULTS / "logs"
 STORE = RESULTS / "store"
 FITS = STORE / "fits"
+RUNS = Path(".snakemake/stopover")  # a folder for each call of Snakemake, of no lasting value
 
-# The tables that can be asked of Snakemake by name. The others are written along with them.
-MAIN_TABLES = (
+TABLE_NAMES = (
     "seasons",
-    "cleaning",
     "gof",
     "models",
     "estimates",
     "daily",
     "coefficients",
     "components",
+    "given_count",
+    "waves",
     "checks",
-    "bias",
+    "predictive",
+    "birds",
+    "overlap",
+    "curves",
+    "diagnostics",
+    "moves",
+    "loo",
+    "cleaning",
     "trends",
+    "shrunken",
+    "trend_notes",
+    "bias",
 )
 
 # What each rule's jobs write. `job` ends in a hash of all that the output is computed from, so an
@@ -40,3 +54,4 @@ OUTPUTS = {
     "draw_season": "results/store/figures/{job}",
     "simulate_batch": "results/store/batches/{job}.parquet",
 }
+FITTING = ("fit_ml", "fit_bayes")

@@ -6,8 +6,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from stopover_core.naming import file_name
 from stopover_core.storage import read_json, write_json
-from stopover_core.study.keys import key_of
 from stopover_core.study.paths import FITS, OUTPUTS, STORE
 
 
@@ -26,7 +26,7 @@ class Plan:
     cleaned: list[str]  # the paths of the cleaning log and of the index of seasons
     models: list[dict[str, Any]] = field(default_factory=list)  # all that will be fitted
     jobs: dict[str, dict[str, Job]] = field(default_factory=lambda: {rule: {} for rule in OUTPUTS})
-    key: str = ""
+    key: str = ""  # of the config, input files and code
 
     def add(self, rule: str, name: str, job: Job) -> str:
         """Enter a job, and give the path of its output."""
@@ -40,21 +40,11 @@ class Plan:
         return json.dumps(self.jobs[rule][name].settings)
 
     @property
-    def path(self) -> Path:
-        return STORE / "plans" / f"{self.key}.json"
-
-    @property
     def tables(self) -> str:
-        return str(STORE / "tables" / self.key)
+        return stored_tables(self.key)
 
-    @property
-    def compiled(self) -> str:
-        return str(STORE / "compiled" / self.key)
-
-    def save(self) -> None:
-        self.key = key_of(asdict(self))
-        if not self.path.exists():
-            write_json(self.path, asdict(self))
+    def save(self, path: Path) -> None:
+        write_json(path, asdict(self))
 
     @classmethod
     def load(cls, path: Path | str) -> "Plan":
@@ -73,3 +63,11 @@ def listed_fits(listings: Iterable[Path | str]) -> list[tuple[str, Path]]:
         for listing in listings
         for name, folder in read_json(Path(listing))["fits"].items()
     ]
+
+
+def stored_tables(key: str) -> str:
+    return (STORE / "tables" / key).as_posix()
+
+
+def fit_folder(data: str, model: str, key: str) -> Path:
+    return FITS / f"{data}.{file_name(model)}.{key}"

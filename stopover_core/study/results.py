@@ -58,7 +58,7 @@ def save_tables(tables: dict[str, pd.DataFrame], folder: Path) -> None:
 
 
 def load_tables(folder: Path) -> dict[str, pd.DataFrame]:
-    paths = sorted(folder.glob("*.parquet"))
+    paths = sorted(folder.glob("[0-9]*.parquet"))  # not the ._ files that macOS leaves
     return {path.stem.partition("-")[2]: read_parquet(path)[0] for path in paths}
 
 

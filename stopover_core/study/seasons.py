@@ -12,6 +12,7 @@ import numpy as np
 from stopover_core.config.models import Model
 from stopover_core.season import Season
 from stopover_core.storage import read_parquet, write_parquet
+from stopover_core.study.keys import key_of
 
 
 def save_season(season: Season, path: Path) -> None:
@@ -61,15 +62,29 @@ def load_season(path: Path) -> Season:
 
 def season_digest(season: Season, model: Model | None = None) -> str:
     """A hash of the season or, given a model, of only what a fit of that model depends on."""
-    if model is not None:
-        used = frozenset().union(*model.covariates.values())
-        measured = model.condition.columns if model.condition else ()
-        season = replace(
-            season,
-            covariates={k: v for k, v in season.covariates.items() if k in used},
-            measurements={k: v for k, v in season.measurements.items() if k in measured},
-            notes=(),
-        )
+    return _digest(season) if model is None else digest_for(model, part_digests(season))
+
+
+def part_digests(season: Season) -> dict[str, str]:
+    """Hashes of the records, and of each covariate and measurement."""
+    bare = replace(season, covariates={}, measurements={}, notes=())
+    parts = {"records": bare}
+    parts |= {
+        f"covariate {k}": replace(bare, covariates={k: v}) for k, v in season.covariates.items()
+    }
+    parts |= {
+        f"measured {k}": replace(bare, measurements={k: v}) for k, v in season.measurements.items()
+    }
+    return {name: _digest(part) for name, part in parts.items()}
+
+
+def digest_for(model: Model, parts: dict[str, str]) -> str:
+    used = ["records", *(f"covariate {k}" for ks in model.covariates.values() for k in ks)]
+    used += [f"measured {name}" for name in (model.condition.columns if model.condition else ())]
+    return key_of([parts.get(name) for name in sorted(set(used))])
+
+
+def _digest(season: Season) -> str:
     content = _about(season) | {
         "frequency": season.frequency.tolist(),
         "removed": season.removed.tolist(),

@@ -183,7 +183,7 @@ def test_stored_draws_load_into_arviz(mixture, tmp_path):
 def test_short_chains_run_longer_and_are_then_flagged(two_kinds):
     lines = []
     fit = fit_model(two_kinds, Model(method="bayes", draws=20, chains=2), progress=lines.append)
-    assert len(fit.draws) == 2 * 20 * sampling.ATTEMPTS[-1][0]
+    assert len(fit.draws) == 2 * 20 * sampling.MULTIPLES[-1]
     assert (fit.converged, fit.usable) == (False, False)
     assert "did not converge" in fit.warnings[0]
     assert any("running longer" in line for line in lines)

@@ -1,9 +1,7 @@
 rule compile_kernels:
     """Fill the compile cache once, where otherwise every job would at the same time."""
-    input:
-        plan=str(plan.path),
     output:
-        touch(plan.compiled),
+        touch(request.scratch("compiled")),
     log:
         "results/logs/compile_kernels.log",
     conda:
@@ -16,32 +14,13 @@ rule compile_kernels:
         "../scripts/compile_kernels.py"
 
 
-rule check_fit:
-    """One season's goodness-of-fit tests."""
-    input:
-        season=ancient(planned("check_fit", "season")),
-    output:
-        gof=OUTPUTS["check_fit"],
-    log:
-        "results/logs/check_fit/{job}.log",
-    conda:
-        "../../environment.yml"
-    resources:
-        mem_mb=growing(1000),
-        runtime=growing(10),
-    params:
-        settings=settings("check_fit"),
-    script:
-        "../scripts/check_fit.py"
-
-
 rule fit_ml:
     """One season's maximum-likelihood fits; those in the store already are only listed."""
     input:
-        season=ancient(planned("fit_ml", "season")),
-        compiled=compiled("fit_ml"),
+        season=ancient(cleaned_seasons),
+        prepared=until_done([request.cleaned, request.scratch("compiled")]),
     output:
-        listing=OUTPUTS["fit_ml"],
+        listing="results/store/ml/{job}.json",  # of folders in results/store/fits
     log:
         "results/logs/fit_ml/{job}.log",
     conda:
@@ -51,7 +30,7 @@ rule fit_ml:
         mem_mb=growing(1500),
         runtime=growing(30),
     params:
-        settings=settings("fit_ml"),
+        settings=settings,
     script:
         "../scripts/fit_models.py"
 
@@ -59,12 +38,12 @@ rule fit_ml:
 rule fit_bayes:
     """One season's quick Bayesian fits, or one slow one."""
     input:
-        season=ancient(planned("fit_bayes", "season")),
-        compiled=compiled("fit_bayes"),
-        candidates=planned("fit_bayes", "candidates"),
-        gof=planned("fit_bayes", "gof"),
+        season=ancient(cleaned_seasons),
+        candidates=outputs_of("fit_ml"),  # for `like: best`
+        gof=outputs_of("check_fit"),  # to rank them by QAICc
+        prepared=until_done([request.cleaned, request.scratch("compiled")]),
     output:
-        listing=OUTPUTS["fit_bayes"],
+        listing="results/store/bayes/{job}.json",
     log:
         "results/logs/fit_bayes/{job}.log",
     conda:
@@ -73,8 +52,8 @@ rule fit_bayes:
     threads: chains
     resources:
         mem_mb=growing(2000),
-        runtime=minutes("fit_bayes"),
+        runtime=minutes,
     params:
-        settings=settings("fit_bayes"),
+        settings=settings,
     script:
         "../scripts/fit_models.py"

@@ -1,33 +1,37 @@
-rule draw_season:
+CSV_FILES = [f"results/tables/{name}.csv" for name in TABLE_NAMES]
+ALL_TABLES = [*CSV_FILES, "results/tables/tables.xlsx", stored_tables(request.key)]
+ALL_OF_REPORT = ["results/report.html", "results/figures", "results/run.json", request.summary]
+
+
+rule keep_previous:
+    """Move the last finished report, tables and run.json to results/previous."""
     input:
-        season=ancient(planned("draw_season", "season")),
-        fits=planned("draw_season", "fits"),
-        gof=planned("draw_season", "gof"),
+        cleaning=sound_cleaning,
     output:
-        figures=directory(OUTPUTS["draw_season"]),
+        touch(request.scratch("withdrawn")),
     log:
-        "results/logs/draw_season/{job}.log",
+        "results/logs/keep_previous.log",
+    localrule: True
     conda:
         "../../environment.yml"
-    resources:
-        mem_mb=growing(1500),
-        runtime=growing(10),
-    params:
-        settings=settings("draw_season"),
+    priority: 4
     script:
-        "../scripts/draw_season.py"
+        "../scripts/keep_previous.py"
 
 
 rule gather_tables:
     """Selection, averages, trends and bias, and all of the study's tables."""
     input:
-        plan=str(plan.path),
-        gof=plan.outputs("check_fit"),
-        fits=plan.outputs("fit_ml", "fit_bayes"),
-        batches=plan.outputs("simulate_batch"),
+        dropped_rows=request.cleaning_log,
+        gof=outputs_of("check_fit"),
+        fits=outputs_of(*FITTING),
+        batches=outputs_of("simulate_batch"),
+        withdrawn=request.scratch("withdrawn"),
+        changed=stale_unless(run.is_answered, *ALL_TABLES),
     output:
-        stored=directory(plan.tables),
-        csv=[TABLES / f"{name}.csv" for name in MAIN_TABLES],
+        csv=[report(path, category="Tables") for path in CSV_FILES],
+        workbook="results/tables/tables.xlsx",
+        stored=directory(stored_tables(request.key)),
     log:
         "results/logs/gather_tables.log",
     localrule: True
@@ -38,15 +42,18 @@ rule gather_tables:
 
 
 rule write_report:
+    """The page and the figures; then whatever the study no longer uses is deleted."""
     input:
-        plan=str(plan.path),
-        tables=plan.tables,
-        fits=plan.outputs("fit_ml", "fit_bayes"),
-        figures=plan.outputs("draw_season"),
+        tables=stored_tables(request.key),
+        fits=outputs_of(*FITTING),
+        figures=outputs_of("draw_season"),
+        withdrawn=request.scratch("withdrawn"),
+        changed=stale_unless(run.is_answered, *ALL_OF_REPORT),
     output:
-        report=REPORT,
-        figures=directory(FIGURES),
-        record=RECORD,
+        report=report("results/report.html", category="Report"),
+        figures=directory("results/figures"),
+        record="results/run.json",
+        summary=request.summary,
     log:
         "results/logs/write_report.log",
     localrule: True

@@ -1,19 +1,19 @@
 rule simulate_batch:
-    """Simulate and fit a run of replicates."""
+    """Simulate and fit a run of replicates, from a scenario or from a season's fit."""
     input:
-        season=ancient(planned("simulate_batch", "season")),
+        season=ancient(cleaned_seasons),
         truth=truth,
-        compiled=compiled("simulate_batch"),
+        prepared=until_done(request.scratch("compiled")),
     output:
-        batch=OUTPUTS["simulate_batch"],
+        batch="results/store/batches/{job}.parquet",
     log:
         "results/logs/simulate_batch/{job}.log",
     conda:
         "../../environment.yml"
     resources:
         mem_mb=growing(2000),
-        runtime=minutes("simulate_batch"),
+        runtime=minutes,
     params:
-        settings=settings("simulate_batch"),
+        settings=settings,
     script:
         "../scripts/simulate_batch.py"

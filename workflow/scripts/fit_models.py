@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 from stopover_core.config.models import Model
+from stopover_core.jobs.request import Request
 from stopover_core.jobs.running import running
 from stopover_core.storage import write_json
 from stopover_core.study.fits import load_c_hat, load_fits, stored_fit
@@ -20,7 +21,7 @@ with running(snakemake.log[0]) as progress:
             Model.model_validate(model),
             best=best,
             seed=settings["seed"],
-            code=settings["code"],
+            anew=Request.current().forces(snakemake.rule, snakemake.output),
             threads=snakemake.threads,
             progress=progress,
         )

@@ -3,6 +3,7 @@ from pathlib import Path
 import pandas as pd
 
 from stopover_core.bias.replicates import summarise_bias
+from stopover_core.jobs.request import Request
 from stopover_core.jobs.running import running
 from stopover_core.report.publish import write_tables
 from stopover_core.storage import read_parquet, replacing
@@ -20,13 +21,13 @@ def stacked(paths: list[str]) -> pd.DataFrame:
 
 
 with running(snakemake.log[0]):
-    plan = Plan.load(snakemake.input.plan)
+    plan = Plan.load(Request.current().scratch("plan.json"))
     config, batches = plan.record["config"], snakemake.input.batches
     tables = study_tables(
         seasons=[load_season(Path(path)) for path in plan.seasons],
         fits=load_fits(snakemake.input.fits, config["models"]),
         gof=stacked(snakemake.input.gof),
-        cleaning=stacked(plan.cleaned[:1]),
+        cleaning=stacked([snakemake.input.dropped_rows]),
         bias=summarise_bias(stacked(batches)) if batches else None,
         criterion=config["selection"],
     )

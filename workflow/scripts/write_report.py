@@ -2,6 +2,8 @@ import shutil
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from stopover_core.jobs.housekeeping import prune
+from stopover_core.jobs.request import Request
 from stopover_core.jobs.running import running
 from stopover_core.naming import season_name
 from stopover_core.report.publish import write_report
@@ -13,15 +15,20 @@ from stopover_core.study.results import load_tables
 from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]), TemporaryDirectory(".partial", ".report.", RESULTS) as scratch:
-    plan, staged = Plan.load(snakemake.input.plan), Path(scratch)
+    request, staged = Request.current(), Path(scratch)
+    plan = Plan.load(request.scratch("plan.json"))
     seasons = [load_season(Path(path)) for path in plan.seasons]
     (staged / FIGURES.name).mkdir()
     for season, drawn in zip(seasons, snakemake.input.figures, strict=True):
         folder = staged / FIGURES.name / season_name(season.group, season.label)
         shutil.copytree(drawn, folder, ignore=shutil.ignore_patterns(".*"))
     fits = load_fits(snakemake.input.fits, plan.record["config"]["models"])
-    write_report(load_tables(Path(snakemake.input.tables)), seasons, fits, plan.record, staged)
+    tables = load_tables(Path(snakemake.input.tables))
+    groups = write_report(tables, seasons, fits, plan.record, staged)
     for result in (FIGURES, REPORT):
         with replacing(result) as place:
             (staged / result.name).replace(place)
-    write_json(RECORD, plan.record | {"plan": str(plan.path)})  # last: it marks a finished study
+    write_json(Path(request.summary), {"groups": groups, "remarks": plan.record["remarks"]})
+    plan.save(Path(request.stored_plan))
+    write_json(RECORD, plan.record | {"plan": request.stored_plan})  # marks a finished study
+    prune(request, plan)

@@ -1,8 +1,5 @@
 """Whether the chains can be trusted, by ArviZ's rank-normalised R-hat and ESS."""
 
-import warnings
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -15,13 +12,6 @@ RHAT, ESS = 1.01, 400
 JUMP_RHAT, JUMP_ESS = 1.05, 100  # counts move slowly; size is still held to ESS
 # Steps and ratios of other quantities, whose diagnostics would only repeat those or mislead.
 _NOT_JUDGED = ("median_arrival", "median_arrival_day", "stay_expected", "stay_observed")
-
-
-def import_arviz() -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # an announcement made on every import
-        import arviz
-    return arviz
 
 
 def variable_name(key: Key) -> str:
@@ -51,7 +41,9 @@ def variables(posterior: Posterior) -> dict[str, Floats]:
 
 
 def diagnose(posterior: Posterior) -> pd.DataFrame:
-    arviz, model, rows = import_arviz(), posterior.bound.model, []
+    from arviz_stats.base import array_stats
+
+    model, rows = posterior.bound.model, []
     for name, draws in variables(posterior).items():
         # Entry from a formula or from a fixed number of waves is judged by those parameters.
         implied = name.startswith("entry[") and not (model.daily_entry or model.waves == "auto")
@@ -63,16 +55,16 @@ def diagnose(posterior: Posterior) -> pd.DataFrame:
             continue
         chains = draws.reshape(posterior.chains, -1)
         with np.errstate(all="ignore"):
-            rhat = arviz.rhat(chains, method="rank")
+            rhat = array_stats.rhat(chains, method="rank")
             rows.append(
                 (
                     name,
                     rhat,
-                    arviz.ess(chains, method="bulk"),
-                    arviz.ess(chains, method="tail", prob=(0.05, 0.95)),
+                    array_stats.ess(chains, method="bulk"),
+                    array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
                 )
             )
-    return table("diagnostics", rows)
+    return table("diagnostics", ((name, *map(float, numbers)) for name, *numbers in rows))
 
 
 def shortfalls(diagnostics: pd.DataFrame, jumps: bool) -> list[str]:

@@ -18,8 +18,9 @@ from stopover_core.model.condition_grid import MAX_POINTS
 from stopover_core.model.prior_rows import size_range
 from stopover_core.seeds import derive_seed
 
-# Multiples of the draws, and NUTS's target acceptances. Each rises only if it would help.
-ATTEMPTS = ((1, 0.9), (2, 0.95), (4, 0.99))
+# Over the attempts at a fit, each of these rises only if that would help.
+MULTIPLES = (1, 2, 4)  # of the draws
+ACCEPTANCES = (0.9, 0.95, 0.99)  # that NUTS aims at
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
 
@@ -47,8 +48,8 @@ def fit_bayes(
     threads = threads if jumper or model.condition else 1
 
     longer = finer_steps = 0
-    for attempt in range(len(ATTEMPTS)):
-        multiple, acceptance = ATTEMPTS[longer][0], ATTEMPTS[finer_steps][1]
+    for attempt in range(len(MULTIPLES)):
+        multiple, acceptance = MULTIPLES[longer], ACCEPTANCES[finer_steps]
         if jumper:
             chains = jumper.sample(bound, multiple, threads, progress)
         else:
@@ -75,7 +76,7 @@ def fit_bayes(
             bound = bound.with_grid(finer)
         elif not short:
             break
-        if progress and attempt + 1 < len(ATTEMPTS):
+        if progress and attempt + 1 < len(MULTIPLES):
             progress(f"running longer: {'; '.join(short) or 'the condition grid was refined'}")
 
     length = len(chains[0].points)

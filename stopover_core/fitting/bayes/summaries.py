@@ -1,7 +1,6 @@
 """A posterior's draws summarised as a Fit's tables."""
 
 import math
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from scipy.special import expit, logsumexp
 
 from stopover_core.array_types import Flags, Floats
 from stopover_core.fitting import fit_tables
-from stopover_core.fitting.bayes.convergence import import_arviz, variable_name
+from stopover_core.fitting.bayes.convergence import variable_name
 from stopover_core.fitting.bayes.posterior import Posterior
 from stopover_core.fitting.fit_tables import Summary, dates_of, table
 from stopover_core.fitting.quantities import natural
@@ -219,10 +218,20 @@ def _leave_one_out(posterior: Posterior) -> pd.DataFrame:
         survey = bound.survey(posterior.points[draw], int(posterior.classes[draw]))
         pointwise.append(survey.log_history - math.log(survey.noticed @ records.recruiting))
     by_history = np.array(pointwise).T
-    with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", RuntimeWarning
-        )  # overflows in weights that are then dropped
-        log_weights, pareto_k = import_arviz().psislw(-by_history)
-    elpd = logsumexp(by_history + log_weights, axis=1)
+    elpd, pareto_k = zip(*map(_left_out, by_history), strict=True)
     return table("loo", zip(records.frequency.astype(int), elpd, pareto_k, strict=True))
+
+
+def _left_out(loglik: Floats) -> tuple[float, float]:
+    """One history's expected log density when it is left out, and the Pareto k of its weights."""
+    from arviz_stats.base import array_stats
+
+    draws = len(loglik)
+    # The tail has 3√draws of them, rounded up as in Vehtari et al.; the library would round down.
+    efficiency = 9 * draws / (math.ceil(3 * math.sqrt(draws)) + 0.5) ** 2
+    try:
+        with np.errstate(all="ignore"):  # overflows in weights that are then dropped
+            log_weights, pareto_k = array_stats.psislw(loglik, r_eff=efficiency)
+    except ValueError:  # too few different weights to fit a tail to
+        log_weights, pareto_k = -loglik - logsumexp(-loglik), math.inf
+    return float(logsumexp(loglik + log_weights)), float(pareto_k)
