@@ -32,6 +32,7 @@ slurm: $(READY)
 
 docs: $(READY)
 	$(BIN)/python docs/write_configuration.py
+	dot -Tsvg docs/rules.dot -o docs/rules.svg
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Stopover needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -1,5 +1,6 @@
 """One call of Snakemake, as the rules see it: its request and, after cleaning, its plan."""
 
+import atexit
 import json
 import os
 import sys
@@ -14,7 +15,7 @@ from stopover_core.jobs.environment import prepare_for_jobs
 from stopover_core.jobs.flags import refuse_harmful, starts_jobs
 from stopover_core.jobs.housekeeping import all_output, remove
 from stopover_core.jobs.request import REQUEST_VARIABLE, Request, request_for
-from stopover_core.jobs.running import is_watched, plain_errors
+from stopover_core.jobs.running import is_watched, plain_errors, plain_words
 from stopover_core.study.paths import BUNDLE, FITTING
 from stopover_core.study.plan import Plan, listed_fits
 
@@ -73,8 +74,12 @@ class LeadingRun(Run):
         else:
             if self.await_cleaning and not self.is_cleaned:
                 self.await_cleaning()
-            with plain_errors():
+            try:
                 intake = Intake.load(self.request)
+            except (StopoverError, OSError) as error:
+                # Snakemake's scheduler takes an exit for an interrupt, and drops its message.
+                atexit.register(print, plain_words(error), file=sys.stderr)
+                sys.exit(1)
         self._plan = plan_study(self.request, self.study, intake)
         self._plan.save(Path(self.request.scratch("plan.json")))
         self.request.force(self.forced())

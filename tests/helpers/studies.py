@@ -96,3 +96,24 @@ def stored(study, pattern="fits/*/fit.json"):
     """When each of these files in the store was written."""
     store = study / "results" / "store"
     return {str(p.relative_to(store)): p.stat().st_mtime_ns for p in store.glob(pattern)}
+
+
+def run(study, *flags, **options):
+    return call(*STOPOVER, "run", study, *flags, **options)
+
+
+def files_under(folder):
+    """When each file was written."""
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
+
+
+def cleaned_jobs(study, **options):
+    """The jobs that are left once the data are cleaned."""
+    snakemake(study, "clean_data", **options)
+    return jobs_in(snakemake(study, "--dry-run", **options))
+
+
+def tiny_study(folder, **config):
+    """One season and one model, which runs in seconds."""
+    data = {"encounters": "resources/sightings.csv"}
+    return write_study(folder, {"data": data, "models": {"constant": {}}} | config, years=["2009"])

@@ -32,7 +32,7 @@ def height(name):
     return LAYERS.index(name) if name in LAYERS else -1
 
 
-def test_imports_point_only_up_and_never_to_snakemake():
+def test_imports_point_only_up_and_only_the_command_knows_snakemake():
     wrong = []
     for path in PACKAGE.rglob("[!_]*.py"):
         own = height(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
@@ -43,9 +43,17 @@ def test_imports_point_only_up_and_never_to_snakemake():
             elif isinstance(node, ast.ImportFrom):
                 package, layer, *_ = f"{node.module}.{node.names[0].name}".split(".")
                 downward = package == "stopover_core" and height(layer) > own
-                refused = node.level > 0 or package == "snakemake" or downward
+                foreign = package.startswith("snakemake") and own != height("cli")
+                refused = node.level > 0 or foreign or downward
             else:
                 continue
             if refused:
                 wrong.append(f"{path.name}:{node.lineno}")
     assert wrong == []
+
+
+def test_every_folder_has_its_place_and_every_file_its_own_name():
+    folders = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert folders <= set(LAYERS)
+    names = [path.name for path in PACKAGE.rglob("[!_]*.py")]
+    assert {name for name in names if names.count(name) > 1} == set()

@@ -39,7 +39,7 @@ def test_all_that_the_library_imports_is_a_dependency():
     declared = {Requirement(line).name for line in PROJECT["dependencies"]}
     declared.add("pydantic-core")  # pydantic fixes its version
     owners = packages_distributions()
-    assert {canonicalize_name(owners[module][0]) for module in modules} <= declared - {"snakemake"}
+    assert {canonicalize_name(owners[module][0]) for module in modules} <= declared
 
 
 def test_the_citation_has_the_current_version():
@@ -101,7 +101,7 @@ def test_a_wheel_and_a_git_install_work_outside_the_checkout(tmp_path):
         install.stopover("init", f"{route}-example", "--example", "planning")
         assert "simulations" in (tmp_path / f"{route}-example/config/config.yaml").read_text()
 
-        jobs = jobs_in(install.stopover("run", "small", "--cores", "2"))
+        jobs = jobs_in(install.stopover("run", "small", "--cores", "2", "--verbose"))
 
         # The second install has the same code, so the first one's work stands.
         assert ("fit_ml 2009" in jobs) == (route == "wheel")

@@ -1,5 +1,6 @@
 """What each released format stored must go on opening, whole."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -38,3 +39,11 @@ def test_a_later_format_is_refused_plainly(tmp_path):
     (tmp_path / "fit.json").write_text(f'{{"format": {FORMAT_VERSION + 1}}}')
     with pytest.raises(StopoverError, match="upgrade Stopover"):
         read_json(tmp_path / "fit.json")
+
+
+def test_the_files_that_macos_leaves_beside_others_are_passed_over(tmp_path):
+    folder = shutil.copytree(STORED / "format-1", tmp_path / "study")
+    for path in list(folder.rglob("*")):
+        path.with_name(f"._{path.name}").write_bytes(b"\x00\x05\x16\x07")
+    assert list(Results(folder).tables) == list(Results(STORED / "format-1").tables)
+    assert Results(folder).fit("fuel").usable

@@ -55,7 +55,7 @@ def test_a_killed_run_is_resumed_and_ends_with_the_same_tables(finished, tmp_pat
     assert not (study / "results/run.json").exists()
 
     write_config(study, small_config())
-    output = call(*STOPOVER, "run", study, "--cores", "1")
+    output = call(*STOPOVER, "run", study, "--cores", "1", "--verbose")
 
     assert any(job.endswith(".2-3") for job in jobs_in(output))
     assert complete.items() <= stored(study).items()
@@ -74,7 +74,12 @@ def test_a_job_ends_when_its_snakemake_is_killed(tmp_path):
         "    time.sleep(60)\n"
         "    print('outlived')"
     )
-    parent = "import subprocess, sys; subprocess.run([sys.executable, '-c', *sys.argv[1:]])"
+    parent = (
+        "import subprocess, sys\n"
+        "from stopover_core.jobs.environment import prepare_for_jobs\n"
+        "prepare_for_jobs()\n"
+        "subprocess.run([sys.executable, '-c', *sys.argv[1:]])"
+    )
     assert call(sys.executable, "-c", parent, job, tmp_path / "log", fails=True) == ""
 
 
@@ -83,14 +88,15 @@ def test_a_full_disk_leaves_no_partial_result(finished, study):
         resource.setrlimit(resource.RLIMIT_FSIZE, (60_000, 60_000))
 
     fits, inputs = stored(study), input_hashes(study)
+    report = (study / "results/report.html").read_bytes()
     shutil.rmtree(study / "results/figures")
 
     output = snakemake(study, fails=True, preexec_fn=fill_disk)
 
     assert "Stopover cannot read or write a file" in output
     assert "Traceback" not in output
-    assert not {"report.html", "run.json", "figures"} & {p.name for p in study.glob("results/*")}
-    assert jobs_in(call(*STOPOVER, "run", study)) == set()
+    assert [path.read_bytes() for path in study.glob("results/**/report.html")] == [report]
+    assert jobs_in(call(*STOPOVER, "run", study, "--verbose")) == set()
     assert (study / "results/report.html").read_text().rstrip().endswith("</html>")
     assert (stored(study), input_hashes(study)) == (fits, inputs)
     assert tables_of(study) == tables_of(finished)

@@ -6,8 +6,12 @@ import shutil
 import pytest
 from studies import (
     SEASONS,
+    STOPOVER,
+    call,
+    cleaned_jobs,
     copy_checkout,
     example_rows,
+    files_under,
     jobs_in,
     small_config,
     snakemake,
@@ -36,6 +40,7 @@ def test_reordered_rows_refit_nothing(study):
     header, *rows = example_rows("sightings", *SEASONS)
     random.Random(1).shuffle(rows)
     (study / "resources/sightings.csv").write_text("".join([header, *rows]))
+    snakemake(study, "clean_data")
     output = snakemake(study, "--dry-run")
     assert jobs_in(output) == set()
     assert "rule write_report" in output  # the record has the file's new hash
@@ -49,14 +54,18 @@ def test_a_new_season_is_all_that_is_computed(study, how):
         (study / "resources/sightings-2011.csv").write_text(
             "".join(example_rows("sightings", 2011))
         )
-    assert jobs_in(snakemake(study, "--dry-run")) == all_jobs("2011")
+    before = files_under(study / "results")
+    assert "checkpoint clean_data" in snakemake(study, "--dry-run")
+    assert "fitted anew: 2011. " in call(*STOPOVER, "check", study)
+    assert files_under(study / "results") == before
+    assert cleaned_jobs(study) == all_jobs("2011")
 
 
 def test_a_corrected_row_reruns_its_season_even_without_history(study):
     shutil.rmtree(study / ".snakemake")
     path = study / "resources/sightings.csv"
     path.write_text(path.read_text().replace("2009-05-11", "2009-05-29", 1))
-    assert jobs_in(snakemake(study, "--dry-run")) == all_jobs("2009")
+    assert cleaned_jobs(study) == all_jobs("2009")
 
 
 def test_a_covariate_that_one_model_takes_up_leaves_the_others_alone(study):
@@ -67,14 +76,14 @@ def test_a_covariate_that_one_model_takes_up_leaves_the_others_alone(study):
     config["data"]["occasions"] = "resources/days.csv"
     config["models"]["effort"] = {"method": "bayes", "detection": "~effort"}
     write_config(study, config)
-    jobs = jobs_in(snakemake(study, "--dry-run"))
+    jobs = cleaned_jobs(study)
     assert jobs == {f"{rule} {year}" for rule in ("fit_bayes", "draw_season") for year in SEASONS}
 
 
 @pytest.mark.parametrize(
     ("module", "rules"),
     [
-        ("cli.py", set()),
+        ("cli/commands.py", set()),
         ("figures/canvas.py", {"draw_season"}),
         ("gof/contingency.py", {"check_fit"}),
         ("kernels/markov.py", {"fit_ml", "fit_bayes", "simulate_batch", "draw_season"}),
@@ -111,13 +120,37 @@ def test_an_edited_model_is_refitted_alone_and_nothing_stale_remains(study):
         assert "2009" not in set(table.get("season", [])), name
 
 
-def test_forcing_fits_anew_and_a_deleted_fit_is_made_again(study):
+def test_an_edited_model_needs_no_new_cleaning(study):
+    config = small_config()
+    config["models"]["final"]["draws"] = 500
+    write_config(study, config)
+    jobs = jobs_in(snakemake(study, "--dry-run"))
+    assert jobs == {f"{rule} {year}" for rule in ("fit_bayes", "draw_season") for year in SEASONS}
+
+
+def test_a_deleted_fit_or_season_is_made_again(study):
     before = stored(study)
     shutil.rmtree(next(study.glob("results/store/fits/2009.constant.*")))
+    assert "fitted anew: 2009. " in call(*STOPOVER, "check", study)
+    files = files_under(study / "results")
     assert "fit_ml 2009" in jobs_in(snakemake(study, "--dry-run"))
+    assert files_under(study / "results") == files
+    [season] = study.glob("results/store/seasons/2010.*")
+    season.unlink()
+
+    assert jobs_in(snakemake(study, "--until", "fit_ml")) == {"fit_ml 2009"}
+
+    [remade] = {name for name, time in stored(study).items() if time != before[name]}
+    assert remade.startswith("fits/2009.constant.")
+    assert season.exists()
+
+
+def test_forcing_fits_anew_although_the_data_changed_too(study):
+    before = stored(study)
+    write_study(study, years=(*SEASONS, "2011"))
     snakemake(study, "--forcerun", "fit_ml", "--until", "fit_ml")
     after = stored(study)
-    assert set(after) == set(before)
-    assert {name for name in after if after[name] == before[name]} == {
-        name for name in after if ".final." in name
+    assert sum("2011." in name for name in after) == 2
+    assert {name for name in before if after[name] == before[name]} == {
+        name for name in before if ".final." in name
     }

@@ -13,8 +13,8 @@ from studies import (
     SEASONS,
     STOPOVER,
     call,
+    cleaned_jobs,
     copy_checkout,
-    jobs_in,
     small_config,
     snakemake,
     write_config,
@@ -22,11 +22,12 @@ from studies import (
 )
 
 import stopover_core as stopover
-from stopover_core.study.paths import MAIN_TABLES
+from stopover_core.study.paths import TABLE_NAMES
 
 
 def test_a_study_gets_its_own_models_and_none_of_the_examples(finished):
-    tables = {name: pd.read_csv(finished / f"results/tables/{name}.csv") for name in MAIN_TABLES}
+    tables = {name: pd.read_csv(finished / f"results/tables/{name}.csv") for name in TABLE_NAMES}
+    assert set(tables) == {path.stem for path in finished.glob("results/tables/*.csv")}
     assert list(tables["models"]["model"]) == 2 * ["constant", "daily_p", "final"]
     assert tables["models"]["usable"].all()
     assert set(tables["bias"]["study"]) == {"mine"}
@@ -117,7 +118,7 @@ def test_simulations_alone_are_a_study(tmp_path):
 def test_sightings_alone_get_the_default_models(tmp_path):
     write_study(tmp_path, {"data": {"encounters": "resources/sightings.csv"}}, years=["2009"])
     rules = ("check_fit", "fit_ml", "fit_bayes", "draw_season")
-    assert jobs_in(snakemake(tmp_path, "--dry-run")) == {f"{rule} 2009" for rule in rules}
+    assert cleaned_jobs(tmp_path) == {f"{rule} 2009" for rule in rules}
     assert "two_both (ml), final (bayes)" in call(*STOPOVER, "check", tmp_path)
 
 
@@ -140,11 +141,13 @@ def test_a_fault_stops_every_command_in_plain_words(tmp_path, fault):
         assert all(words in output for words in expected), output
         assert "Traceback" not in output
         assert ".smk" not in output
-    assert not (tmp_path / "results").exists()
+        assert output.rstrip().splitlines()[-1].startswith("- "), output
+    snakemake(tmp_path, "clean_data", fails=True)
+    assert not list(tmp_path.glob("results/*.*"))
 
 
 def planned_config(study):
-    [plan] = study.glob("results/store/plans/*")
+    [plan] = study.glob(".snakemake/stopover/*/request.json")
     return json.loads(plan.read_text())["record"]["config"]
 
 
@@ -174,9 +177,15 @@ def test_lint_is_clean(tmp_path):
     assert "good condition" in snakemake(write_study(tmp_path), "--lint")
 
 
-def test_blas_has_one_thread_in_a_job_with_several(tmp_path):
-    (write_study(tmp_path) / "Snakefile").write_text(
-        f"include: {str(CHECKOUT / 'workflow/rules/common.smk')!r}\n"
-        "rule probe:\n    threads: 2\n    shell: 'echo threads $OPENBLAS_NUM_THREADS {threads}'\n"
-    )
-    assert "threads 1 2" in snakemake(tmp_path, checkout=tmp_path)
+def test_a_job_gives_blas_one_thread_and_imports_no_arviz(tmp_path):
+    job = f"""
+import sys, numpy, threadpoolctl, stopover_core as stopover
+from stopover_core.jobs.running import running
+with running("log"):
+    season = stopover.read_season({str(CHECKOUT / "resources/sightings.csv")!r}, season=2009)
+    assert stopover.fit_model(season, method="bayes", draws=20).rhat > 0
+    print({{pool["num_threads"] for pool in threadpoolctl.threadpool_info()}})
+    print("arviz" in sys.modules)
+"""
+    several = os.environ | {"OPENBLAS_NUM_THREADS": "2", "OMP_NUM_THREADS": "2"}
+    assert call(sys.executable, "-c", job, cwd=tmp_path, env=several).split() == ["{1}", "False"]

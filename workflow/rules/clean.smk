@@ -35,6 +35,8 @@ def await_cleaning():
     checkpoints.clean_data.get()  # raises what Snakemake expects, until the cleaning is done
     for limit, later in POSTPONED:
         limit |= later
+        if later:  # the jobs at which the graph now ends must count as asked for
+            dag.targetrules.update(workflow.rules)
 
 
 def count_jobs():

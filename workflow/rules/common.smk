@@ -6,6 +6,7 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 from snakemake.cli import get_argument_parser
+from snakemake.io import IOFile
 from snakemake.settings.enums import RerunTrigger
 
 from stopover_core.errors import StopoverError
@@ -96,7 +97,7 @@ def stale_unless(is_current, *outputs):
         if workflow.is_main_process and set(workflow.rerun_triggers) != {RerunTrigger.MTIME}:
             # Without our profile, Snakemake would take a finished job's lost inputs for a change.
             for output in outputs:
-                workflow.persistence.cleanup_metadata(output)
+                workflow.persistence.cleanup_metadata(IOFile(output))
         return [] if is_current else request.path
 
     return paths
