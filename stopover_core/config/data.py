@@ -4,17 +4,18 @@ import re
 from datetime import date
 from os import PathLike, fspath
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from stopover_core.config.base import Settings
 
-TABLES = ("encounters", "histories", "scans", "occasions")
+TABLES = ("encounters", "histories", "scans", "occasions", "marks")
 
 
 def _as_text(value: Any) -> Any:
     if isinstance(value, bool):
-        raise ValueError("YAML reads yes, no, on, off, true and false as switches; quote the word.")
+        return str(value).lower()
     if isinstance(value, PathLike):
         return fspath(value)
     return str(value) if isinstance(value, int | float | date) else value
@@ -38,6 +39,27 @@ def _known_encoding(name: str) -> str:
     return name
 
 
+def _known_zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(
+            f"'{name}' is not a time zone; try UTC, Europe/Amsterdam or America/New_York."
+        ) from None
+    return name
+
+
+def _one_or_several(value: Any) -> Any:
+    return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
+
+
+def _only_birds_in_parts(columns: dict[str, Any]) -> dict[str, Any]:
+    for name, header in columns.items():
+        if isinstance(header, tuple) and (name != "bird" or not header):
+            raise ValueError(f"'{name}' takes one header. Only 'bird' may list several to join.")
+    return columns
+
+
 def _month_day(value: Any) -> str:
     parts = re.fullmatch(r"(\d\d?)-(\d\d?)", str(value).strip())
     try:
@@ -48,6 +70,7 @@ def _month_day(value: Any) -> str:
 
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+Header = Annotated[Text | tuple[Text, ...] | None, BeforeValidator(_one_or_several)]
 MonthDay = Annotated[str, BeforeValidator(_month_day)]
 Gaps = tuple[Annotated[float, Field(gt=0, le=100_000)], ...]
 Intervals = Annotated[
@@ -59,13 +82,16 @@ Intervals = Annotated[
 class Reading(Settings):
     """How to read a file. Given under `data` for all files, or beside a `path` for one."""
 
-    columns: dict[Text, Text | None] = Field(default_factory=dict)
+    columns: Annotated[dict[Text, Header], AfterValidator(_only_birds_in_parts)] = Field(
+        default_factory=dict
+    )
     """The header of each column that is not recognised, as in `{bird: Flag code}`. `null`
-    disregards a column. A run of occasion columns is written `{ch: wk1..wk10}`."""
+    disregards a column. A run of occasion columns is written `{ch: wk1..wk10}`, and an
+    identifier in several columns `{bird: [prefix, suffix]}`."""
     codes: dict[Text, Literal["capture", "resight", "removed", "absent", "none"]] = Field(
         default_factory=dict
     )
-    """What the values in a `type` column or a history mean, as in `{N: capture, 2: removed}`.
+    """What the values of `type`, `seen` or a history mean, as in `{N: capture, 2: removed}`.
     `absent` is fieldwork without a record of the bird, and `none` is no fieldwork."""
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     """The order of day, month and year, where a file's dates do not show it."""
@@ -73,6 +99,9 @@ class Reading(Settings):
     """The decimal mark, where a file's numbers do not show it."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
     """The code page of text that is not Unicode, such as `cp1250`. Default: `cp1252`."""
+    time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
+    """The site's zone, such as `America/New_York`, in which time stamps get their date. Default:
+    UTC for seconds since 1970, and otherwise the date as written."""
 
 
 class Source(Reading):
@@ -95,19 +124,25 @@ class DataSettings(Reading):
     """The study's files. Each table is a path, a glob, `{path, ...}`, or a list of these."""
 
     encounters: Sources = ()
-    """One row per sighting or capture, with `bird` and `date`."""
+    """One row per sighting or capture, with `bird` and `date` or `occasion`."""
     histories: Sources = ()
     """Encounter histories, as a MARK `.inp` file or a table, instead of `encounters`."""
     scans: Sources = ()
     """One row per scan sample, with the birds `marked` among those `scanned`."""
     occasions: Sources = ()
     """One row per day of fieldwork, with its `type`, `count` of unmarked birds and covariates."""
+    marks: Sources = ()
+    """One row per mark issued, with `bird`, and optionally the `date` of marking and columns for
+    `keep` and `split_by`. Records of other marks, or from before that date, are dropped."""
+    not_birds: Texts | None = None
+    """Identifiers that stand for no one bird, such as a test tag, beside the usual placeholders.
+    With a list, even `[]`, others that look like placeholders no longer stop a run."""
     keep: dict[Text, Annotated[Texts, Field(min_length=1)]] = Field(default_factory=dict)
     """Use only rows with one of these values in each named column, as in `{site: [north]}`."""
     split_by: Texts = ()
     """Columns whose values divide the birds into groups, each analysed by itself."""
     groups: Texts = ()
-    """Names for a `.inp` file's frequency columns. They are pooled unless `split_by: [group]`."""
+    """The histories' columns of frequencies. They are pooled unless `split_by: [group]`."""
 
     @model_validator(mode="after")
     def _one_table_of_birds(self) -> Self:
@@ -132,5 +167,5 @@ class SeasonSettings(Settings):
     step: int = Field(1, ge=1, le=366, strict=True)
     """Days pooled into one occasion; a last one under half a step joins the one before."""
     intervals: Intervals | None = None
-    """For histories, the days between occasions: one list, or one for each season's label.
+    """The days between numbered occasions: one list, or one for each season's label.
     Default: all `step`."""

@@ -1,4 +1,4 @@
-"""Reading YAML without its traps: `NO`, `010` and dates stay text, and no key is lost."""
+"""Reading YAML without its traps: `NO`, `010` and `1.10` stay as typed, and no key is lost."""
 
 import re
 from pathlib import Path
@@ -14,6 +14,23 @@ _MAX_DEPTH = 20
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _WHOLE = re.compile(r"[-+]?(0|[1-9][\d_]{0,30})")
 _DECIMAL = re.compile(r"[-+]?(\d+\.\d*|\.\d+)([eE][-+]?\d+)?|[-+]?\d+e[-+]?\d+")
+
+
+class _Spelt:
+    """A number that is still `1_2` or `1.10` where a setting takes text."""
+
+    spelling: str
+
+    def __repr__(self) -> str:
+        return self.spelling
+
+
+class _SpeltWhole(_Spelt, int):
+    pass
+
+
+class _SpeltDecimal(_Spelt, float):
+    pass
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
@@ -44,9 +61,15 @@ def typed(text: str) -> Any:
     """The value of an unquoted scalar."""
     if text.lower() in _WORDS:
         return _WORDS[text.lower()]
+    number: _SpeltWhole | _SpeltDecimal
     if _WHOLE.fullmatch(text):
-        return int(text.replace("_", ""))
-    return float(text) if _DECIMAL.fullmatch(text) else text
+        number = _SpeltWhole(text.replace("_", ""))
+    elif _DECIMAL.fullmatch(text):
+        number = _SpeltDecimal(text)
+    else:
+        return text
+    number.spelling = text
+    return number.real if str(number.real) == text else number
 
 
 def _decoded(raw: bytes) -> str:
