@@ -1,5 +1,6 @@
 """What the words in a `type` column mean."""
 
+from stopover_core.cleaning.birds.absences import is_absence
 from stopover_core.files.findings import quoted
 from stopover_core.files.headers import header_key, named
 from stopover_core.files.numbers import is_missing
@@ -10,7 +11,8 @@ _WORDS = {
     "banding banded ringing ringed marking marked fang wiederfang",
     "resight": "resight resighted resights resighting resightings sighting sighted seen "
     "observation observed ablesung sichtung",
-    "": "detect detection sampled",
+    # From `event` on, these are what Darwin Core means by the type of a record.
+    "": "detect detection sampled event occurrence physicalobject stillimage movingimage sound",
     "absent": "unmarked unbanded unringed",
     "none": "none unsampled notsampled nosampling",
 }
@@ -25,6 +27,8 @@ def read_types(table: Table) -> None:
         if text.casefold() in codes:
             return codes[text.casefold()]
         usual = "" if is_missing(text) else _MEANINGS.get(header_key(text), "unknown")
+        if usual == "unknown" and table.file.kind == "encounters" and is_absence(text):
+            usual = "absent"
         return codes.get(usual, usual)
 
     types = per_value(table.column("type"), meaning)

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from stopover_core.cleaning.birds.encounters import removed_birds
 from stopover_core.cleaning.birds.measurements import by_occasion, flag_implausible
 from stopover_core.cleaning.calendar import Calendar, pooled_days, window
 from stopover_core.cleaning.fieldwork.days import Fieldwork, season_name
@@ -17,9 +18,7 @@ from stopover_core.cleaning.selecting import (
 )
 from stopover_core.config.data import SeasonSettings
 from stopover_core.errors import StopoverError
-from stopover_core.files.dates import read_dates
 from stopover_core.files.findings import Findings, counted, listed, quoted
-from stopover_core.files.headers import DATE_PARTS
 from stopover_core.files.limits import MAX_BIRDS, MAX_CELLS, MAX_SEASONS, require_at_most
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
@@ -44,11 +43,6 @@ def place_dated(table: Table, settings: SeasonSettings, labels: list[str]) -> No
     slots = table.cells["season"].map(starts).astype(float).fillna(0)
     slots += (table.cells["occasion"] - 1) * settings.step
     table.cells = table.cells.assign(slot=slots.astype("int64"))
-
-
-def read_any_dates(table: Table) -> None:
-    if table.has("date") or all(map(table.has, DATE_PARTS)):
-        read_dates(table)
 
 
 def dated_seasons(
@@ -93,7 +87,7 @@ def _season(
 ) -> Season | None:
     findings, member = fieldwork.findings, records.iloc[0]
     notes: list[str] = []
-    listed_days = fieldwork.sampled_slots(member)
+    listed_days = fieldwork.sampled_slots(member, frozenset(records["slot"].unique().tolist()))
     sampled = listed_days or frozenset(effort["slot"])
     if (off := ~records["slot"].isin(sampled)).any():
         days = listed(map(date.fromordinal, sorted(set(records["slot"][off]))))
@@ -115,6 +109,7 @@ def _season(
     fields = fieldwork.season_fields(member, calendar, evidence, notes)
     if trimmed := len(calendar.window) - int(calendar.lengths.sum()):
         notes.append(f"Unsampled at the window's ends, and trimmed: {counted(trimmed, 'day')}.")
+    notes += fieldwork.idle_notes(member, sampled, calendar)
     if listed_days is None:
         notes += _effort_notes(fields["types"], recorded, calendar)
 
@@ -139,7 +134,7 @@ def _season(
     return Season(
         histories=histories,
         frequency=np.ones(len(first), dtype=np.int64),
-        removed=_removed(records, len(first), calendar, findings),
+        removed=removed_birds(records, len(first), calendar.name, findings),
         birds=np.array(first["bird"].tolist(), dtype=str),
         measurements=measurements,
         notes=tuple(notes),
@@ -179,21 +174,3 @@ def _indexed(records: pd.DataFrame, calendar: Calendar, findings: Findings) -> p
     repeats = records[(records["index"] * len(calendar) + records["occasion"]).duplicated()]
     findings.log(repeats, "merged", "the bird has another record on this occasion")
     return records
-
-
-def _removed(
-    records: pd.DataFrame, birds: int, calendar: Calendar, findings: Findings
-) -> np.ndarray:
-    if not records["removed"].any():
-        return np.zeros(birds, dtype=bool)
-    removals = records[records["removed"]].drop_duplicates("index")
-    last_day = np.full(birds, np.inf)
-    last_day[removals["index"]] = removals["slot"]
-    findings.refuse(
-        records[records["slot"] > last_day[records["index"]]],
-        lambda row: (
-            f"{quoted(row['bird'])} is recorded on {calendar.name(row['slot'])}, after "
-            f"it was removed on {calendar.name(last_day[row['index']])}."
-        ),
-    )
-    return np.isfinite(last_day)

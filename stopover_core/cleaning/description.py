@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import pandas as pd
 
+from stopover_core.cleaning.needs import sparseness
 from stopover_core.files.findings import counted, listed
 from stopover_core.files.table import Table
 from stopover_core.season import Season
@@ -15,16 +16,16 @@ _DATES_SHOWN = 12
 def describe_table(table: Table, rows: int) -> str:
     columns = ", ".join(f"{name} = {where}" for name, where in table.understood.items())
     lines = [f"{table.name}: {table.file.kind}, {counted(rows, 'row')}", _wrapped(columns)]
-    unused = [cell for i, cell in enumerate(table.header) if cell and i not in table.used]
+    unused = [table.header[i] for i in table.unused()]
     return "\n".join(lines + [_wrapped(f"not used: {listed(unused, 15)}")] * bool(unused))
 
 
 def describe_study(
-    files: list[str], seasons: list[Season], log: pd.DataFrame, remarks: list[str]
+    files: list[str], seasons: list[Season], log: pd.DataFrame, remarks: list[str], closed: bool
 ) -> str:
     sections = {
         "Files": files,
-        "Seasons": [line for season in seasons for line in _season_lines(season)],
+        "Seasons": [line for season in seasons for line in _season_lines(season, closed)],
         "Rows dropped, merged, changed or flagged": _log_lines(log),
         "Worth a look": [_wrapped(remark, "- ") for remark in remarks],
     }
@@ -43,7 +44,7 @@ def _wrapped(text: str, bullet: str = "  ") -> str:
     )
 
 
-def _season_lines(season: Season) -> list[str]:
+def _season_lines(season: Season, closed: bool) -> list[str]:
     name = season.label if season.group == "all" else f"{season.group}, {season.label}"
     spacing = listed((f"{length:g}" for length in sorted(set(season.lengths))), 4)
     span = f"{counted(season.occasions, 'occasion')} of {spacing} day" + "s" * (spacing != "1")
@@ -64,6 +65,9 @@ def _season_lines(season: Season) -> list[str]:
     if season.dates and not season.sampled.all():
         dates = (day for day, on in zip(season.dates, season.sampled, strict=True) if on)
         lines.append(_wrapped(f"sampled: {listed(dates, _DATES_SHOWN)}"))
+    if cause := sparseness(season, closed):
+        which = "" if sparseness(season, closed=True) else ", except with a closed model"
+        lines.append(_wrapped(f"This season is too sparse to fit alone{which}: {cause}", "  ! "))
     return lines + [_wrapped(note, "  - ") for note in season.notes]
 
 
@@ -73,6 +77,7 @@ def _log_lines(log: pd.DataFrame) -> list[str]:
         r"^((?:possible|implausible) [^:]*):.*| as '.*", r"\1", regex=True
     )
     kinds = kinds.replace("identifier read", "case or spaces in the identifier")
+    kinds = kinds.replace("another mark, read", "another mark of the same bird")
     return [
         f"{file}: {len(rows):,} {action}, {kind} (row {listed(rows.head(3))}"
         + (", ...)" if len(rows) > 3 else ")")

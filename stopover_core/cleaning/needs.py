@@ -23,10 +23,11 @@ class Needs:
     divisors: set[str] = field(default_factory=set)
     resighting: dict[str, str] = field(default_factory=dict)  # model: its formula
     every_covariate: bool = False
+    closed: bool = False  # all models are
 
 
 def needs_of(models: Mapping[str, Model]) -> Needs:
-    needs = Needs()
+    needs = Needs(closed=bool(models) and all(model.closed for model in models.values()))
     for name, model in models.items():
         for part, formula in model.formulas.items():
             for factor in (f for term in formula.terms for f in term if f.variable not in BUILT_IN):
@@ -45,6 +46,20 @@ def needs_of(models: Mapping[str, Model]) -> Needs:
         if model.resighting:
             needs.resighting[name] = model.resighting
     return needs
+
+
+def birds_seen_again(season: Season) -> int:
+    return int(season.frequency[season.histories.sum(axis=1) > 1].sum())
+
+
+def sparseness(season: Season, closed: bool = False) -> str | None:
+    """Why the season is too sparse for an open, or a closed, model to be fitted to it alone."""
+    sampled, needed = int(season.sampled.sum()), 2 if closed else 3
+    if sampled < needed:
+        return f"{needed} sampled occasions are needed, and there are {sampled}."
+    if (again := birds_seen_again(season)) < 2:
+        return f"{again} of {season.birds_seen} birds were seen or caught again."
+    return None
 
 
 def occasions_using(part: str, types: np.ndarray) -> Flags:

@@ -194,6 +194,7 @@ def _season(
             f"No bird was recorded on occasion {listed(empty)}. As in MARK, zeros count as "
             "sampled; write '.' or give an occasions table if there was no fieldwork."
         )
+    notes += fieldwork.idle_notes(member, sampled, whole)
     own = _activity(codes, typed=bool(others.resightings))
     fields = fieldwork.season_fields(
         member, calendar, Evidence(sampled, recorded, own, others), notes
@@ -215,7 +216,7 @@ def _sampled(
 ) -> frozenset[int]:
     dots = (codes == b".") | (codes == b" ")
     sampled = _slots(~dots)
-    if (in_table := fieldwork.sampled_slots(rows.iloc[0])) is not None:
+    if (in_table := fieldwork.sampled_slots(rows.iloc[0], _slots(seen))) is not None:
         if unlisted := sorted(_slots(seen) - in_table):
             raise StopoverError(
                 f"{rows['file'].iloc[0]}: birds are recorded on occasion {listed(unlisted)} of "

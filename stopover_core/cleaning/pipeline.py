@@ -1,7 +1,7 @@
 """From a study's files to its seasons, with an account of every row."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -9,24 +9,33 @@ from typing import Any
 import pandas as pd
 
 from stopover_core.cleaning.birds.encounters import read_encounters
-from stopover_core.cleaning.birds.histories import read_histories, stack_groups
-from stopover_core.cleaning.birds.identifiers import flag_doubtful
-from stopover_core.cleaning.dated import dated_seasons, place_dated, read_any_dates
+from stopover_core.cleaning.birds.frequencies import stack_groups
+from stopover_core.cleaning.birds.histories import read_histories
+from stopover_core.cleaning.birds.numbered_records import is_numbered
+from stopover_core.cleaning.birds.record_histories import as_histories
+from stopover_core.cleaning.birds.rival_columns import OtherDates, other_dates, question_dates
+from stopover_core.cleaning.dated import dated_seasons, place_dated
 from stopover_core.cleaning.description import describe_study, describe_table
 from stopover_core.cleaning.fieldwork.days import read_fieldwork
-from stopover_core.cleaning.needs import Needs, needs_of
+from stopover_core.cleaning.marks.identities import flag_doubtful, identify_birds
+from stopover_core.cleaning.marks.issued import Issued
+from stopover_core.cleaning.needs import Needs, needs_of, sparseness
 from stopover_core.cleaning.numbered import numbered_seasons, place_numbered, schedules
 from stopover_core.cleaning.selecting import check_names, select_rows
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError, suggestion
+from stopover_core.files.dates import read_any_dates
 from stopover_core.files.findings import Findings, listed
-from stopover_core.files.headers import ROLES, named
+from stopover_core.files.headers import ROLES, headers_of, named
 from stopover_core.files.reading import read_table
+from stopover_core.files.sheets import account_for_sheets
 from stopover_core.files.sources import find_files
 from stopover_core.files.table import Table, nearest_header
 from stopover_core.season import Season
+
+_OPTIONAL = {"seen", "other_mark", "effort"}  # roles that are judged by their cells
 
 
 @dataclass(frozen=True)
@@ -36,10 +45,16 @@ class Cleaned:
     inputs: list[Path]
     files: list[str]  # what was understood of each
     remarks: list[str]  # on the files as a whole; a season's own are in its notes
+    closed: bool = False  # all models are, and so need less of a season
+
+    @property
+    def too_sparse(self) -> list[Season]:
+        """The seasons that are too sparse to fit alone."""
+        return [season for season in self.seasons if sparseness(season, self.closed)]
 
     def describe(self) -> str:
         """What was understood: columns, seasons, dates, birds, and what happened to rows."""
-        return describe_study(self.files, self.seasons, self.log, self.remarks)
+        return describe_study(self.files, self.seasons, self.log, self.remarks, self.closed)
 
 
 def clean(
@@ -84,13 +99,15 @@ def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: P
     sizes = [table.cells["row"].nunique() for table in tables]
     birds = [table for table in tables if table.file.kind in ("encounters", "histories")]
     others = [table for table in tables if table.file.kind in ("scans", "occasions")]
-    intake = _Intake(birds, others, data, settings, needs, findings)
+    marks = [table for table in tables if table.file.kind == "marks"]
+    intake = _Intake(birds, marks, others, data, settings, needs, findings)
     if not findings.incomplete:
+        account_for_sheets(tables, findings)
         with findings.collecting():
             intake.check_columns()
     seasons: list[Season] = []
     with findings.collecting():
-        seasons = intake.from_histories() if data.histories else intake.from_encounters()
+        seasons = intake.seasons()
     findings.raise_problems()
     log = findings.table()
     if not seasons:
@@ -103,7 +120,9 @@ def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: P
     seasons.sort(key=lambda s: (s.group, s.label.zfill(20) if s.label.isdigit() else s.label))
     described = [describe_table(table, rows) for table, rows in zip(tables, sizes, strict=True)]
     inputs = list(dict.fromkeys(file.path for file in files))
-    return Cleaned(seasons, log, inputs, described, findings.remarks)
+    return Cleaned(
+        seasons, log, inputs, described, [*dict.fromkeys(findings.remarks)], needs.closed
+    )
 
 
 @dataclass
@@ -111,17 +130,23 @@ class _Intake:
     """The tables that could be read, on their way to becoming seasons."""
 
     birds: list[Table]
+    marks: list[Table]
     others: list[Table]
     data: DataSettings
     settings: SeasonSettings
     needs: Needs
     findings: Findings
+    unused_dates: list[OtherDates] = field(default_factory=list)
 
     def check_columns(self) -> None:
         """The names in the settings, against the headers of all files together."""
-        data, problems, tables = self.data, self.findings.problems, self.birds + self.others
+        data, problems, tables = (
+            self.data,
+            self.findings.problems,
+            self.birds + self.marks + self.others,
+        )
         headers = [cell for table in tables for cell in table.header]
-        roles = sorted({role for names in ROLES.values() for role in names})
+        roles = sorted({role for names in ROLES.values() for role in names} | _OPTIONAL)
         used = {
             *roles,
             *data.keep,
@@ -132,10 +157,11 @@ class _Intake:
         for name in dict.fromkeys(name for table in tables for name in table.file.source.columns):
             if name not in used and (near := get_close_matches(name.lower(), roles, 1, 0.72)):
                 problems.append(f"data.columns: unknown key '{name}'. Did you mean '{near[0]}'?")
-        for name, header in data.columns.items():
-            if header and not named(header, headers) and not (name == "ch" and ".." in header):
-                hint = nearest_header(header, headers).replace("Its", "The")
-                problems.append(f"data.columns.{name}: no file has a column '{header}'. {hint}")
+        for name, given in data.columns.items():
+            for header in headers_of(given):
+                if not named(header, headers) and not (name == "ch" and ".." in header):
+                    hint = nearest_header(header, headers).replace("Its", "The")
+                    problems.append(f"data.columns.{name}: no file has a column '{header}'. {hint}")
         for name, user in self.needs.measurements.items():
             without = [table.name for table in self.birds if not table.has(name)]
             if data.histories:
@@ -147,14 +173,62 @@ class _Intake:
                     f"No column '{name}' in {listed(without)}, whose records count as not "
                     "measured. If it goes by another name there, give that under data.columns."
                 )
-        check_names(self.birds, data, self.findings)
+        check_names(self.birds, self.marks, data, self.findings)
 
-    def from_encounters(self) -> list[Season]:
+    def seasons(self) -> list[Season]:
+        data, settings = self.data, self.settings
+        self.birds, self.marks = self._with_birds(self.birds), self._with_birds(self.marks)
+        issued = identify_birds(self.birds, self.marks, data, self.findings)
+        if data.histories:
+            return self._from_histories(
+                self._tidy(lambda table: read_histories(table, data, settings, issued))
+            )
+        numbered = self._are_numbered()
+        records = self._tidy(lambda table: self._read_encounters(table, issued))
+        self.findings.rows_refused = bool(self.findings.problems)
+        if not numbered:
+            seasons = self._from_dated(records)
+        else:
+            rows = records if records.empty else as_histories(records, data, self.findings)
+            seasons = self._from_histories(rows)
+        if seasons:
+            flag_doubtful(records, data, self.findings)
+        return seasons
+
+    def _with_birds(self, tables: list[Table]) -> list[Table]:
+        """The tables in which it is clear which column names the birds."""
+        clear = []
+        for table in tables:
+            with self.findings.collecting():
+                table.parts("bird")
+                clear.append(table)
+        return clear
+
+    def _are_numbered(self) -> bool:
+        kinds: dict[bool, str] = {}
+        for table in self.birds:
+            with self.findings.collecting():
+                kinds.setdefault(is_numbered(table), table.name)
+        if len(kinds) > 1:
+            raise StopoverError(
+                f"{kinds[False]} has dates, and {kinds[True]} only numbers its occasions. Give it "
+                "dates too, or name their column under data.columns, as in {date: HEADER}."
+            )
+        if True in kinds and self.needs.measurements:
+            raise StopoverError(f"{kinds[True]} has no dates, which measurements need.")
+        return True in kinds
+
+    def _read_encounters(self, table: Table, issued: Issued | None) -> pd.DataFrame:
+        twice = sum(other.name == table.name for other in self.birds) > 1
+        records = read_encounters(table, self.data, self.settings, self.needs, issued, twice)
+        self.unused_dates += other_dates(table)
+        return records
+
+    def _from_dated(self, records: pd.DataFrame) -> list[Season]:
         settings, findings = self.settings, self.findings
-        records = self._tidy(lambda table: read_encounters(table, self.data, settings, self.needs))
-        findings.rows_refused = bool(findings.problems)
-        if settings.intervals is not None:
+        if settings.intervals is not None and len(records):
             findings.problems.append("season.intervals is for histories; encounters have dates.")
+        question_dates(self.unused_dates, records, findings)
         labels = sorted(records["season"].unique())
 
         def place(table: Table) -> None:
@@ -166,12 +240,10 @@ class _Intake:
         if records.empty or findings.incomplete:
             return []
         seasons = dated_seasons(records, fieldwork, settings)
-        flag_doubtful(records, findings)
         fieldwork.log_unused()
         return seasons
 
-    def from_histories(self) -> list[Season]:
-        rows = self._tidy(lambda table: read_histories(table, self.data, self.settings))
+    def _from_histories(self, rows: pd.DataFrame) -> list[Season]:
         occasions = {} if rows.empty else schedules(rows, self.settings, self.findings)
 
         def place(table: Table) -> None:

@@ -35,18 +35,19 @@ def usual_spelling(texts: pd.Series, keys: pd.Series) -> pd.Series:
     return per_value(keys, dict(zip(tally["key"], tally["text"], strict=True)).__getitem__)
 
 
-def check_names(tables: list[Table], data: DataSettings, findings: Findings) -> None:
+def check_names(
+    tables: list[Table], marks: list[Table], data: DataSettings, findings: Findings
+) -> None:
     """Catch a slip in `keep` or `split_by` before it silently selects the wrong rows."""
     for name in data.split_by:
-        if not any(table.has(name) for table in tables):
+        if not any(table.has(name) for table in tables + marks):
             findings.problems += tables[0].no_column(name, "which data.split_by names").problems
     for name, wanted in data.keep.items():
-        for table in tables:
+        for table in () if any(table.has(name) for table in marks) else tables:
             if not table.has(name):
                 findings.problems += table.no_column(name, "which data.keep names").problems
-        present = {text for table in tables for text in table.column(name).unique() if text}
-        keys = set(map(label_key, present))
-        absent = [value for value in wanted if label_key(value) not in keys]
+        present = {text for t in tables + marks for text in t.column(name).unique() if text}
+        absent = [v for v in wanted if not any(_key_in(t, name, v) for t in tables + marks)]
         for value in absent if present else ():
             hint = suggestion(value, present)
             hint = hint if hint.startswith("Did") else f"It holds {listed(sorted(present), 12)}."
@@ -54,13 +55,27 @@ def check_names(tables: list[Table], data: DataSettings, findings: Findings) -> 
             said.append(f"data.keep: no row has {quoted(value)} in '{name}'. {hint}")
 
 
+def _key_in(table: Table, name: str, value: str) -> str | None:
+    """The key under which a column has a value. A cell that holds the number 1.50 gives 1.5."""
+    present = set(map(label_key, table.column(name).unique().tolist()))
+    spellings = [value]
+    if re.fullmatch(r"-?\d+\.\d*0", value) and (table.delimiter is None or float(value) % 1 == 0):
+        spellings.append(str(float(value)))
+    return next((key for key in map(label_key, spellings) if key in present), None)
+
+
 def select_rows(table: Table, data: DataSettings) -> None:
     """Apply `keep`, and add the columns of `split_by`."""
     for name, wanted in data.keep.items():
         if table.has(name):
             keys = per_value(table.column(name), label_key)
-            kept = [*map(label_key, wanted), *[""] * (table.file.kind not in _OF_BIRDS)]
-            table.drop(~keys.isin(kept), f"keep: {name} is not {listed(wanted)}")
+            kept = [_key_in(table, name, value) or label_key(value) for value in wanted]
+            unwanted = ~keys.isin(kept + [""] * (table.file.kind not in _OF_BIRDS))
+            if "void" in table.cells:  # an unissued mark has no sex, but that is not its fault
+                void = table.cells[unwanted & (table.cells["void"] != "") & (keys == "")]
+                table.findings.log(void, "dropped", void["void"])
+                table.cells, unwanted = table.cells.drop(void.index), unwanted.drop(void.index)
+            table.drop(unwanted, f"keep: {name} is not {listed(wanted)}")
     for name, column in zip(data.split_by, split_columns(data), strict=True):
         check_labels(table, name)
         table.cells = table.cells.assign(**{column: table.column(name)})

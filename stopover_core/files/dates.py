@@ -10,9 +10,11 @@ import pandas as pd
 
 from stopover_core.errors import StopoverError
 from stopover_core.files.date_text import ORDERS, make_date, month_number, readings, without_time
+from stopover_core.files.exports import known_export
 from stopover_core.files.findings import quoted
-from stopover_core.files.headers import DATE_PARTS, header_key
+from stopover_core.files.headers import DATE_PARTS, header_key, header_words
 from stopover_core.files.numbers import is_missing
+from stopover_core.files.stamps import with_local_dates
 from stopover_core.files.table import Table, per_value
 
 Readings = dict[str, dict[str, date]]
@@ -22,7 +24,9 @@ def read_dates(table: Table) -> None:
     """Add `day`, the date's ordinal or NaN, and `written`, its text."""
     if table.has("date"):
         written = table.column("date")
-        texts = written.str.replace(r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?$", "", regex=True)
+        texts = _local(table, written).str.replace(
+            r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?$", "", regex=True
+        )
         days = _column_days(table, texts)
     else:
         year, month, day = (table.column(part).str.removesuffix(".0") for part in DATE_PARTS)
@@ -31,29 +35,69 @@ def read_dates(table: Table) -> None:
     table.cells = table.cells.assign(day=days, written=written)
 
 
+def read_any_dates(table: Table) -> None:
+    if is_dated(table):
+        read_dates(table)
+
+
+def is_dated(table: Table) -> bool:
+    return table.has("date") or all(map(table.has, DATE_PARTS))
+
+
+def _local(table: Table, written: pd.Series) -> pd.Series:
+    zone, export = table.file.source.time_zone, known_export(table.header)
+    header = table.header[table.parts("date")[0]]
+    in_utc = bool(header_words(header) & {"utc", "gmt"})
+    in_utc |= bool(export and export.in_utc and header_key(header) in export.signs)
+    texts, counted = with_local_dates(written, zone, in_utc)
+    if counted:
+        table.understood["date"] += f" (time since 1970, dated in {zone or 'UTC'})"
+    if (counted or in_utc) and not zone:
+        table.findings.remarks.append(
+            f"{table.name}: days change at midnight UTC. For local days, name the site's zone "
+            "with data.time_zone, such as America/New_York."
+        )
+    return texts
+
+
 def require_dates(table: Table) -> None:
     """Drop the rows without a date, and refuse those whose date cannot be read."""
     undated = table.cells[table.cells["day"].isna()]
-    blank = per_value(undated["written"], lambda text: all(map(is_missing, text.split())), bool)
+    blank = _is_blank(undated)
     if blank.sum() > max(len(table.cells) / 3, 2):
         table.findings.problems.append(
             f"{table.name}: {blank.sum():,} of {len(table.cells):,} rows have no date, from row "
             f"{undated['row'][blank].iloc[0]} on. Give each row its date."
         )
-    column = table.find("date")
-    where = "year, month and day" if column is None else f"column {quoted(table.header[column])}"
     table.findings.log(undated[blank], "dropped", "no date")
-    table.findings.refuse(
-        undated[~blank],
-        lambda row: (
-            f"{quoted(row['written'])} in {where} is not a date. "
-            + _advice(row["written"], table.file.source.date_order)
-        ),
-    )
+    refuse_unreadable(table)
     table.cells = table.cells.drop(undated.index)
 
 
-def _advice(text: str, order: str | None) -> str:
+def refuse_unreadable(table: Table) -> None:
+    undated = table.cells[table.cells["day"].isna()]
+    column = table.find("date")
+    where = "year, month and day" if column is None else f"column {quoted(table.header[column])}"
+    table.findings.refuse(
+        undated[~_is_blank(undated)],
+        lambda row: (
+            f"{quoted(row['written'])} in {where} is not a date. "
+            + _advice(row["written"], table, column)
+        ),
+    )
+
+
+def _is_blank(rows: pd.DataFrame) -> pd.Series:
+    return per_value(rows["written"], lambda text: all(map(is_missing, text.split())), bool)
+
+
+def _advice(text: str, table: Table, column: int | None) -> str:
+    order = table.file.source.date_order
+    if column is not None and table.file.kind != "marks" and re.fullmatch(r"\d{1,3}", text):
+        header = table.header[column]
+        return (
+            f'If it numbers the occasions, set data.columns: {{occasion: "{header}", date: null}}.'
+        )
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
         return "It looks like a spreadsheet's day number; format the column as dates."
     if order and readings(text):

@@ -14,7 +14,9 @@ from stopover_core.files.table import Table, per_value
 
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "-", "--", "–", "—", "?"}
 _YES = {"1", "1.0", "true", "t", "yes", "y", "x", "ja", "j", "wahr", "oui", "si"}
+_YES |= {"sí", "sim", "vrai", "waar", "verdadero"}
 _NO = {"0", "0.0", "false", "f", "no", "n", "nein", "nee", "falsch", "non"}
+_NO |= {"nej", "nei", "não", "faux", "onwaar", "falso"}
 _OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")  # 1,234
 _NUMBER = {
@@ -29,6 +31,11 @@ _NUMBER = {
 
 def is_missing(text: str) -> bool:
     return text.casefold() in _MISSING
+
+
+def yes_or_no(text: str) -> bool | None:
+    word = text.casefold()
+    return True if word in _YES else False if word in _NO else None
 
 
 def read_numbers(table: Table, name: str, whole: bool = False) -> pd.Series:

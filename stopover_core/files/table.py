@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.errors import StopoverError, suggestion
+from stopover_core.files.contents import SAMPLE_ROWS, Sample, likely_column
 from stopover_core.files.findings import Findings, listed, quoted
-from stopover_core.files.headers import ROLES, candidates, named
+from stopover_core.files.headers import ROLES, candidates, headers_of, named
 from stopover_core.files.sources import InputFile
+
+ALIGNED = "aligned"  # in place of a delimiter
 
 
 @dataclass
@@ -26,23 +29,28 @@ class Table:
     cells: pd.DataFrame
     findings: Findings
     delimiter: str | None  # None for a workbook or Parquet file
+    made_up: bool = False  # the header, as the file has none
     mark: bool = False  # read from a MARK file
     code_page_assumed: bool = False
     understood: dict[str, str] = field(default_factory=dict)  # name: where it was found
     used: set[int] = field(default_factory=set)  # the positions that were read
+    sheet: str = ""
+    other_sheets: dict[str, bool] = field(default_factory=dict)  # whether each holds records
+    long_numbers: dict[str, bool] = field(default_factory=dict)  # as in a Book
 
     def find(self, name: str) -> int | None:
         """The position of a column, by its role or its name."""
         columns = self.file.source.columns
         found = candidates(name, self.header, columns, self.file.kind)
-        given = columns.get(name)
-        if given and name in self.file.own_columns and not named(given, self.header):
-            raise self.no_column(given, f"which columns.{name} names")
+        for given in headers_of(columns.get(name)) if name in self.file.own_columns else ():
+            if not named(given, self.header):
+                raise self.no_column(given, f"which columns.{name} names")
         if not found:
             return None
         if not all(self._agree(name, found[0], other) for other in found[1:]):
             headers = [self.header[column] for column in found]
-            fix = "Rename all but one." if len(set(headers)) == 1 else choose(name, headers[-1])
+            likely = likely_column(name, self.header, self.sample(found))
+            fix = "Rename all but one." if len(set(headers)) == 1 else choose(name, likely)
             raise StopoverError(
                 f"{self.name}: {' and '.join(map(quoted, headers))} could each be '{name}'. {fix}"
             )
@@ -68,6 +76,34 @@ class Table:
             return pd.Series("", index=self.cells.index, dtype="str")
         return self.cells[position]
 
+    def parts(self, name: str) -> list[int]:
+        """The positions of a column that the settings may spread over several."""
+        given = headers_of(self.file.source.columns.get(name))
+        found = [named(part, self.header) for part in given]
+        if len(found) < 2 or not all(found):
+            return [] if (position := self.find(name)) is None else [position]
+        positions = [same[0] for same in found]
+        self.understand(name, positions, " + ".join(quoted(self.header[i]) for i in positions))
+        return positions
+
+    def chosen(self, name: str) -> bool:
+        """Whether the settings decide this column for this file, by naming or disregarding it."""
+        columns = self.file.source.columns
+        given = headers_of(columns.get(name))
+        return name in columns and all(named(part, self.header) for part in given)
+
+    def unused(self) -> list[int]:
+        """The positions of the columns that nothing has read so far."""
+        return [i for i, cell in enumerate(self.header) if cell and i not in self.used]
+
+    def sample(self, positions: list[int]) -> Sample:
+        return {i: self.cells[i].head(SAMPLE_ROWS).tolist() for i in positions}
+
+    def add_column(self, header: str, cells: Any) -> None:
+        self.cells = self.cells.copy(deep=False)
+        self.cells[len(self.header)] = cells
+        self.header = [*self.header, header]
+
     def spare_headers(self) -> list[str]:
         """The names of the columns that have no role."""
         columns, kind = self.file.source.columns, self.file.kind
@@ -79,12 +115,24 @@ class Table:
     def drop(self, unwanted: Any, reason: str) -> None:
         self.cells = self.findings.drop(self.cells, unwanted, reason)
 
+    def disown(self, rows: Any, reason: str) -> None:
+        """Note that these rows record no bird, though they still show fieldwork."""
+        cells = self.cells
+        void = cells["void"] if "void" in cells else pd.Series("", index=cells.index, dtype="str")
+        void = void.mask(rows & (cells["key"] != ""), reason)
+        self.cells = cells.assign(void=void, key=cells["key"].mask(rows, ""))
+
     def refuse(self, wrong: Any, name: str, why: str | Callable[[str], str]) -> None:
         """Report the rows whose cell in this column is wrong, and go on without them."""
         if not np.any(wrong):
             return
         position = self.find(name)
         assert position is not None
+        self.refuse_at(wrong, position, why)
+
+    def refuse_at(self, wrong: Any, position: int, why: str | Callable[[str], str]) -> None:
+        if not np.any(wrong):
+            return
 
         def explain(row: Any) -> str:
             cause = why if isinstance(why, str) else why(row[position])
@@ -106,8 +154,9 @@ def nearest_header(name: str, header: list[str]) -> str:
     return hint if hint.startswith("Did") else f"Its columns are: {listed(map(quoted, names), 25)}."
 
 
-def choose(name: str, header: str) -> str:
-    return f'Say which under data.columns, as in {{{name}: "{header}"}}.'
+def choose(name: str, header: str | None) -> str:
+    example = f'"{header}"' if header else "HEADER"
+    return f"Say which under data.columns, as in {{{name}: {example}}}."
 
 
 def per_value(cells: pd.Series, read: Callable[[str], Any], dtype: Any = "str") -> pd.Series:

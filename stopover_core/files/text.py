@@ -20,12 +20,12 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's
 }
 # cp1252 is Latin-1 but for these, of which it leaves five undefined.
 _WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
+_ESCAPED_SPACE = re.compile("_x00(?:0[9ADad]|20|[Aa]0)_")  # left by programs that convert xlsx
 _INVISIBLE = re.compile("[\0\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff]|\x1b\\[[\\d;]*m")
 
 
-def read_text(file: InputFile, findings: Findings) -> tuple[str, bool]:
+def read_text(file: InputFile, raw: bytes, findings: Findings) -> tuple[str, bool]:
     """The text, with every line ending in a line feed, and whether its code page was assumed."""
-    raw = file.path.read_bytes()
     encoding = _wide_encoding(raw) or file.source.encoding
     assumed = False
     try:
@@ -39,7 +39,7 @@ def read_text(file: InputFile, findings: Findings) -> tuple[str, bool]:
         text, assumed = _as_windows(raw, file.name, findings), True
     text = re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
     require_at_most(text.count("\n"), MAX_ROWS, file.name, "rows")
-    return tidy_text(text), assumed
+    return tidy_text(_ESCAPED_SPACE.sub(" ", text)), assumed
 
 
 def tidy_text(text: str) -> str:

@@ -9,16 +9,21 @@ from collections.abc import Mapping
 
 import pandas as pd
 
+from stopover_core.cleaning.birds.frequencies import (
+    question_frequencies,
+    read_frequencies,
+    split_off_frequencies,
+)
 from stopover_core.cleaning.birds.history_columns import occasion_columns
-from stopover_core.cleaning.birds.identifiers import read_birds
+from stopover_core.cleaning.marks.identifiers import refuse_rounded
+from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.selecting import label_seasons, select_rows, split_columns
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.errors import StopoverError
 from stopover_core.files.findings import listed, quoted
-from stopover_core.files.headers import named
-from stopover_core.files.limits import MAX_COUNT, MAX_OCCASIONS, require_at_most
-from stopover_core.files.mark import NEEDED
-from stopover_core.files.numbers import is_missing, read_switch, read_whole
+from stopover_core.files.formats.mark import NEEDED
+from stopover_core.files.limits import MAX_OCCASIONS, require_at_most
+from stopover_core.files.numbers import is_missing, read_switch
 from stopover_core.files.table import Table, per_value
 
 _CHARACTERS = {"absent": "0", "capture": "1", "resight": "2", "removed": "R", "none": "."}
@@ -26,41 +31,29 @@ _USUAL = {"0": "0", "1": "1", "2": "2", "-1": "R", ".": ".", "false": "0", "true
 _UNKNOWN = "?"
 
 
-def stack_groups(table: Table, groups: tuple[str, ...]) -> None:
-    """Turn a frequency column for each group into the columns `group` and `freq`."""
-    names = groups or [name for name in table.header if table.mark and name.startswith("group ")]
-    if not names:
-        return
-    stacked = []
-    width = len(table.header)
-    for name in names:
-        if not (found := named(name, table.header)):
-            raise table.no_column(name, "which data.groups names")
-        label = name if groups else name.removeprefix("group ")
-        cells = table.cells.copy()
-        cells[width], cells[width + 1] = label, cells[found[-1]]
-        stacked.append(cells)
-        table.used.update([found[-1], width])
-    cells = pd.concat(stacked, ignore_index=True)
-    empty = cells[width + 1].str.fullmatch(r"[+-]?0*(\.0*)?")
-    table.findings.log(cells[~cells["row"].isin(cells["row"][~empty])], "dropped", "frequency 0")
-    table.header, table.cells = [*table.header, "group", "freq"], cells[~empty]
-    table.understood["freq"] = f"{len(names)} groups: {listed(cells[width].unique())}"
+def read_histories(
+    table: Table, data: DataSettings, settings: SeasonSettings, issued: Issued | None
+) -> pd.DataFrame:
+    """`days` holds the ordinals of the occasions' dates, where the headers give them.
 
-
-def read_histories(table: Table, data: DataSettings, settings: SeasonSettings) -> pd.DataFrame:
-    """`days` holds the ordinals of the occasions' dates, where the headers give them."""
+    The table's birds have been read.
+    """
+    if issued:
+        issued.check(table)
+    _drop_other_than_birds(table)
+    split_off_frequencies(table)
     select_rows(table, data)
     label_seasons(table, [] if table.file.one_of_many else ["1"])
-    read_birds(table)
-    _read_frequencies(table)
+    read_switch(table, "removed", blank=False, yes="removed dead died", no="released alive")
+    read_frequencies(table)
     meanings = _USUAL | {c.casefold(): _CHARACTERS[m] for c, m in table.file.source.codes.items()}
     days: tuple[int, ...] = ()
     if ".." not in (table.file.source.columns.get("ch") or "") and table.has("ch"):
         _read_strings(table, meanings)
     else:
-        columns, days = occasion_columns(table, settings.intervals is not None)
+        columns, days = occasion_columns(table, settings)
         _read_cells(table, columns, meanings)
+    question_frequencies(table)
     _refuse_other_designs(table)
     cells = table.cells
     late = cells["ch"].str.contains("R.*[12R]")
@@ -75,25 +68,26 @@ def read_histories(table: Table, data: DataSettings, settings: SeasonSettings) -
     return cells[columns_kept + split_columns(data)]
 
 
-def _read_frequencies(table: Table) -> None:
-    read_switch(table, "removed", blank=False, yes="removed dead died", no="released alive")
-    if table.has("freq"):
-        read_whole(table, "freq", least=-MAX_COUNT)
-        table.refuse(table.cells["freq"].isna(), "freq", "gives no number of birds.")
-        table.drop(table.cells["freq"] == 0, "frequency 0")
-        return
-    doubtful = [i for name in ("n", "count", "number", "birds") for i in named(name, table.header)]
-    if doubtful and "freq" not in table.file.source.columns:
-        name = table.header[doubtful[0]]
-        raise StopoverError(
-            f"{table.name}: is column '{name}' the number of birds with each history? Set "
-            f'data.columns to {{freq: "{name}"}} if so, and to {{freq: null}} if not.'
+def _drop_other_than_birds(table: Table) -> None:
+    """A history without an identifier is still a bird's, but one of `unringed` may be many's."""
+    if "void" in table.cells:
+        void = table.cells["void"]
+        table.findings.log(table.cells[void != ""], "dropped", void[void != ""])
+        table.cells = table.cells[void == ""]
+    cells = table.cells
+    odd = cells[(cells["key"] == "") & cells["bird"].str.contains(r"\w")]
+    table.findings.log(odd, "flagged", "counted as a bird, though its identifier names none")
+    if len(odd):
+        table.findings.remarks.append(
+            f"{table.name}: the history of {listed(map(quoted, odd['bird'].unique()))} counts as "
+            "a bird's. If it is not of one bird, list the identifier under data.not_birds."
         )
-    table.cells = table.cells.assign(freq=1)
 
 
 def _read_strings(table: Table, meanings: Mapping[str, str]) -> None:
-    written = table.column("ch").str.replace(r"""^(?:'|=")|"$|\s""", "", regex=True)
+    if table.long_numbers:
+        refuse_rounded(table, table.parts("ch")[0])
+    written = table.column("ch").str.replace(r"""^(?:'|=")|"$|;$|\s""", "", regex=True)
     require_at_most(written.str.len().max(), MAX_OCCASIONS, table.name, "occasions")
     table.cells = table.cells.assign(written=written)
     rounded = written.str.fullmatch(r"\d([.,]\d+)?[eE]\+\d+")

@@ -3,8 +3,10 @@
 import re
 from itertools import pairwise
 
+from stopover_core.config.data import SeasonSettings
 from stopover_core.errors import StopoverError
-from stopover_core.files.date_text import month_number, readings
+from stopover_core.files.date_headers import dated_headers, possible_gaps
+from stopover_core.files.date_text import ORDERS, month_number, readings
 from stopover_core.files.dates import decide_dates
 from stopover_core.files.findings import listed, quoted
 from stopover_core.files.headers import column_range, occasion_runs
@@ -13,32 +15,87 @@ from stopover_core.files.table import Table
 _CODE = r"-?\d\d?(\.0)?|[A-Za-z.]?|NA|(?i:true|false)"
 
 
-def occasion_columns(table: Table, has_intervals: bool) -> tuple[list[int], tuple[int, ...]]:
+def occasion_columns(table: Table, settings: SeasonSettings) -> tuple[list[int], tuple[int, ...]]:
     """Their positions in order of time, and their dates' ordinals if the headers are dates."""
     header, given = table.header, table.file.source.columns.get("ch")
     chosen = column_range(header, table.file.source.columns)
     if given and not chosen:
-        raise table.no_column(given, "which columns.ch names")
-    dated = [i for i in chosen or range(len(header)) if readings(header[i])]
+        raise table.no_column(str(given), "which columns.ch names")
     days: tuple[int, ...] = ()
-    if len(dated) > 1 and (not chosen or dated == chosen):
-        dates, _ = decide_dates([header[i] for i in dated], table, quoted)
+    if dated := _dated(table, chosen, settings):
+        dates, _ = decide_dates([*dated.values()], table, quoted)
         if len(set(dates.values())) < len(dated):
             raise StopoverError(f"{table.name}: the headers are not all dates of different days.")
-        chosen = sorted(dated, key=lambda i: dates[header[i]])
-        days = tuple(dates[header[i]].toordinal() for i in chosen)
-    chosen = chosen or _numbered_run(table, has_intervals)
+        chosen = sorted(dated, key=lambda i: dates[dated[i]])
+        days = tuple(dates[dated[i]].toordinal() for i in chosen)
+    chosen = chosen or _numbered_run(table)
+    if not days and settings.intervals is None and not table.made_up:
+        _refuse_uneven(table, chosen, settings.step, bool(given))
     table.understand("occasions", chosen, " to ".join(quoted(header[chosen[i]]) for i in (0, -1)))
     if not given:
         _refuse_strays(table, chosen)
     return chosen, days
 
 
+def _dated(table: Table, chosen: list[int], settings: SeasonSettings) -> dict[int, str]:
+    """The date in the header of each occasion, if they all have one."""
+    header = [cell if i in chosen or not chosen else "" for i, cell in enumerate(table.header)]
+    plain = {i: cell for i, cell in enumerate(header) if readings(cell)}
+    within = dated_headers(header)
+    if len(plain) > 1 and len(plain) >= len(within):
+        return plain if not chosen or [*plain] == chosen else {}
+    if not chosen and any(
+        [i for _, i in run] == [*within] for run in occasion_runs(header).values()
+    ):
+        chosen = [*within] * (settings.intervals is not None)
+    if not chosen:
+        return within
+    # Where the settings already space the occasions as the headers do, they stand.
+    spaced = settings.intervals is not None or [settings.step] * (len(chosen) - 1) in _gaps(within)
+    return within if [*within] == chosen and not spaced else {}
+
+
+def _gaps(dated: dict[int, str]) -> list[list[int]]:
+    """The days between these dates, for each order of day and month that fits them all."""
+    possible = [readings(text) for text in dated.values()]
+    runs = ([by.get("any") or by.get(order) for by in possible] for order in ORDERS)
+    return [[(b - a).days for a, b in pairwise(filter(None, run))] for run in runs if all(run)]
+
+
+def _refuse_uneven(table: Table, chosen: list[int], step: int, given: bool) -> None:
+    """Headers without a year, or with a number alone, may still show that days were skipped."""
+    headers = [table.header[i] for i in chosen]
+    runs = [
+        [n for n, _ in run] for run in occasion_runs(headers).values() if len(run) == len(chosen)
+    ]
+    numbered = [[b - a for a, b in pairwise(numbers)] for numbers in runs]
+    all_dated = len(dated_headers(headers)) == len(headers)  # and found to be one step apart
+    if all_dated or any(set(gaps) <= {1} for gaps in numbered):
+        return
+    options = possible_gaps(headers) or numbered
+    if any(set(gaps) <= {1} or set(gaps) == {step} for gaps in options):
+        return
+    if given and len(options) == 1 and len(set(options[0])) == 1 and step > 1:
+        return  # such as every second week
+    if options:
+        at = next(i for i, gap in enumerate(options[0]) if gap != 1)
+        doubt = f"{quoted(headers[at])} is followed by {quoted(headers[at + 1])}"
+        example = f", such as {options[0]}"
+    elif sum(map(bool, map(readings, headers))) > 1 or len(dated_headers(headers)) > 1:
+        doubt, example = "only some of the occasions' headers can be read as dates", ""
+    else:
+        return
+    raise StopoverError(
+        f"{table.name}: {doubt}, so the occasions may be unevenly spaced. "
+        f"Give the days between them with season.intervals{example}."
+    )
+
+
 def _holds_codes(table: Table, column: int) -> bool:
     return not table.cells[column].str.fullmatch(_CODE).mean() < 0.5
 
 
-def _numbered_run(table: Table, has_intervals: bool) -> list[int]:
+def _numbered_run(table: Table) -> list[int]:
     runs = occasion_runs(table.header)
     coded = {s: run for s, run in runs.items() if all(_holds_codes(table, i) for _, i in run)}
     runs = coded or runs
@@ -47,18 +104,11 @@ def _numbered_run(table: Table, has_intervals: bool) -> list[int]:
     if len(rivals) != 1:
         starts = listed(quoted(table.header[runs[stem][0][1]]) for stem in rivals)
         raise _which(table, f"the occasions could start at any of {starts}")
-    numbers, columns = zip(*runs[rivals[0]], strict=True)
     for (one, before), (other, after) in pairwise(runs[rivals[0]]):
-        pair = f"{quoted(table.header[before])} is followed by {quoted(table.header[after])}"
         if one == other:
+            pair = f"{quoted(table.header[before])} is followed by {quoted(table.header[after])}"
             raise _which(table, pair)
-        if other > one + 1 and not has_intervals:
-            gaps = [b - a for a, b in pairwise(numbers)]
-            raise StopoverError(
-                f"{table.name}: {pair}, so the occasions may be unevenly spaced. "
-                f"Give the days between them with season.intervals, such as {gaps}."
-            )
-    return list(columns)
+    return [column for _, column in runs[rivals[0]]]
 
 
 def _refuse_strays(table: Table, chosen: list[int]) -> None:

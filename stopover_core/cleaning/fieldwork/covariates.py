@@ -75,7 +75,8 @@ def _refuse_invalid(
         rows,
         lambda row: (
             f"column '{name}' is {row[PREFIX + name]:g} on {calendar.name(row['slot'])}, "
-            f"where a model takes its {function}."
+            f"where a model takes its {function}. Correct it, give the day the type 'none' if "
+            f"there was no fieldwork, or use {name} without {function}."
         ),
     )
 

@@ -17,6 +17,7 @@ from stopover_core.cleaning.fieldwork.covariates import (
     read_covariate,
     read_spare_covariates,
 )
+from stopover_core.cleaning.fieldwork.effort import idle_slots, read_effort
 from stopover_core.cleaning.fieldwork.protocol import Evidence, occasion_counts, occasion_types
 from stopover_core.cleaning.fieldwork.scans import pool_scans, read_scans
 from stopover_core.cleaning.needs import Needs
@@ -24,11 +25,14 @@ from stopover_core.cleaning.selecting import rows_for_group, split_columns
 from stopover_core.config.data import DataSettings
 from stopover_core.config.formulas import BUILT_IN
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.files.findings import Findings
+from stopover_core.files.findings import Findings, listed
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
 
-_COLUMNS = {"occasions": ["type", "count"], "scans": ["marked", "scanned", "replacement", "day"]}
+_COLUMNS = {
+    "occasions": ["type", "count", "idle"],
+    "scans": ["marked", "scanned", "replacement", "day"],
+}
 
 
 @dataclass
@@ -49,7 +53,7 @@ class Fieldwork:
             self._used[kind].update(rows.index)
         return rows
 
-    def sampled_slots(self, member: pd.Series) -> frozenset[int] | None:
+    def sampled_slots(self, member: pd.Series, recorded: frozenset[int]) -> frozenset[int] | None:
         """What the occasions table lists for the season and group of `member`, if there is one."""
         if not self.data.occasions:
             return None
@@ -64,7 +68,29 @@ class Fieldwork:
                 f"data.occasions lists no fieldwork in {season_name(member)}, which has records "
                 f"({member['file']}, row {member['row']}). Add its days, or leave the records out."
             )
-        return frozenset(days["slot"][~off])
+        return frozenset(days["slot"][~off]) - idle_slots(days[~off], recorded)
+
+    def idle_notes(
+        self, member: pd.Series, sampled: frozenset[int], calendar: Calendar
+    ) -> list[str]:
+        """What became of the days that are listed with no effort."""
+        days = self._rows("days", member)
+        if days.empty:
+            return []
+        days = days[days["type"] != "none"]
+        idle = days[days["slot"].isin(idle_slots(days, frozenset()))].sort_values("slot")
+        unsampled, kept = (idle[idle["slot"].isin(sampled) == on] for on in (False, True))
+        self.findings.log(unsampled, "changed", "no effort and no record, so unsampled")
+        outcomes = (
+            (unsampled, "counted as unsampled, as with type none"),
+            (kept, "still counted as sampled, as birds were recorded on such days"),
+        )
+        return [
+            f"With no effort by column '{rows['idle'].iloc[0]}', {outcome}: "
+            f"{listed(map(calendar.name, rows['slot'].unique()), 4)}."
+            for rows, outcome in outcomes
+            if len(rows)
+        ]
 
     def season_fields(
         self, member: pd.Series, calendar: Calendar, evidence: Evidence, notes: list[str]
@@ -154,6 +180,7 @@ def _read_days(table: Table) -> None:
     read_whole(table, "count")
     meanings = {"removed": "capture", "absent": ""}
     table.cells = table.cells.assign(type=table.cells["type"].replace(meanings))
+    read_effort(table)
 
 
 def _read_covariates(tables: list[Table], needs: Needs, findings: Findings) -> list[str]:

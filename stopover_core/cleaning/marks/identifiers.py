@@ -2,96 +2,76 @@
 
 import re
 import unicodedata
-from collections import defaultdict
-from itertools import groupby
 
 import pandas as pd
 
+from stopover_core.cleaning.marks.placeholders import names_no_bird
 from stopover_core.cleaning.selecting import check_labels
-from stopover_core.files.findings import Findings, counted, listed, quoted
 from stopover_core.files.table import Table, per_value
 
-_SERIES = 10
-_NO_BIRD = re.compile(r"[\W_]*|UN(KNOWN|READ|MARKED|BANDED|RINGED)|#(N/A|REF!|VALUE!|NAME\?)")
+_DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
+_EXCEL_DIGITS = 15
 
 
 def read_birds(table: Table) -> None:
     """Add `bird`, as written, and `key`, which is blank where a row names no bird."""
     check_labels(table, "bird")
-    rounded = table.column("bird").str.fullmatch(r"\d[.,]\d+[eE]\+\d\d")
-    why = "is a long identifier that a spreadsheet has rounded. Export the column as text."
-    table.refuse(rounded, "bird", why)
-    # ="0123" is how exports keep a spreadsheet from dropping the zero.
-    birds = table.column("bird").str.replace(r'^="(.*)"$', r"\1", regex=True)
-    table.cells = table.cells.assign(bird=birds, key=per_value(birds, _key))
+    positions = table.parts("bird")
+    for position in positions:
+        refuse_rounded(table, position)
+    parts = [unwrapped(table.cells[i]) for i in positions] or [table.column("bird")]
+    keys = [per_value(part, bird_key) for part in parts]
+    birds, key = (parts[0], keys[0]) if len(parts) == 1 else _joined(table, parts, keys)
+    table.cells = table.cells.assign(bird=birds, key=key)
 
 
-def _key(text: str) -> str:
+def unwrapped(cells: pd.Series) -> pd.Series:
+    """="0123" and '0123 are how exports keep a spreadsheet from dropping the zero."""
+    return cells.str.replace(r"""^="(.*)"$|^'(\d+)$""", r"\1\2", regex=True)
+
+
+def bird_key(text: str) -> str:
     key = "".join(unicodedata.normalize("NFKC", text).upper().split())
+    if not (key.isascii() and key.isprintable()):
+        key = "".join(filter(str.isprintable, key)).translate(_DASHES)
     key = re.sub(r"^(\d+)\.0$", r"\1", key)  # a column of numbers with blanks, exported as floats
-    return "" if _NO_BIRD.fullmatch(key) else key
+    return "" if names_no_bird(key) else key
 
 
-def flag_doubtful(records: pd.DataFrame, findings: Findings) -> None:
-    """List the identifiers that may be misread or partial, and leave them as they are."""
-    named = records[records["key"] != ""]
-    partial = named[named["key"].str.contains("?", regex=False) | named["key"].isin(["NA", "N/A"])]
-    findings.log(partial, "flagged", "counted as a bird, though it may be an unread mark")
-    if len(partial):
-        findings.remarks.append(
-            "These count as birds; blank them if the mark was not read: "
-            f"{listed(map(quoted, sorted(partial['bird'].unique())))}."
-        )
-    named = named.assign(once=~named["key"].duplicated(keep=False))
-    examples = []
-    issued = _in_series(named["key"].unique().tolist())
-    for _, season in named.drop_duplicates(["season", "key"]).groupby("season"):
-        known, single = season[~season["once"]], season[season["once"]]
-        spelling = dict(zip(known["key"], known["bird"], strict=True))
-        doubtful = [key for key in single["key"].tolist() if len(key) > 1 and key not in issued]
-        near = _neighbours(doubtful, list(spelling))
-        single = single[single["key"].isin(near)]
-        pairs = [
-            f"{quoted(bird)} is one character from {listed((spelling[k] for k in near[key]), 3)}"
-            for bird, key in zip(single["bird"], single["key"], strict=True)
-        ]
-        findings.log(single, "flagged", [f"possible misread: seen once, and {p}" for p in pairs])
-        examples += pairs
-    if examples:
-        findings.remarks.append(
-            f"{counted(len(examples), 'bird')} seen only once could be misread, and are left as "
-            f"they are; the log lists them. For example, {min(examples)}."
-        )
+def bare_mark(key: str) -> str:
+    """What is left of a key without the punctuation and leading zeros that programs lose."""
+    return re.sub(r"[\W_]", "", key).lstrip("0")
 
 
-def _in_series(keys: list[str]) -> set[str]:
-    """The keys within a long run of consecutive numbers, where closeness to another is no sign."""
-    numbered = sorted(
-        (stem, int(key[len(stem) :]), key)
-        for key in keys
-        if (stem := key.rstrip("0123456789")) != key
+def refuse_rounded(table: Table, position: int) -> None:
+    """Refuse the long numbers whose last digits a spreadsheet has lost."""
+    cells = table.cells[position]
+    rounded = cells.str.fullmatch(r"\d([.,]\d+)?[eE]\+\d\d")
+    long = set(cells[cells.str.fullmatch(r"[1-9]\d{15,}")].unique().tolist())
+    stored = long & table.long_numbers.keys()
+    # In text, only many numbers that all end in zeros show it.
+    suspects = stored or (long if len(long) > 3 and table.delimiter else set())
+    cut = all(not text[_EXCEL_DIGITS:].strip("0") for text in suspects)
+    rounded |= cells.isin([text for text in suspects if cut or table.long_numbers.get(text)])
+    table.refuse_at(
+        rounded,
+        position,
+        f"is a long number that a spreadsheet has rounded, as it keeps {_EXCEL_DIGITS} digits at "
+        "most. Take the column from its source again, as text.",
     )
-    # Within a run, the number rises in step with the position.
-    runs = groupby(enumerate(numbered), lambda item: (item[1][0], item[1][1] - item[0]))
-    series = ([key for _, (_, _, key) in run] for _, run in runs)
-    return {key for run in series if len(run) >= _SERIES for key in run}
 
 
-def _neighbours(singles: list[str], known: list[str]) -> dict[str, list[str]]:
-    """For each single, the known keys that differ by one changed, added or lost character."""
-
-    def patterns(key: str) -> set[str]:
-        cuts = range(len(key) + 1)
-        return {f"{key[:i]}\0{key[i + skip :]}" for i in cuts for skip in (0, 1)}
-
-    if not singles or not known:
-        return {}
-    fitting = defaultdict(list)
-    for key in known:
-        for pattern in patterns(key):
-            fitting[pattern].append(key)
-    near = (
-        (single, {key for pattern in patterns(single) for key in fitting.get(pattern, ())})
-        for single in singles
-    )
-    return {single: sorted(keys) for single, keys in near if keys}
+def _joined(
+    table: Table, parts: list[pd.Series], keys: list[pd.Series]
+) -> tuple[pd.Series, pd.Series]:
+    key = keys[0].str.cat(keys[1:], sep="-")
+    whole = pd.concat(keys, axis=1).ne("").all(axis=1)
+    if len(partial := table.cells[~whole & (key.str.strip("-") != "")]):
+        table.findings.remarks.append(
+            f"{table.name}: where a part of the identifier is blank, as in row "
+            f"{partial['row'].iloc[0]}, the row names no bird."
+        )
+    parts = [part.str.replace(r"^(\d+)\.0$", r"\1", regex=True) for part in parts]
+    # 1 and 23 must not read the same as 12 and 3.
+    between = "-" * (key[whole].nunique() > keys[0].str.cat(keys[1:])[whole].nunique())
+    return parts[0].str.cat(parts[1:], sep=between), key.where(whole, "")

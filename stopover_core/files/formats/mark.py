@@ -26,9 +26,10 @@ NEEDED = "Stopover needs live encounter histories, with one character for each o
 def is_mark(file: InputFile, text: str) -> bool:
     start = text[:5000].lstrip()
     return bool(
-        file.path.suffix.lower() == ".inp"
+        ".inp" in map(str.lower, file.path.suffixes[-2:])
         or start.startswith("/*")
         or re.match(rf"{_RECORD}(?:\n+{_RECORD})(?:\n|$)", start)
+        or re.match(r"(?:[\d.][ \t]+){2,}(?:-?\d+[ \t]*)+;[ \t]*\n", start)
         or _other_data(start)
     )
 
@@ -43,6 +44,8 @@ def mark_rows(
     records = _records(body)
     if not records:
         raise StopoverError(f"{file.name} holds no histories.")
+    if all(len(fields) > 2 and len(fields[0]) == 1 for _, fields in records):
+        records = _without_spaces(records, groups, file.name)
     width = Counter(len(fields) for _, fields in records).most_common(1)[0][0]
     require_at_most(width, MAX_COLUMNS, file.name, "columns")
     odd = [(file.name, row, len(fields)) for row, fields in records if len(fields) != width]
@@ -96,6 +99,21 @@ def _records(body: str) -> list[tuple[int, list[str]]]:
                 records[-1][1].append(field)
             ended = field == ";"
     return records
+
+
+def _without_spaces(
+    records: list[tuple[int, list[str]]], groups: tuple[str, ...], name: str
+) -> list[tuple[int, list[str]]]:
+    """Histories written as 1 0 1 1, before a frequency for each group."""
+    count = len(groups) or 1
+    for row, fields in records:
+        stray = any(len(field) > 1 for field in fields[:-count])
+        if stray or (not groups and fields[-1] == "0"):
+            raise StopoverError(
+                f"{name}, row {row}: the history has spaces, so it is unclear where it ends. Name "
+                "each column that follows it with data.groups, or write it without spaces."
+            )
+    return [(row, ["".join(fields[:-count]), *fields[-count:]]) for row, fields in records]
 
 
 def _refuse_paired_characters(file: InputFile, text: str, length: int) -> None:

@@ -2,14 +2,16 @@
 
 import re
 import warnings
-import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from datetime import date
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from io import BytesIO, StringIO
 from typing import Any
 
-from stopover_core.errors import StopoverError
+import pyarrow as pa
+
+from stopover_core.files.formats.packing import readable
 from stopover_core.files.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS, require_at_most
 from stopover_core.files.sources import InputFile
 from stopover_core.files.text import tidy_text
@@ -17,122 +19,153 @@ from stopover_core.files.text import tidy_text
 Rows = Iterator[list[str]]
 Sheets = dict[str, Callable[[], Rows]]
 
-_FORMATS = {b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls", b"PAR1": "Parquet"}
+_ESCAPE = re.compile(r"_x([0-9A-CEF][0-9A-F]{3}|D[0-7][0-9A-F]{2})_", re.IGNORECASE)
+_EXACT_BELOW = {"float": 2**24, "double": 2**53}  # whole numbers, by Arrow's name of the type
+_UNREADABLE = "#UNREADABLE!"
 
 
-def file_format(file: InputFile) -> str:
-    """By the file's first bytes, since exports often carry the wrong extension."""
-    with file.path.open("rb") as stream:
-        return _FORMATS.get(stream.read(4), "text")
+@dataclass
+class Book:
+    file: InputFile
+    sheets: Sheets = field(default_factory=dict)
+    # The whole numbers read so far that are too long for their cell, and if digits are surely lost.
+    long_numbers: dict[str, bool] = field(default_factory=dict)
+
+    def shown(self, value: Any, number_format: str | None = None) -> str:
+        if isinstance(value, str):
+            plain = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), value)
+            return tidy_text(plain)
+        if value is None or value != value:
+            return ""
+        if isinstance(value, datetime) and self.file.source.time_zone:
+            return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
+        if isinstance(value, date):
+            return value.isoformat()[:10]
+        if isinstance(value, bytes):
+            return tidy_text(value.decode(errors="backslashreplace"))
+        if isinstance(value, int | float) and value % 1 == 0:
+            # A ring number keeps the leading zeros that its cell's format shows.
+            padded = number_format and re.fullmatch("0+", number_format)
+            text = str(int(value)).zfill(len(padded[0]) if padded else 0)
+            if value >= 1e15:
+                self.long_numbers[text] = isinstance(value, float) and value > 2**53
+            return text
+        return str(value)
 
 
 @contextmanager
-def open_sheets(file: InputFile, form: str) -> Iterator[Sheets]:
-    """A reader of rows for each sheet, by name."""
-    opener = {"xlsx": _xlsx, "xls": _xls, "Parquet": _parquet}[form]
+def open_book(file: InputFile, content: bytes, form: str) -> Iterator[Book]:
+    # Calamine reads more formats, but does not give the number formats that show leading zeros.
+    opener = {"xlsx": _xlsx, "xls": _xls, "Parquet": _parquet}.get(form, _calamine)
+    book = Book(file)
     with ExitStack() as stack, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl warns of each style that it does not know
-        with _readable(file, form):
-            sheets = opener(file, stack)
+        with readable(file, form):
+            sheets = opener(book, content, stack)
 
         def guarded(rows: Callable[[], Rows]) -> Callable[[], Rows]:
             def read() -> Rows:
-                with _readable(file, form):
+                with readable(file, form):
                     yield from rows()
 
             return read
 
-        yield {name: guarded(rows) for name, rows in sheets.items()}
+        book.sheets = {name: guarded(rows) for name, rows in sheets.items()}
+        yield book
 
 
-@contextmanager
-def _readable(file: InputFile, form: str) -> Iterator[None]:
-    try:
-        yield
-    except StopoverError:
-        raise
-    except Exception as error:  # the three libraries raise all sorts on a damaged file
-        raise StopoverError(
-            f"{file.name} cannot be read as {form} ({error}). It may be damaged, locked with a "
-            "password or of another format; save it again as xlsx or CSV."
-        ) from None
-
-
-def _xlsx(file: InputFile, stack: ExitStack) -> Sheets:
+def _xlsx(book: Book, content: bytes, stack: ExitStack) -> Sheets:
     from openpyxl import load_workbook
 
-    content = BytesIO(file.path.read_bytes())
-    unpacked = sum(part.file_size for part in zipfile.ZipFile(content).infolist())
-    require_at_most(unpacked, MAX_FILE_BYTES, file.name, "bytes once unpacked")
-    book = load_workbook(content, read_only=True, data_only=True)
-    stack.callback(book.close)
+    opened = load_workbook(BytesIO(content), read_only=True, data_only=True)
+    stack.callback(opened.close)
 
     def reader(sheet: Any) -> Callable[[], Rows]:
         sheet.reset_dimensions()  # some programs state too small a range
-        return lambda: ([_shown(c.value, c.number_format) for c in row] for row in sheet.rows)
+        return lambda: ([book.shown(c.value, c.number_format) for c in row] for row in sheet.rows)
 
-    return {sheet.title: reader(sheet) for sheet in book.worksheets}
+    return {sheet.title: reader(sheet) for sheet in opened.worksheets}
 
 
-def _xls(file: InputFile, stack: ExitStack) -> Sheets:
+def _xls(book: Book, content: bytes, stack: ExitStack) -> Sheets:
     import xlrd
 
-    book = xlrd.open_workbook(file.path, formatting_info=True, logfile=StringIO())
-    stack.callback(book.release_resources)
-    formats = [getattr(book.format_map.get(xf.format_key), "format_str", "") for xf in book.xf_list]
+    opened = xlrd.open_workbook(file_contents=content, formatting_info=True, logfile=StringIO())
+    stack.callback(opened.release_resources)
+    known = opened.format_map
+    formats = [getattr(known.get(xf.format_key), "format_str", "") for xf in opened.xf_list]
 
     def text(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_DATE and 1 <= cell.value < 2_958_466:
-            return _shown(xlrd.xldate_as_datetime(cell.value, book.datemode))
+            return book.shown(xlrd.xldate_as_datetime(cell.value, opened.datemode))
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
-        return _shown(cell.value, formats[cell.xf_index])
+        return book.shown(cell.value, formats[cell.xf_index])
 
     def reader(sheet: Any) -> Callable[[], Rows]:
         return lambda: (list(map(text, row)) for row in sheet.get_rows())
 
-    return {sheet.name: reader(sheet) for sheet in book.sheets()}
+    return {sheet.name: reader(sheet) for sheet in opened.sheets()}
 
 
-def _parquet(file: InputFile, stack: ExitStack) -> Sheets:
+def _calamine(book: Book, content: bytes, stack: ExitStack) -> Sheets:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
+
+    opened = CalamineWorkbook.from_filelike(BytesIO(content))
+    stack.callback(opened.close)
+
+    def reader(name: str) -> Callable[[], Rows]:
+        sheet = opened.get_sheet_by_name(name)
+        rows, columns = sheet.end or (0, 0)
+        require_at_most(rows * columns, MAX_CELLS, book.file.name, "cells")
+        cells = sheet.to_python(skip_empty_area=False)
+        return lambda: (list(map(book.shown, row)) for row in cells)
+
+    tables = (about for about in opened.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet)
+    return {about.name: reader(about.name) for about in tables}
+
+
+def _parquet(book: Book, content: bytes, stack: ExitStack) -> Sheets:
     import pyarrow.parquet as pq
 
-    table = stack.enter_context(pq.ParquetFile(file.path))
-    about = table.metadata
+    table = stack.enter_context(pq.ParquetFile(pa.BufferReader(content)))
+    about, name = table.metadata, book.file.name
     unpacked = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    require_at_most(unpacked, MAX_FILE_BYTES, file.name, "bytes once unpacked")
-    require_at_most(about.num_rows, MAX_ROWS, file.name, "rows")
-    require_at_most(about.num_rows * about.num_columns, MAX_CELLS, file.name, "cells")
+    require_at_most(unpacked, MAX_FILE_BYTES, name, "bytes once unpacked")
+    require_at_most(about.num_rows, MAX_ROWS, name, "rows")
+    require_at_most(about.num_rows * about.num_columns, MAX_CELLS, name, "cells")
 
     def rows() -> Rows:
         yield table.schema_arrow.names
         for batch in table.iter_batches():
-            yield from map(list, zip(*map(_column_text, batch.columns), strict=True))
+            columns = (_column_text(column, book) for column in batch.columns)
+            yield from map(list, zip(*columns, strict=True))
 
     return {"": rows}
 
 
-def _column_text(column: Any) -> list[str]:
-    import pyarrow as pa
-
+def _column_text(column: Any, book: Book) -> list[str]:
+    if isinstance(column, pa.ExtensionArray):
+        column = column.storage
     if pa.types.is_nested(column.type):
         return [""] * len(column)
-    coded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
-    texts = [_shown(value) for value in coded.dictionary.to_pylist()]
-    return ["" if code is None else texts[code] for code in coded.indices.to_pylist()]
+    with suppress(pa.ArrowNotImplementedError):
+        column = column.dictionary_encode()
+    coded = pa.types.is_dictionary(column.type)
+    values = column.dictionary if coded else column
+    texts = [_value_text(value, book) for value in values]
+    if pa.types.is_integer(values.type):
+        for text in texts:
+            book.long_numbers.pop(text, None)
+    elif limit := _EXACT_BELOW.get(str(values.type)):
+        book.long_numbers |= {text: True for text in texts if text.isdigit() and int(text) > limit}
+    if not coded:
+        return texts
+    return ["" if code is None else texts[code] for code in column.indices.to_pylist()]
 
 
-def _shown(value: Any, number_format: str | None = None) -> str:
-    if isinstance(value, str):
-        return tidy_text(value)
-    if value is None or value != value:
-        return ""
-    if isinstance(value, date):
-        return value.isoformat()[:10]
-    if isinstance(value, bytes):
-        return tidy_text(value.decode(errors="backslashreplace"))
-    if isinstance(value, int | float) and value % 1 == 0:
-        # A ring number keeps the leading zeros that its cell's format shows.
-        padded = number_format and re.fullmatch("0+", number_format)
-        return str(int(value)).zfill(len(padded[0]) if padded else 0)
-    return str(value)
+def _value_text(value: Any, book: Book) -> str:
+    try:
+        return book.shown(value.as_py())
+    except (ValueError, OverflowError, KeyError, pa.ArrowException):  # such as the year 0
+        return _UNREADABLE

@@ -1,0 +1,57 @@
+"""The histories that records with numbered occasions make."""
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.cleaning.birds.encounters import removed_birds
+from stopover_core.cleaning.selecting import assign_groups, split_columns
+from stopover_core.config.data import DataSettings
+from stopover_core.errors import StopoverError
+from stopover_core.files.findings import Findings
+from stopover_core.files.limits import MAX_CELLS, MAX_OCCASIONS, require_at_most
+
+
+def as_histories(records: pd.DataFrame, data: DataSettings, findings: Findings) -> pd.DataFrame:
+    """Tidy histories, each with the file and row of the bird's first record."""
+    birds = assign_groups(records[records["key"] != ""], data, findings)
+    frames = []
+    for label, rows in birds.sort_values("slot", kind="stable").groupby("season"):
+        worked = records["slot"][records["season"] == label].unique()
+        first = _first_number(worked, data, rows["file"].iloc[0])
+        count = worked.max() - first + 1
+        require_at_most(count, MAX_OCCASIONS, rows["file"].iloc[0], "occasions")
+        index = rows.groupby(["group", "key"], sort=False).ngroup().to_numpy()
+        require_at_most((index.max() + 1) * count, MAX_CELLS, "data.encounters", "cells")
+        # As with dates, an occasion without a row is unsampled unless data.occasions lists it.
+        codes = np.full((index.max() + 1, count), b"0" if data.occasions else b".", dtype="S1")
+        codes[:, worked - first] = b"0"
+        column = rows["slot"].to_numpy() - first
+        resighted = (rows["type"] == "resight").to_numpy()
+        codes[index[resighted], column[resighted]] = b"2"
+        codes[index[~resighted], column[~resighted]] = b"1"
+        repeats = rows[rows.duplicated(["group", "key", "slot"])]
+        findings.log(repeats, "merged", "the bird has another record on this occasion")
+        frames.append(
+            rows.drop_duplicates(["group", "key"]).assign(
+                ch=pd.array([row.tobytes().decode() for row in codes], dtype="str"),
+                removed=removed_birds(
+                    rows.assign(index=index), len(codes), "occasion {}".format, findings
+                ),
+                freq=1,
+                days="",
+            )
+        )
+    columns = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days"]
+    rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
+    return rows.reindex(columns=columns + split_columns(data))
+
+
+def _first_number(worked: np.ndarray, data: DataSettings, name: str) -> int:
+    if worked.min() >= 1 and worked.max() <= MAX_OCCASIONS:
+        return 1
+    if data.scans or data.occasions:
+        raise StopoverError(
+            f"{name}: the occasions run from {worked.min()} to {worked.max()}. "
+            "Count them from 1, here and in the scans and occasions."
+        )
+    return int(worked.min())

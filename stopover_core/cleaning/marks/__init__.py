@@ -1,0 +1,1 @@
+"""Which bird an identifier stands for, if any."""

@@ -1,0 +1,124 @@
+"""The table of the marks that were issued, against which records are checked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.cleaning.marks.identifiers import bare_mark
+from stopover_core.cleaning.selecting import label_key
+from stopover_core.config.data import DataSettings
+from stopover_core.errors import StopoverError
+from stopover_core.files.contents import holds_encounter_dates
+from stopover_core.files.dates import is_dated, read_dates, refuse_unreadable
+from stopover_core.files.findings import counted, quoted
+from stopover_core.files.numbers import is_missing
+from stopover_core.files.table import Table, per_value
+
+NEVER = "the mark was never issued"
+NOT_YET = "the mark was not yet issued"
+
+
+@dataclass(frozen=True)
+class Issued:
+    first_day: pd.Series  # by key: the ordinal of the date of marking, or NaN
+    traits: dict[str, pd.Series]  # by key: the values for `keep` and `split_by`
+
+    def check(self, table: Table) -> None:
+        """Give the table its birds' traits, and set aside the records of other marks."""
+        if not table.has("bird"):
+            raise StopoverError(
+                f"{table.name} names no birds, so data.marks cannot be applied to it. "
+                "Name the column with data.columns: {bird: HEADER}, or remove data.marks."
+            )
+        keys = table.cells["key"]
+        never = (keys != "") & ~keys.isin(self.first_day.index)
+        self._refuse_other_spellings(table, never)
+        early = pd.Series(False, index=keys.index)
+        if "day" in table.cells:
+            early = table.cells["day"] < keys.map(self.first_day)
+        elif self.first_day.notna().any():
+            table.findings.remarks.append(
+                f"{table.name} has no dates, so the dates in data.marks are not applied to it."
+            )
+        for name, values in self.traits.items():
+            _lend(table, name, keys.map(values).astype("str").fillna(""))
+        for wrong, reason in ((never, NEVER), (early, NOT_YET)):
+            if wrong.any():
+                table.findings.remarks.append(
+                    f"{table.name}: {counted(wrong.sum(), 'record')} of {len(keys):,} dropped, as "
+                    f"{reason}; the first is {quoted(table.cells['bird'][wrong].iloc[0])}."
+                )
+                table.disown(wrong, reason)
+
+    def _refuse_other_spellings(self, table: Table, never: pd.Series) -> None:
+        """Many marks that differ from issued ones only in punctuation are no misreads."""
+        issued = {bare_mark(key): key for key in self.first_day.index}
+        rows = table.cells[never].drop_duplicates("key")
+        rows = rows[per_value(rows["key"], lambda key: bare_mark(key) in issued, bool)]
+        if len(rows) > 2:
+            table.findings.refuse(
+                rows,
+                lambda row: (
+                    f"{quoted(row['bird'])} is {quoted(issued[bare_mark(row['key'])])} in "
+                    "data.marks, but for punctuation or leading zeros. Spell it the same in both."
+                ),
+            )
+
+
+def read_issued(tables: Sequence[Table], data: DataSettings) -> Issued:
+    """The tables' birds have been read."""
+    names = [
+        n for n in dict.fromkeys([*data.keep, *data.split_by]) if any(t.has(n) for t in tables)
+    ]
+    frames = []
+    for table in tables:
+        table.drop(table.cells["key"] == "", "no bird identifier")
+        _read_marking_days(table)
+        traits = {f"trait {name}": table.column(name) for name in names}
+        frames.append(table.cells[["file", "row", "bird", "key", "day"]].assign(**traits))
+    marks = pd.concat(frames, ignore_index=True)
+    first_day = marks["day"].fillna(-np.inf).groupby(marks["key"]).min().replace(-np.inf, np.nan)
+    return Issued(first_day, {name: _trait(marks, name, tables[0]) for name in names})
+
+
+def _read_marking_days(table: Table) -> None:
+    if is_dated(table):
+        read_dates(table)
+        refuse_unreadable(table)
+        return
+    table.cells = table.cells.assign(day=np.nan)
+    for position, cells in table.sample(table.unused() * (not table.chosen("date"))).items():
+        if holds_encounter_dates(header := table.header[position], cells):
+            table.findings.remarks.append(
+                f"{table.name}: if column {quoted(header)} is the date of marking, give "
+                f'columns: {{date: "{header}"}} beside its path.'
+            )
+
+
+def _trait(marks: pd.DataFrame, name: str, table: Table) -> pd.Series:
+    rows = marks.assign(value=marks[f"trait {name}"])
+    rows = rows[~per_value(rows["value"], is_missing, bool)].sort_values("value")
+    rows = rows[
+        ~rows.assign(value=per_value(rows["value"], label_key)).duplicated(["key", "value"])
+    ]
+    table.findings.refuse(
+        rows[rows["key"].duplicated()],
+        lambda row: (
+            f"{quoted(row['bird'])} has the {name} {quoted(row['value'])} here and another "
+            "elsewhere in data.marks. Give each mark one."
+        ),
+    )
+    return rows.drop_duplicates("key").set_index("key")["value"]
+
+
+def _lend(table: Table, name: str, values: pd.Series) -> None:
+    """A record's own value stands, as age or site may change."""
+    if (position := table.find(name)) is None:
+        table.understood[name] = "from data.marks"
+        table.add_column(name, values)
+    else:
+        own = table.cells[position]
+        table.cells = table.cells.copy(deep=False)
+        table.cells[position] = own.mask(per_value(own, is_missing, bool) & (values != ""), values)

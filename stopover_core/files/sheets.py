@@ -1,0 +1,89 @@
+"""Which sheet of a workbook to read, and what the others hold."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from stopover_core.errors import StopoverError, suggestion
+from stopover_core.files.contents import Sample, filled, holds_encounter_dates, names_a_mark
+from stopover_core.files.findings import Findings, listed, quoted
+from stopover_core.files.formats.workbooks import Sheets
+from stopover_core.files.header_rows import Header
+from stopover_core.files.headers import candidates, judge_header
+from stopover_core.files.sources import InputFile
+from stopover_core.files.table import Table
+
+_FEWEST_ROWS = 3  # of a sheet that is more than a note
+
+
+def choose_sheet(file: InputFile, headers: Mapping[str, Header], wanted: str | None) -> str:
+    if wanted is not None:
+        same = [name for name in headers if name.strip().casefold() == wanted.strip().casefold()]
+        if not same:
+            hint = suggestion(wanted, headers)
+            raise StopoverError(f"{file.name} has no sheet '{wanted}'. {hint}")
+        return same[0]
+    if not headers:
+        raise StopoverError(f"{file.name} is empty.")
+    fitting = [name for name, header in headers.items() if not header.lacks]
+    if len(fitting) > 1:
+        # Such as a list of birds with a week or a year, beside the dated records.
+        undated = {**file.source.columns, "occasion": None}
+        dated = [n for n in fitting if not judge_header(headers[n].cells, undated, file.kind)[0]]
+        fitting = dated if dated and file.kind == "encounters" else fitting
+    if len(fitting) > 1:
+        raise StopoverError(
+            f"{file.name}: the sheets {listed(map(quoted, fitting))} could each hold the "
+            f"{file.kind}. Name each one to read, as in {_example(file, fitting)}."
+        )
+    return fitting[0] if fitting else max(headers, key=lambda name: headers[name].rank)
+
+
+def other_sheets(table: Table, sheets: Sheets, headers: Mapping[str, Header]) -> dict[str, bool]:
+    """Each of these sheets that holds a table, and whether it looks like more of the records."""
+    found = {}
+    for name, header in headers.items():
+        sample = header.sample(sheets[name]())
+        rows = len(sample.get(0, ()))
+        records = (
+            bool(rows) and table.file.kind == "encounters" and _dates_birds(table, header, sample)
+        )
+        if records or (rows >= _FEWEST_ROWS and len(sample) > 1):
+            found[name] = records
+    return found
+
+
+def _dates_birds(table: Table, header: Header, sample: Sample) -> bool:
+    own = candidates("bird", table.header, table.file.source.columns, table.file.kind)
+    birds = set(filled(table.cells[own[0]].unique().tolist()))
+    birds = {bird for bird in birds if len(bird) > 2}  # small numbers are in any column
+    columns = [(header.cells[i], cells) for i, cells in sample.items()]
+    return any(holds_encounter_dates(*column) for column in columns) and any(
+        len(birds.intersection(cells)) > len(set(cells)) / 10
+        or (names_a_mark(name) and any(len(cell) > 4 for cell in cells))
+        for name, cells in columns
+    )
+
+
+def account_for_sheets(tables: Sequence[Table], findings: Findings) -> None:
+    """Ask about the sheets of records that no table reads, and name any other that none does."""
+    told = {(table.file.path, table.sheet) for table in tables}
+    for table in sorted(tables, key=lambda table: table.file.kind != "encounters"):
+        file = table.file
+        left = [name for name in table.other_sheets if (file.path, name) not in told]
+        told.update((file.path, name) for name in left)
+        records = [name for name in left if table.other_sheets[name]]
+        if records and not file.source.sheet:
+            findings.problems.append(
+                f"{file.name}: beside {quoted(table.sheet)}, birds and dates are also in sheet "
+                f"{listed(map(quoted, records))}. Name each sheet to read, even if it is only one, "
+                f"as in {_example(file, [table.sheet, *records])}."
+            )
+        elif left:
+            findings.remarks.append(
+                f"{file.name}: sheet {listed(map(quoted, left))} is not read. "
+                "If it holds records, list it too, with 'sheet' beside its path."
+            )
+
+
+def _example(file: InputFile, sheets: Iterable[str]) -> str:
+    entries = (f'{{path: "{file.name}", sheet: "{sheet}"}}' for sheet in sheets)
+    return f"{file.kind}: [{', '.join(entries)}]"
