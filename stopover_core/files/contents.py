@@ -33,7 +33,7 @@ def filled(cells: Sequence[str]) -> list[str]:
 def holds_dates(header: str, cells: Sequence[str]) -> bool:
     distinct = [*dict.fromkeys(filled(cells))][:50]
     # Nine digits are a time only under a header that says so, as they are also a band number.
-    timed = header_words(header) & {"ts", "time", "timestamp", "epoch", "date", "unix", "datetime"}
+    timed = header_words(header) & {"ts", "time", "timestamp", "epoch", "date", "unix", "column"}
     dates = [
         text
         for text in distinct
@@ -97,7 +97,7 @@ def _merit(role: str, header: str, cells: Sequence[str]) -> int:
     if role == "date" and len(given) > len(cells) / 2 and holds_encounter_dates(header, cells):
         return 4 - bool(MARKING_DATE.fullmatch(bare_key(header)))
     if role == "occasion" and given and all(re.fullmatch(r"\d{1,3}", cell) for cell in given):
-        words = "occ|sess|visit|event|survey|round|period|sample|day|week|night|time|trip"
+        words = "occ|sess|visit|event|survey|round|period|sample|day|week|night|time|trip|column"
         return 3 * bool(re.search(words, bare_key(header)))
     if role == "ch" and given and all(re.fullmatch(r"[012.]{3,}", cell) for cell in given):
         return 3 * (len(set(map(len, given))) == 1 and any(cell[0] == "0" for cell in given))

@@ -166,13 +166,15 @@ def judge_header(header: Sequence[str], columns: Columns, kind: str) -> tuple[li
         runs: list[list[Any]] = [*occasion_runs(header).values(), column_range(header, columns)]
         spread = max(dates * (dates > 1), *(len(run) for run in runs))
         return ([] if "ch" in has or spread else ["ch"]), 2 * len(has) + spread
-    # A line such as "Date, 2021-05-10" above the table.
-    if dates and len(has - {"season"} if kind == "encounters" else has) == 1:
-        has.clear()
+    numbered = "occasion" in has
+    if kind == "encounters":  # so that a header with dates is always preferred
+        has -= {"season", "occasion"}
+    if dates and len(has) == 1:  # a line such as "Date, 2021-05-10" above the table
+        has, numbered = set(), False
     dated = "date" in has or has.issuperset(DATE_PARTS)
     met = {
         "bird": "bird" in has or kind not in ("encounters", "marks"),
-        "date": dated or "occasion" in has or kind == "marks",
+        "date": dated or numbered or kind == "marks",
         "marked": "marked" in has or kind != "scans",
         "scanned": bool(has & {"scanned", "unmarked"}) or kind != "scans",
     }

@@ -63,7 +63,9 @@ def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
         # Any title falls apart at its spaces, so they divide cells only if nothing else does.
         header = headers[delimiter]
         divides = delimiter != " " and (len(header.cells) > 1 or not header.lacks)
-        return not header.lacks, divides, header.roles, len(header.cells)
+        # Nor do they where they divide the header alone, as in "10 May,11 May".
+        lone = delimiter == " " and len(header.cells) > 1 and _undivided(start, header)
+        return not header.lacks and not lone, divides, header.roles, len(header.cells)
 
     delimiter = max(headers, key=merit)
     header = headers[delimiter]
@@ -77,6 +79,11 @@ def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
         elif file.kind == "histories":
             rows = partial(_with_histories_joined, file, header, rows)
     return _table(file, file.name, header, rows, delimiter, findings)
+
+
+def _undivided(text: str, header: Header) -> bool:
+    below = text.split("\n", header.row + 6)[header.row + 1 : -1]
+    return bool(below) and not any(len(line.split()) > 1 for line in below)
 
 
 def _rows(text: str, delimiter: str, file: InputFile, strict: bool = True) -> Rows:

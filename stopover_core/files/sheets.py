@@ -3,7 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.files.contents import Sample, filled, holds_encounter_dates, names_a_mark
+from stopover_core.files.contents import (
+    SAMPLE_ROWS,
+    Sample,
+    filled,
+    holds_encounter_dates,
+    names_a_mark,
+)
 from stopover_core.files.findings import Findings, listed, quoted
 from stopover_core.files.formats.workbooks import Sheets
 from stopover_core.files.header_rows import Header
@@ -41,7 +47,8 @@ def other_sheets(table: Table, sheets: Sheets, headers: Mapping[str, Header]) ->
     """Each of these sheets that holds a table, and whether it looks like more of the records."""
     found = {}
     for name, header in headers.items():
-        sample = header.sample(sheets[name]())
+        # Once a sheet is named, it only matters that there are others.
+        sample = header.sample(sheets[name](), 10 if table.file.source.sheet else SAMPLE_ROWS)
         rows = len(sample.get(0, ()))
         records = (
             bool(rows) and table.file.kind == "encounters" and _dates_birds(table, header, sample)

@@ -120,6 +120,12 @@ def test_a_column_that_follows_birds_through_their_marks_is_a_question(one, refu
     assert totals(one(content, columns=advice(refusal(content), "data.columns:"))) == (12, 24)
 
 
+def test_a_ring_that_ends_where_another_starts_is_a_question(one, refusal):
+    rows = [(*row, "") for row in ROWS] + [(f"N11{i}", DAYS[5], RINGS[i]) for i in range(2)]
+    content = table("ring,date,ring 2", rows)
+    assert totals(one(content, columns=advice(refusal(content), "data.columns:"))) == (12, 26)
+
+
 def test_a_mates_ring_joins_no_birds(read):
     rows = [(*row, RINGS[i // 2 ^ 1]) for i, row in enumerate(ROWS)]
     cleaned = read(table("ring,date,mate ring", rows))

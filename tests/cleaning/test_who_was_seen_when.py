@@ -1,6 +1,7 @@
 """Columns and headers that change the counts, though the table would read without them."""
 
 from datetime import date, timedelta
+from itertools import cycle
 
 import pytest
 from hypothesis import given
@@ -26,6 +27,7 @@ def roll_call(header, yes, no):
         ("Result", "feeding", "Not found"),
         ("detected", "1", "0"),
         ("Seen?", "Y", "N"),
+        ("presence", "P", "A"),
         ("gesehen", "WAHR", "FALSCH"),
         ("Ergebnis", "gefunden", "nicht gefunden"),
         ("individualCount", "1", "0"),
@@ -54,9 +56,9 @@ def test_an_unclear_column_of_that_kind_is_a_question(one, refusal, column):
 
 
 def test_codes_explain_a_column_of_sightings(one, refusal):
-    content, columns = roll_call("etat", "P", "A"), {"seen": "etat"}
+    content, columns = roll_call("etat", "K", "E"), {"seen": "etat"}
     assert "neither seen nor absent" in refusal(content, columns=columns)
-    assert totals(one(content, columns=columns, codes={"A": "absent", "P": "capture"})) == (12, 24)
+    assert totals(one(content, columns=columns, codes={"E": "absent", "K": "capture"})) == (12, 24)
 
 
 @pytest.mark.parametrize(
@@ -67,12 +69,26 @@ def test_codes_explain_a_column_of_sightings(one, refusal):
         ("recap", ["0", "1"]),
         ("resighted", ["0", "1"]),
         ("status", ["0", "1"]),
+        ("captured", ["1", "1"]),
         ("seen,caught", ["0,1", "1,0"]),
     ],
 )
 def test_other_columns_leave_the_sightings_alone(read, header, values):
     cleaned = read(table(f"ring,date,{header}", [(*r, values[i % 2]) for i, r in enumerate(ROWS)]))
     assert (totals(cleaned.seasons[0]), cleaned.remarks) == ((12, 24), [])
+
+
+@pytest.mark.parametrize(
+    ("header", "values"), [("seen", "yes yes no"), ("fate", "ok ok missing missing")]
+)
+def test_rows_that_may_be_records_after_all_are_not_dropped_unasked(refusal, header, values):
+    rows = [(*row, value) for row, value in zip(ROWS, cycle(values.split()))]
+    assert "{seen: null}" in refusal(table(f"ring,date,{header}", rows))
+
+
+def test_a_row_without_bird_or_effort_shows_no_fieldwork(one):
+    content = "ring,date,net hours\nA,2021-05-10,4\n,2021-05-11,0\n,2021-05-12,3\n"
+    assert one(content).sampled.tolist() == [True, False, True]
 
 
 def test_birds_found_dead_are_pointed_out(read):
@@ -119,7 +135,7 @@ def test_a_zero_that_is_no_day_off(one, occasions):
 TALLY = [("0011", 6, 5), ("0110", 1, 0), ("1100", 2, 1), ("1000", 0, 9)]
 
 
-@pytest.mark.parametrize("header", ["ch,males,females", "ch,koiraat,naaraat"])
+@pytest.mark.parametrize("header", ["ch,males,females", "ch,koiraat,naaraat", "ch,site1,site2"])
 def test_columns_of_frequencies_are_asked_about(one, refusal, header):
     content = table(header, TALLY)
     assert (
@@ -162,7 +178,10 @@ def test_dates_within_headers_give_the_intervals(one, form):
     assert one(histories=content, columns={"ch": span}).days.tolist() == [0, 1, 4, 9]
 
 
-@pytest.mark.parametrize("form", ["%b%d", "%d-%b", "X%d.%b", "%d/%m", "X%m.%d", "d%m%d", "doy%j"])
+@pytest.mark.parametrize(
+    "form",
+    ["%b%d", "%d-%b", "X%d.%b", "%d/%m", "X%m.%d", "d%m%d", "doy%j", "%Y年%m月%d日", "day %j am"],
+)
 def test_headers_without_a_year_lead_to_the_right_intervals(one, refusal, form):
     content, span = wide(form)
     intervals = advice(refusal(histories=content, columns={"ch": span}), "such as")

@@ -244,6 +244,12 @@ def test_no_record_is_taken_for_a_header(one, refusal, title, delimiter):
     )
 
 
+@pytest.mark.parametrize("when", [seconds, lambda day: day[-1:] + "1"], ids=["stamps", "occasions"])
+def test_nor_is_a_record_without_a_written_date(one, refusal, when):
+    content = "".join(f"{ring},{when(day)}\n" for ring, day in ROWS)
+    assert totals(one(content, columns=advice(refusal(content), "as in"))) == (12, 24)
+
+
 @pytest.mark.parametrize("form", ["{},1,0,1", "{},0101"])
 def test_histories_without_a_header_lose_no_bird(one, refusal, form):
     content = "".join(form.format(ring) + "\n" for ring in EXPECTED)

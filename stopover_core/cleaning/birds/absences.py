@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from stopover_core.files.exports import known_export
 from stopover_core.files.findings import counted, listed, quoted
 from stopover_core.files.headers import bare_key, header_key, header_words
 from stopover_core.files.numbers import is_missing, yes_or_no
@@ -17,6 +18,7 @@ _FOUND = (
     "detectee?|presente|vist[oa]|detectad[oa]|encontrad[oa]|observad[oa]|trovato|sett|sedd"
 )
 _NOT_FOUND = re.compile(
+    "(?:searched|looked|checked)?(?:for)?(?:but)?(?:bird)?(?:was)?"
     rf"(?:not|no|non|un|nicht|niet|pas|nao|ikke|ej|inte)(?:{_FOUND})|no(?:n)?(?:signal|detection|"
     "sighting|show|contact)|notcaught|notcaptured|keinsignal|keinnachweis"
 )
@@ -25,10 +27,13 @@ _PRESENT = re.compile(rf"{_FOUND}|presence")
 # Headers under which no, 0 or absent can only be about the record itself.
 _DETECTION = re.compile(
     rf"(?:is|was|bird)?(?!resighted)(?:{_FOUND})(?:yn|yesno|01)?|presence(?:absence)?|"
-    "presentabsent|(?:n|num|no)?(?:detections?|hits|sightings)|det|individualcount|"
+    "presentabsent|(?:n|num|no)?(?:detections?|hits|sightings)|det|individualcount|nobs|prasenz|"
+    "presencia|presenza|anwesenheit|occurrence|"
     "occurrencestatus|visible|motusfilter"
 )
 _INVERSE = re.compile(rf"{_NOT_FOUND.pattern}|{_ABSENT.pattern}")
+_PLAINLY = re.compile(rf"{_NOT_FOUND.pattern}|absente?")
+_BY_EYE = re.compile("seen|sighted|observed|visible|heard|gesehen|gezien|vue?|vist[oa]")
 _CAUGHT = re.compile("(?:re)?(?:caught|captured|trapped)|ringed|banded|resighted|gefangen")
 _OUTCOME = re.compile(
     "(?:bird|sighting|detection|observation|survey|search|resight|resighting)?"
@@ -37,7 +42,7 @@ _OUTCOME = re.compile(
 )
 _AMOUNT = re.compile("count|n|number|anzahl|aantal|nombre")
 _OF_SOMETHING_ELSE = re.compile(
-    "nest|mate|partner|tag|flag|ring|band|transm|egg|chick|mou?lt|patch|brood|tick|paras|fat|"
+    "nest|mate|partner|tag|flag|ring|band|transm|egg|chick|mou?lt|patch|brood|tick|paras|fat$|"
     "feather|tail|wing|scar|injur|pox|sample"
 )
 _DEAD = re.compile("(?:found)?dead|died|deadrecovery|mortality|totfund|tot|dood|morte?|muert[oa]")
@@ -68,6 +73,9 @@ def read_absences(table: Table) -> None:
     absent &= table.cells["key"] != ""
     if not absent.any():
         return
+    if not table.chosen(ROLE) and _may_be_records(table, against, absent):
+        _speak_up(table, against[0], absent, stop=True)
+        return
     headers = listed(quoted(table.header[position]) for position in against)
     table.understand(ROLE, against, headers)
     table.disown(absent, f"no sighting, by column {headers}")
@@ -77,6 +85,18 @@ def read_absences(table: Table) -> None:
             f"{counted(absent.sum(), 'row')}. These show fieldwork, but are no sightings. If the "
             f"column means something else, set data.columns: {{{ROLE}: null}}."
         )
+
+
+def _may_be_records(table: Table, positions: list[int], absent: pd.Series) -> bool:
+    """A tracked bird may be located but not seen, and `found` may tell of a bird's later fate."""
+    cells = table.cells
+    texts = cells.loc[absent, positions[0]].unique().tolist()
+    if known_export(table.header) or all(_PLAINLY.fullmatch(header_key(text)) for text in texts):
+        return False
+    if not cells["key"][absent].isin(cells["key"][~absent]).any():
+        return True
+    by_eye = all(_BY_EYE.fullmatch(bare_key(table.header[i])) for i in positions)
+    return by_eye and not _is_roll_call(table, absent)
 
 
 def _vote(text: str) -> float:
@@ -91,6 +111,14 @@ def _vote(text: str) -> float:
     return -1 if is_absence(text) else 1 if _PRESENT.fullmatch(key) else np.nan
 
 
+def _symbols(cells: pd.Series) -> pd.Series:
+    """With P and A, or + and -, spelt out where the column has nothing else."""
+    for yes, no in (("P", "A"), ("p", "a"), ("+", "-")):
+        if set(cells.unique().tolist()) - {""} == {yes, no}:
+            return cells.replace({yes: "present", no: "absent"})
+    return cells
+
+
 def _named_votes(table: Table, position: int) -> pd.Series:
     codes = {code.casefold(): meaning for code, meaning in table.file.source.codes.items()}
     sign = -1 if _INVERSE.fullmatch(bare_key(table.header[position])) else 1
@@ -101,6 +129,7 @@ def _named_votes(table: Table, position: int) -> pd.Series:
         return sign * _vote(text)
 
     cells = table.cells[position]
+    cells = cells if codes.keys() & {*"pa+-"} else _symbols(cells)
     votes = per_value(cells, vote, float)
     if not (votes < 0).any():  # ticks and blanks
         votes = votes.replace(0, -sign)
@@ -122,18 +151,20 @@ def _votes(table: Table, position: int) -> pd.Series | None:
     key, cells = bare_key(table.header[position]), table.cells[position]
     if _CAUGHT.fullmatch(key):
         votes = per_value(cells, _vote, float)
-        if not _is_roll_call(table, cells):
+        if any(
+            _DETECTION.fullmatch(bare_key(cell)) for cell in table.header
+        ):  # what it adds to a column of sightings
             return votes.clip(lower=0)
     if _INVERSE.fullmatch(key):
         return -per_value(cells, lambda text: yes_or_no(text) is True, float)
     if _DETECTION.fullmatch(key) and not _holds_names(cells):
-        votes = per_value(cells, _vote, float)
+        votes = per_value(_symbols(cells), _vote, float)
         if votes.notna().all() and ((votes < 0).any() or not (votes == 0).any()):
             return votes
         if (votes < 0).any():
             return votes.fillna(0)
         if cells.nunique() == 2:
-            _speak_up(table, position, ~(votes > 0), stop=True)
+            _speak_up(table, position, votes == 0, stop=True)
         return None
     texts = pd.Series(cells.unique())
     texts = texts[texts.str.fullmatch(r"\D{3,25}")].tolist() if len(texts) > 3 else texts.tolist()
@@ -152,17 +183,25 @@ def _holds_names(cells: pd.Series) -> bool:
 
 def _question(table: Table, position: int, absent: pd.Series, texts: list[str]) -> None:
     header, cells = table.header[position], table.cells[position]
-    elsewhere = any(map(_OF_SOMETHING_ELSE.match, header_words(header)))
+    key = bare_key(header)
+    if any(map(_OF_SOMETHING_ELSE.match, header_words(header))):
+        return
     if absent.any():
         emphatic = any(_NOT_FOUND.fullmatch(header_key(text)) for text in texts)
-        stop = not elsewhere and ((emphatic and absent.mean() > 0.1) or _is_roll_call(table, cells))
-        if stop or not elsewhere:
-            _speak_up(table, position, absent, stop)
-    elif _AMOUNT.fullmatch(bare_key(header)) and (zero := cells.isin(["0", "0.0"])).any():
+        stop = (emphatic and absent.mean() > 0.1) or _is_roll_call(table, cells)
+        _speak_up(table, position, absent, stop)
+    elif _AMOUNT.fullmatch(key) and (zero := cells.isin(["0", "0.0"])).any():
         _speak_up(table, position, zero, stop=True)
-    elif not elsewhere and cells.nunique() == 2 and _answers_roll_call(table, cells):
-        no = per_value(cells, lambda text: _vote(text) <= 0, bool)
-        _speak_up(table, position, no if no.any() else cells == cells.min(), stop=no.any())
+    elif cells.nunique() == 2:
+        no = per_value(_symbols(cells), lambda text: _vote(text) <= 0, bool)
+        outcome = bool(_OUTCOME.fullmatch(key))
+        if _answers_roll_call(table, cells):
+            _speak_up(table, position, no, stop=outcome or no.any())
+        elif outcome or _CAUGHT.fullmatch(key):
+            # A no on a bird's first day alone tells new birds from known ones.
+            later = table.cells["slot"] > table.cells.groupby("key")["slot"].transform("min")
+            if (no & later & (cells != "")).any():
+                _speak_up(table, position, no & later, stop=False)
     if dead := [text for text in texts if _DEAD.fullmatch(header_key(text))]:
         rows = table.cells["row"][cells.isin(dead) & ~table.cells["removed"]]
         if len(rows):
@@ -193,10 +232,14 @@ def _answers_roll_call(table: Table, cells: pd.Series) -> bool:
 
 
 def _speak_up(table: Table, position: int, rows: pd.Series, stop: bool) -> None:
-    header, first = table.header[position], table.cells[rows].iloc[0]
-    value = quoted(first[position]) if first[position] else "a blank"
+    """`rows` are those that look like absences, if any do."""
+    header, cells = table.header[position], table.cells
+    doubt = f"{table.name}: does column {quoted(header)} say whether the bird was found?"
+    if rows.any():
+        first = cells[rows].iloc[0]
+        value = quoted(first[position]) if first[position] else "a blank"
+        doubt += f" It has {value} in row {first['row']}."
     (table.findings.problems if stop else table.findings.remarks).append(
-        f"{table.name}, row {first['row']}: does {value} in column {quoted(header)} mean that the "
-        f'bird was not found? Set data.columns: {{{ROLE}: "{header}"}} if the column says which '
-        f"rows are sightings, and {{{ROLE}: null}} if all are."
+        f'{doubt} Set data.columns: {{{ROLE}: "{header}"}} if it says which rows are sightings, '
+        f"and {{{ROLE}: null}} if all are."
     )

@@ -10,6 +10,7 @@ from stopover_core.cleaning.birds.measurements import read_measurement
 from stopover_core.cleaning.birds.numbered_records import is_numbered, place_occasions
 from stopover_core.cleaning.birds.rival_columns import question_bird_column
 from stopover_core.cleaning.codes import read_types
+from stopover_core.cleaning.fieldwork.effort import idle_rows
 from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.marks.replacements import question_other_marks
 from stopover_core.cleaning.needs import Needs
@@ -53,6 +54,8 @@ def read_encounters(
     question_bird_column(table)
     read_absences(table)
     question_other_marks(table)
+    if not (named := table.cells["key"] != "").all():
+        table.drop(idle_rows(table, busy=named) != "", "no bird and no effort, so no fieldwork")
     cells, types = table.cells, table.cells["type"]
     unnamed = cells[cells["key"] == ""]
     table.findings.log(unnamed, "dropped", unnamed["void"].replace("", "no bird identifier"))

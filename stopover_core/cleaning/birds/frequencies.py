@@ -118,26 +118,46 @@ def _possible_frequencies(table: Table) -> list[int]:
         texts = cells[i].mask(cells[i].map(is_missing).astype(bool), "0")
         if not texts.str.fullmatch(r"-?[0-9]{1,7}(\.0+)?").all():
             labels += [i] * (texts.nunique() <= len(texts) / 2)
-        elif not _TRAIT.search(bare_key(table.header[i])):
+        elif not _is_trait(table, i):
             numbers[i] = texts.astype(float).abs()
     # Birds listed one by one share histories, and a tally does not.
-    tally = len(cells) > 3 and not cells.duplicated(labels).any()
+    distinct = not cells.duplicated(labels).any()
+    most = len(cells) > 2 and len(cells) >= 2 ** (int(cells["ch"].str.len().max()) - 1)  # of all
     found = [
         i
         for i, column in numbers.items()
         if _AMOUNT.fullmatch(key := bare_key(table.header[i]))
         or _CLASS.fullmatch(key)
-        or (tally and column.min() <= column.max() / 3 and not _numbers_rows(column))
+        or (distinct and (most or _skewed(column)) and not _numbers_rows(column))
     ]
+    if found:  # a small group may look like anything
+        most_birds = max(numbers[i].max() for i in found)
+        found = [
+            i
+            for i, column in numbers.items()
+            if i in found or (column.max() <= most_birds and not _numbers_rows(column))
+        ]
     if len(found) > 2:  # leave out a total
         total = sum(numbers[i] for i in found)
         found = [i for i in found if not (2 * numbers[i] == total).all()]
     return found if any(numbers[i].max() > 1 for i in found) else []
 
 
+def _is_trait(table: Table, position: int) -> bool:
+    """A column `site` describes a bird, but `site A` beside `site B` may count them."""
+    trait = _TRAIT.search(bare_key(table.header[position]))
+    return bool(trait and sum(trait[0] in bare_key(table.header[i]) for i in table.unused()) < 2)
+
+
 def _split(cells: pd.DataFrame) -> list[str]:
     return [column for column in cells if str(column).startswith("split ")]
 
 
+def _skewed(column: pd.Series) -> bool:
+    """Some histories are rare and others common, whereas birds are much of a size."""
+    return len(column) > 3 and column.min() <= column.max() / 3
+
+
 def _numbers_rows(column: pd.Series) -> bool:
-    return bool(column.is_monotonic_increasing and column.is_unique)
+    in_order = column.is_monotonic_increasing and column.diff().median() == 1
+    return column.is_unique and (in_order or (len(column) > 8 and column.max() == len(column)))

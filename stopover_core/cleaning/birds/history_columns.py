@@ -44,12 +44,13 @@ def _dated(table: Table, chosen: list[int], settings: SeasonSettings) -> dict[in
     within = dated_headers(header)
     if len(plain) > 1 and len(plain) >= len(within):
         return plain if not chosen or [*plain] == chosen else {}
-    if not chosen and any(
-        [i for _, i in run] == [*within] for run in occasion_runs(header).values()
-    ):
-        chosen = [*within] * (settings.intervals is not None)
     if not chosen:
-        return within
+        runs = [[i for _, i in run] for run in occasion_runs(header).values()]
+        if runs and not all(_holds_codes(table, i) for i in within):
+            return {}  # such as each day's mass, beside numbered occasions
+        if [*within] not in runs:
+            return within
+        chosen = [*within]
     # Where the settings already space the occasions as the headers do, they stand.
     spaced = settings.intervals is not None or [settings.step] * (len(chosen) - 1) in _gaps(within)
     return within if [*within] == chosen and not spaced else {}
@@ -65,23 +66,22 @@ def _gaps(dated: dict[int, str]) -> list[list[int]]:
 def _refuse_uneven(table: Table, chosen: list[int], step: int, given: bool) -> None:
     """Headers without a year, or with a number alone, may still show that days were skipped."""
     headers = [table.header[i] for i in chosen]
-    runs = [
-        [n for n, _ in run] for run in occasion_runs(headers).values() if len(run) == len(chosen)
-    ]
-    numbered = [[b - a for a, b in pairwise(numbers)] for numbers in runs]
-    all_dated = len(dated_headers(headers)) == len(headers)  # and found to be one step apart
-    if all_dated or any(set(gaps) <= {1} for gaps in numbered):
+    dated = len(dated_headers(headers))
+    numbered = _steps(headers)
+    if dated == len(headers) or (numbered and set(numbered) <= {1}):
         return
-    options = possible_gaps(headers) or numbered
-    if any(set(gaps) <= {1} or set(gaps) == {step} for gaps in options):
+    options = possible_gaps(headers) or [numbered] * bool(numbered)
+    if any(set(gaps) == {step} or (max(gaps) <= 1) for gaps in options):
         return
-    if given and len(options) == 1 and len(set(options[0])) == 1 and step > 1:
+    if given and step > 1 and len(options) == 1 and len(set(options[0])) == 1:
         return  # such as every second week
     if options:
-        at = next(i for i, gap in enumerate(options[0]) if gap != 1)
+        at = next(i for i, gap in enumerate(options[0]) if gap > 1)
         doubt = f"{quoted(headers[at])} is followed by {quoted(headers[at + 1])}"
-        example = f", such as {options[0]}"
-    elif sum(map(bool, map(readings, headers))) > 1 or len(dated_headers(headers)) > 1:
+        # 1.3 and 2.1 are more often visits within sessions than days of months.
+        sure = min(options[0]) > 0 and not all(re.search(r"(?<!\d)\d\D\d$", h) for h in headers)
+        example = f", such as {options[0]}" * sure
+    elif dated or sum(map(bool, map(readings, headers))) > 1:
         doubt, example = "only some of the occasions' headers can be read as dates", ""
     else:
         return
@@ -89,6 +89,17 @@ def _refuse_uneven(table: Table, chosen: list[int], step: int, given: bool) -> N
         f"{table.name}: {doubt}, so the occasions may be unevenly spaced. "
         f"Give the days between them with season.intervals{example}."
     )
+
+
+def _steps(headers: list[str]) -> list[int]:
+    """How the number rises from each header to the next, if each has one."""
+    for run in occasion_runs(headers).values():
+        if len(run) == len(headers):
+            return [b - a for (a, _), (b, _) in pairwise(run)]
+    numbers = [re.findall(r"[0-9]{1,9}", header) for header in headers]
+    if any(len(found) != 1 for found in numbers):
+        return []
+    return [int(b) - int(a) for (a,), (b,) in pairwise(numbers)]
 
 
 def _holds_codes(table: Table, column: int) -> bool:

@@ -42,18 +42,16 @@ def question_bird_column(table: Table) -> None:
         if bird_merit(table.header[i], cells) >= (3 if vague else 5)
         and len(cells) > len(set(cells)) > (0 if birds == len(keys) or vague else 3 * birds)
     }
-    if not sample:
+    if not probable or not (sample or (vague and birds > 3 and not table.file.one_of_many)):
         return
     rival = likely_column("bird", table.header, sample)
-    stop = probable and not table.chosen("bird")
-    stop &= vague or any(names_a_mark(table.header[i]) for i in sample)
-    if stop or probable:
-        example = f'"{rival}"' if rival else "HEADER"
-        (table.findings.problems if stop else table.findings.remarks).append(
-            f"{table.name}: column {quoted(header)} is taken for the bird, but {sign}. Name the "
-            f"birds' column under data.columns, as in {{bird: {example}}}"
-            + (f", or {quoted(header)} if that is right." if stop else ".")
-        )
+    example = f'"{rival}"' if rival else "HEADER"
+    stop = not table.chosen("bird") and any(vague or names_a_mark(table.header[i]) for i in sample)
+    (table.findings.problems if stop else table.findings.remarks).append(
+        f"{table.name}: column {quoted(header)} is taken for the bird, but {sign}. Name the "
+        f"birds' column under data.columns, as in {{bird: {example}}}"
+        + (f", or {quoted(header)} if that is right." if stop else ".")
+    )
 
 
 def _restarts_daily(named: pd.DataFrame) -> bool:

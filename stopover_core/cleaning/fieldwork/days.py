@@ -17,7 +17,7 @@ from stopover_core.cleaning.fieldwork.covariates import (
     read_covariate,
     read_spare_covariates,
 )
-from stopover_core.cleaning.fieldwork.effort import idle_slots, read_effort
+from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots
 from stopover_core.cleaning.fieldwork.protocol import Evidence, occasion_counts, occasion_types
 from stopover_core.cleaning.fieldwork.scans import pool_scans, read_scans
 from stopover_core.cleaning.needs import Needs
@@ -180,7 +180,7 @@ def _read_days(table: Table) -> None:
     read_whole(table, "count")
     meanings = {"removed": "capture", "absent": ""}
     table.cells = table.cells.assign(type=table.cells["type"].replace(meanings))
-    read_effort(table)
+    table.cells = table.cells.assign(idle=idle_rows(table, table.cells["count"] > 0))
 
 
 def _read_covariates(tables: list[Table], needs: Needs, findings: Findings) -> list[str]:

@@ -1,4 +1,4 @@
-"""Days that the occasions table lists, but with no effort."""
+"""Days that are listed, but with no effort."""
 
 import re
 
@@ -18,15 +18,14 @@ _AMOUNT = re.compile(
 _SWITCH = re.compile("sampled|surveyed|visited|fieldwork|searched|operated|active|open|netsopen")
 
 
-def read_effort(table: Table) -> None:
-    """Add `idle`: the header by which a row had no effort of any kind, or else a blank."""
+def idle_rows(table: Table, busy: pd.Series) -> pd.Series:
+    """The header by which each row had no effort of any kind, or a blank. `busy` rows had some."""
     if table.chosen("effort"):
         positions = table.parts("effort")
     else:
         keys = {i: bare_key(cell) for i, cell in enumerate(table.header)}
         positions = [i for i, k in keys.items() if _AMOUNT.fullmatch(k) or _SWITCH.fullmatch(k)]
     idle = pd.Series("", index=table.cells.index, dtype="str")
-    busy = table.cells["count"] > 0
     for position in positions:
         amounts = per_value(table.cells[position], _sign, float)
         if (amounts < 0).any():  # centred or logged, so that 0 is some effort
@@ -35,9 +34,10 @@ def read_effort(table: Table) -> None:
         applies = (amounts > 0).groupby(table.cells["type"]).transform("any")
         applies |= (table.cells["type"] == "") & (amounts > 0).any()
         idle = idle.mask((amounts == 0) & applies, table.header[position])
-        busy |= amounts > 0
-    table.cells = table.cells.assign(idle=idle.mask(busy, ""))
-    table.used.update(i for i in positions if (table.cells["idle"] == table.header[i]).any())
+        busy = busy | (amounts > 0)
+    idle = idle.mask(busy, "")
+    table.used.update(i for i in positions if (idle == table.header[i]).any())
+    return idle
 
 
 def _sign(text: str) -> float:

@@ -55,10 +55,10 @@ def _has_kin(key: str, others: list[str]) -> bool:
 def flag_placeholders(named: pd.DataFrame, settled: bool, findings: Findings) -> None:
     """Point out the birds that may be none. Unless `settled`, stop for those that probably are."""
     keys = pd.Series(named["key"].unique())
-    words = keys[~keys.str.contains(r"\d")]
-    words = words[: len(words) * (len(keys) >= 10 and len(words) < len(keys) / 5)]
+    words = _words_among(keys)
     partial = keys.str.contains("?", regex=False) | keys.isin(["NA", "N/A"])
     partial |= keys.str.fullmatch(f"{_SHORT_WORDS.pattern}|{_FILLER.pattern}")
+    partial |= keys.str.match("UN(?:BANDED|RINGED|MARKED|KNOWN|READ)")
     unread = named[named["key"].isin({*keys[partial], *words})]
     findings.log(unread, "flagged", "counted as a bird, though it may be an unread mark")
     if len(unread):
@@ -84,6 +84,16 @@ def flag_placeholders(named: pd.DataFrame, settled: bool, findings: Findings) ->
             "These are recorded on nearly every day, unlike the other birds; list any placeholder "
             f"or test tag under data.not_birds: {listed(map(quoted, constant['bird'].unique()))}."
         )
+
+
+def _words_among(keys: pd.Series) -> pd.Series:
+    """The few keys without a digit, unless they are codes like the rest that happen to lack one."""
+    plain = ~keys.str.contains(r"\d")
+    if len(keys) < 10 or plain.mean() >= 0.2:
+        return keys.head(0)
+    lengths, letters = keys.str.len(), keys.str.count(r"\D")
+    lettered = ~plain & (letters > 0) & (lengths - letters <= 3)
+    return keys[plain & ~lengths.isin(lengths[lettered])]
 
 
 def _ever_present(named: pd.DataFrame) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from stopover_core.cleaning.marks.identifiers import bare_mark, bird_key, unwrapped
 from stopover_core.cleaning.marks.placeholders import placeholders_among
-from stopover_core.files.contents import holds_dates, names_a_mark
+from stopover_core.files.contents import names_a_mark
 from stopover_core.files.findings import Findings, counted, listed, quoted
 from stopover_core.files.headers import bare_key
 from stopover_core.files.table import Table, per_value
@@ -31,6 +31,9 @@ _HEADERS = {
 _SPOKEN_OF = (
     r"(?i)\bre-?(?:banded|ringed|tagged)\b|umbering|\b(?:band|ring|flag|tag) (?:was )?"
     r"(?:replaced|changed)|\b(?:replaced|old) (?:band|ring|flag|tag)\b"
+)
+_RELATIVES = re.compile(
+    "mate|partner|pair|male|mother|father|parent|dam|sire|chick|sib|with|mutter|vater|mere|pere"
 )
 _MOST_MARKS = 4  # on one bird in its life; a value beside more birds is a code
 
@@ -140,7 +143,6 @@ def question_other_marks(table: Table) -> None:
     """Speak up where a column that was not read suggests that two identifiers are one bird."""
     if table.chosen(ROLE):
         return
-    birds = table.cells["key"].nunique()
     for position in table.unused():
         header, cells = table.header[position], table.cells[position]
         texts = pd.Series(cells.unique())
@@ -151,27 +153,41 @@ def question_other_marks(table: Table) -> None:
                 f"{listed(told['row'])}. Such a bird counts twice unless a column '{ROLE}' gives "
                 "its other mark."
             )
-        elif len(texts) > birds / 5 and not holds_dates(header, texts.head(50).tolist()):
+        elif not _RELATIVES.search(bare_key(header)):
             _question_column(table, position, texts)
 
 
 def _question_column(table: Table, position: int, texts: pd.Series) -> None:
     header = table.header[position]
+    texts = texts[texts.str.len() > 2]
     copies = texts.isin(table.cells["bird"].unique()).mean() > 0.5
     if not (copies or names_a_mark(header)):
         return
     both = _beside_bird(table, position)
-    both = both[both["other"].str.len() > 2]
+    both = both[both["other"].str.len() > 2].sort_values(["other", "key"])
     shared = both[both["other"].duplicated(keep=False)]
-    if shared.empty or len(shared) > len(both) / 2:
+    if 0 < len(shared) <= len(both) / 2:
+        other = shared["other"].iloc[0]
+        pair = shared["key"].head(2).tolist()
+        # A column that mostly repeats the identifier is there to follow a bird through its marks.
+        stop = (both["key"] == both["other"]).mean() > 0.5 and not table.chosen("bird")
+    elif copies and len(heirs := _successions(table, both)):
+        pair = heirs.iloc[0].tolist()
+        other, stop = pair[1], names_a_mark(header) and len(heirs) > 1
+    else:
         return
-    other = shared["other"].min()
-    keys = shared["key"][shared["other"] == other]
-    message = (
-        f"{table.name}: column {quoted(header)} has {quoted(other)} for "
-        f"{' and '.join(map(quoted, sorted(keys)[:2]))}, which count as two birds. If they are "
-        f'one, set data.columns: {{{ROLE}: "{header}"}}, and if not, {{{ROLE}: null}}.'
+    (table.findings.problems if stop else table.findings.remarks).append(
+        f"{table.name}: column {quoted(header)} has {quoted(other)}, which links "
+        f"{' and '.join(map(quoted, pair))}. They count as two birds. If they are one, set "
+        f'data.columns: {{{ROLE}: "{header}"}}, and if not, {{{ROLE}: null}}.'
     )
-    # A column that mostly repeats the identifier is there to follow a bird through its marks.
-    follows = (both["key"] == both["other"]).mean() > 0.5 and not table.chosen("bird")
-    (table.findings.problems if follows else table.findings.remarks).append(message)
+
+
+def _successions(table: Table, both: pd.DataFrame) -> pd.DataFrame:
+    """The pairs of birds, if in all of them one's records end before the other's start."""
+    spans = table.cells.groupby("key")["slot"].agg(["min", "max"])
+    pairs = both[both["other"].isin(spans.index) & (both["key"] != both["other"])]
+    one, other = (spans.loc[pairs[side]].to_numpy() for side in ("key", "other"))
+    apart = (one[:, 1] <= other[:, 0]) | (other[:, 1] <= one[:, 0])
+    coded = pairs["other"].str.len().gt(3).all()  # and not a wing length that is also a number
+    return pairs if apart.all() and coded else pairs.head(0)

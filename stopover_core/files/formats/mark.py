@@ -108,6 +108,8 @@ def _without_spaces(
     count = len(groups) or 1
     for row, fields in records:
         stray = any(len(field) > 1 for field in fields[:-count])
+        codes = set(fields[: -count - 1]) <= {"0", "1", "."}
+        stray |= codes and fields[-count - 1] in "3456789"
         if stray or (not groups and fields[-1] == "0"):
             raise StopoverError(
                 f"{name}, row {row}: the history has spaces, so it is unclear where it ends. Name "

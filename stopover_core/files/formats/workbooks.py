@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from functools import cache
 from io import BytesIO, StringIO
 from typing import Any
 
@@ -114,12 +115,15 @@ def _calamine(book: Book, content: bytes, stack: ExitStack) -> Sheets:
     opened = CalamineWorkbook.from_filelike(BytesIO(content))
     stack.callback(opened.close)
 
-    def reader(name: str) -> Callable[[], Rows]:
+    @cache
+    def cells(name: str) -> list[list[Any]]:
         sheet = opened.get_sheet_by_name(name)
         rows, columns = sheet.end or (0, 0)
         require_at_most(rows * columns, MAX_CELLS, book.file.name, "cells")
-        cells = sheet.to_python(skip_empty_area=False)
-        return lambda: (list(map(book.shown, row)) for row in cells)
+        return sheet.to_python(skip_empty_area=False)
+
+    def reader(name: str) -> Callable[[], Rows]:
+        return lambda: (list(map(book.shown, row)) for row in cells(name))
 
     tables = (about for about in opened.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet)
     return {about.name: reader(about.name) for about in tables}
