@@ -186,10 +186,10 @@ class _Intake:
         numbered = self._are_numbered()
         records = self._tidy(lambda table: self._read_encounters(table, issued))
         self.findings.rows_refused = bool(self.findings.problems)
-        if not numbered:
+        if not numbered or records.empty:
             seasons = self._from_dated(records)
         else:
-            rows = records if records.empty else as_histories(records, data, self.findings)
+            rows = as_histories(records, self.others, data, settings, self.findings)
             seasons = self._from_histories(rows)
         if seasons:
             flag_doubtful(records, data, self.findings)

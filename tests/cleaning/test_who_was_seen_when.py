@@ -98,7 +98,7 @@ def test_birds_found_dead_are_pointed_out(read):
 @pytest.mark.parametrize(
     ("header", "some", "none"),
     [
-        ("effort", 4, 0),
+        ("effort", 4, "0E+00"),
         ("Net hours", 2.5, "0.0"),
         ("duration", "2:30", "0:00"),
         ("surveyed", "y", "n"),
@@ -247,6 +247,12 @@ def test_numbered_records_have_seasons_groups_and_losses(read):
         ("M", "2020", [("01", 1)]),
         ("M", "2021", [("101", 1)]),
     ]
+
+
+def test_numbered_fieldwork_may_go_on_after_the_last_record(one):
+    season = one(table("id,occasion", NUMBERED), occasions="occasion\n1\n2\n4\n5\n")
+    assert season.sampled.tolist() == [True, True, False, True, True]
+    assert one("id,occasion\nA,1\n").occasions == 1
 
 
 def test_weeks_are_not_taken_for_days(one, refusal):

@@ -10,6 +10,7 @@ from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import numpy as np
+import openpyxl
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -68,6 +69,14 @@ def strict(content):
     return zipped(parts)
 
 
+def iso_dated():
+    book, stream = openpyxl.Workbook(iso_dates=True), io.BytesIO()
+    for row in [("ring", "date"), *((ring, datetime.fromisoformat(day)) for ring, day in ROWS)]:
+        book.active.append(row)
+    book.save(stream)
+    return stream.getvalue()
+
+
 def excel(rows):
     stream = io.BytesIO()
     with xlsxwriter.Workbook(stream) as book:
@@ -101,6 +110,7 @@ FORMS = {
     "zipped workbook": zipped({"a.xlsx": workbook(data=[["ring", "date"], *ROWS])}),
     "ods": ods([("ring", "date"), *ROWS]),
     "strict xlsx": strict(workbook(data=[["ring", "date"], *ROWS])),
+    "strict xlsx with ISO dates": strict(iso_dated()),
     "xlsx escapes": excel(
         [["ring", "date\r"], *((r + "\r\x0b"[i % 2] * (i % 3), d) for i, (r, d) in enumerate(ROWS))]
     ),
@@ -208,10 +218,14 @@ def euring(ring, day, between, scheme="NLA", condition="8", accuracy="0"):
     fields = f"{scheme} A0 {ring[0]}{ring[1:]:.>9} 0 1 ZZ 12430 12430 N 0 M N U U 3 3 U -- -- - "
     fields += f"{date.fromisoformat(day):%d%m%Y} {accuracy} ---- NL02 +520000+0050000 0 "
     fields += f"{condition} 20 0 4 00000 --- 00000"
-    return between.join(fields.split()) + "|66|||11.5" * bool(between) + "\n"
+    return (
+        between.join(fields.split())
+        + between.join(["", "66", "", "", "11.5"]) * bool(between)
+        + "\n"
+    )
 
 
-@pytest.mark.parametrize("between", ["", "|"])
+@pytest.mark.parametrize("between", ["", "|", ";"])
 def test_euring_records(read, between):
     lines = [euring(*row, between) for row in ROWS]
     lines += [
@@ -269,6 +283,7 @@ def test_histories_without_a_header_lose_no_bird(one, refusal, form):
         "ch,freq\n1 1 0,3\n0 0 1,1\n",
         gzip.compress(b"110 3;\n001 1;\n"),
     ],
+    ids=range(8),
 )
 def test_histories_with_spaces_or_a_trailing_frequency(one, content):
     assert tally(one(histories=content)) == [("001", 1), ("110", 3)]

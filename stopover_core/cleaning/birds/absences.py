@@ -106,8 +106,8 @@ def _vote(text: str) -> float:
         return 0
     if (answer := yes_or_no(text)) is not None:
         return 1 if answer else -1
-    if re.fullmatch(r"\d+([.,]\d+)?", text):
-        return 1 if key.strip("0") else -1
+    if number := re.fullmatch(r"(\d+(?:[.,]\d+)?)(?:[eE][-+]?\d+)?", text):
+        return 1 if number[1].strip("0.,") else -1
     return -1 if is_absence(text) else 1 if _PRESENT.fullmatch(key) else np.nan
 
 

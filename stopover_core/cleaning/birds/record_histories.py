@@ -5,20 +5,30 @@ import pandas as pd
 
 from stopover_core.cleaning.birds.encounters import removed_birds
 from stopover_core.cleaning.selecting import assign_groups, split_columns
-from stopover_core.config.data import DataSettings
+from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.errors import StopoverError
 from stopover_core.files.findings import Findings
 from stopover_core.files.limits import MAX_CELLS, MAX_OCCASIONS, require_at_most
+from stopover_core.files.table import Table
 
 
-def as_histories(records: pd.DataFrame, data: DataSettings, findings: Findings) -> pd.DataFrame:
-    """Tidy histories, each with the file and row of the bird's first record."""
+def as_histories(
+    records: pd.DataFrame,
+    others: list[Table],
+    data: DataSettings,
+    settings: SeasonSettings,
+    findings: Findings,
+) -> pd.DataFrame:
+    """Tidy histories, each with the file and row of the bird's first record.
+
+    `others` are the tables of scans and occasions, which may go on after the last record.
+    """
     birds = assign_groups(records[records["key"] != ""], data, findings)
     frames = []
     for label, rows in birds.sort_values("slot", kind="stable").groupby("season"):
         worked = records["slot"][records["season"] == label].unique()
         first = _first_number(worked, data, rows["file"].iloc[0])
-        count = worked.max() - first + 1
+        count = max(worked.max() - first + 1, _planned(str(label), others, settings))
         require_at_most(count, MAX_OCCASIONS, rows["file"].iloc[0], "occasions")
         index = rows.groupby(["group", "key"], sort=False).ngroup().to_numpy()
         require_at_most((index.max() + 1) * count, MAX_CELLS, "data.encounters", "cells")
@@ -44,6 +54,18 @@ def as_histories(records: pd.DataFrame, data: DataSettings, findings: Findings) 
     columns = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days"]
     rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
     return rows.reindex(columns=columns + split_columns(data))
+
+
+def _planned(label: str, others: list[Table], settings: SeasonSettings) -> int:
+    """The number of occasions that the settings or the other tables speak of."""
+    gaps = settings.intervals
+    gaps = gaps.get(label) if isinstance(gaps, dict) else gaps
+    if gaps is not None:
+        return len(gaps) + 1
+    numbers = [pd.to_numeric(table.column("occasion"), errors="coerce") for table in others]
+    return int(
+        max([2, *(n[n <= MAX_OCCASIONS].max() for n in numbers if (n <= MAX_OCCASIONS).any())])
+    )
 
 
 def _first_number(worked: np.ndarray, data: DataSettings, name: str) -> int:

@@ -68,7 +68,8 @@ class Fieldwork:
                 f"data.occasions lists no fieldwork in {season_name(member)}, which has records "
                 f"({member['file']}, row {member['row']}). Add its days, or leave the records out."
             )
-        return frozenset(days["slot"][~off]) - idle_slots(days[~off], recorded)
+        worked = frozenset(days["slot"][~off])
+        return worked - idle_slots(days[~off], recorded) or worked
 
     def idle_notes(
         self, member: pd.Series, sampled: frozenset[int], calendar: Calendar

@@ -44,7 +44,7 @@ def _sign(text: str) -> float:
     """Of a number, a duration such as 2:30, or a yes or no."""
     if (answer := yes_or_no(text)) is not None:
         return float(answer)
-    if not (number := re.fullmatch(r"([-−]?)([\d.,:]*\d)\s*[a-z]*", text)):
+    if not (number := re.fullmatch(r"([-−]?)([\d.,:]*\d)(?:[eE][-+]?\d+)?\s*[a-z]*", text)):
         return np.nan
     return (-1 if number[1] else 1) * bool(number[2].strip("0.,:"))
 

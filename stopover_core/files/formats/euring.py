@@ -1,7 +1,7 @@
 """EURING's exchange codes: 2000, of fixed width, and 2000+ and 2020, with bars between fields."""
 
 import re
-from itertools import accumulate, pairwise
+from itertools import accumulate, islice, pairwise, takewhile
 
 import pandas as pd
 
@@ -54,9 +54,12 @@ _RECORD = re.compile(r"[A-Z]{2}[A-Z ][A-Z]\d.{10}\d\d..\d{10}.{14}[\d-]{8}\d")
 
 
 def is_euring(text: str) -> bool:
-    first = text[:5000].lstrip().partition("\n")[0]
-    fields = zip(first.split("|"), _WIDTHS.values(), strict=False)
-    return bool(_RECORD.match("".join(f.ljust(n) for f, n in fields) if "|" in first else first))
+    return any(map(_is_record, text[:10_000].split("\n")[:10]))
+
+
+def _is_record(line: str) -> bool:
+    fields = zip(_fields(line.strip()), _WIDTHS.values(), strict=False)
+    return bool(_RECORD.match("".join(field.ljust(width) for field, width in fields)))
 
 
 def euring_table(file: InputFile, text: str, findings: Findings) -> Table:
@@ -64,6 +67,9 @@ def euring_table(file: InputFile, text: str, findings: Findings) -> Table:
     if file.kind not in ("encounters", "marks"):
         raise StopoverError(f"{file.name} holds EURING records. Give it as data.encounters.")
     lines = {row: line.strip() for row, line in enumerate(text.split("\n"), 1) if line.strip()}
+    titles = [*takewhile(lambda row: not _is_record(lines[row]), lines)]
+    findings.log(pd.DataFrame({"file": file.name, "row": titles}), "dropped", "above the records")
+    lines = dict(islice(lines.items(), len(titles), None))
     names = [*_WIDTHS, *_MEASURED]
     records = [_fields(line)[: len(names)] for line in lines.values()]
     whole = pd.Series([len(fields) >= _FEWEST for fields in records])
@@ -91,8 +97,8 @@ def euring_table(file: InputFile, text: str, findings: Findings) -> Table:
 
 
 def _fields(line: str) -> list[str]:
-    if "|" in line:
-        return [field.strip() for field in line.split("|")]
+    if between := re.match(r'"?\w{2,3}"? *([|,;\t])', line):  # a spreadsheet may change the bars
+        return [field.strip(' "') for field in line.split(between[1])]
     return [line[start:end].strip() for start, end in _SPANS if end <= len(line)]
 
 
