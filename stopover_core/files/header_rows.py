@@ -152,7 +152,8 @@ def unrecognised(file: InputFile, name: str, header: Header, sample: Sample) -> 
             f"Name it under data.columns, as in {{{guess or blank}}}."
         )
     other = {"histories": "encounters", "encounters": "histories"}.get(file.kind)
-    if other and not judge_header(header.cells, {}, other)[0] and not any(guesses.values()):
+    fits = other and not judge_header(header.cells, {}, other)[0]
+    if fits and (_guess("ch", file, header, sample) is None) == (other == "encounters"):
         problems.append(f"{name} is laid out like {other}. If so, give it as data.{other}.")
     return StopoverError(*problems)
 

@@ -32,6 +32,7 @@ def roll_call(header, yes, no):
         ("Ergebnis", "gefunden", "nicht gefunden"),
         ("individualCount", "1", "0"),
         ("missing", "", "x"),
+        ("status,individualCount", "present,1", "absent,1"),
         ("type", "resight", "not seen"),
     ],
     ids=str,
@@ -89,6 +90,16 @@ def test_rows_that_may_be_records_after_all_are_not_dropped_unasked(refusal, hea
 def test_a_row_without_bird_or_effort_shows_no_fieldwork(one):
     content = "ring,date,net hours\nA,2021-05-10,4\n,2021-05-11,0\n,2021-05-12,3\n"
     assert one(content).sampled.tolist() == [True, False, True]
+
+
+def test_two_observers_under_such_a_header_stop_nothing(one):
+    rows = [(*row, who) for row, who in zip(ROWS, cycle(["MK", "JB"]))]
+    assert totals(one(table("ring,date,observed", rows))) == (12, 24)
+
+
+def test_a_table_under_the_wrong_key_is_named(refusal):
+    assert "give it as data.encounters" in refusal(histories=table("ring,date", ROWS))
+    assert "give it as data.histories" in refusal("ring,wk1,wk2,wk3\nA,0,1,1\n")
 
 
 def test_birds_found_dead_are_pointed_out(read):

@@ -244,6 +244,8 @@ def test_euring_records(read, between):
 
 def test_a_euring_record_that_is_cut_short(refusal):
     assert "row 2: this is not a whole EURING" in refusal(euring(*ROWS[0], "") + "NLAA0K..70\n")
+    damaged = euring(*ROWS[0], "|", scheme="NLA.") + euring(*ROWS[1], "|")
+    assert "row 1: this is not a whole EURING" in refusal(damaged)
 
 
 @pytest.mark.parametrize("title", ["", "READER07\n", "# log\n\n"])

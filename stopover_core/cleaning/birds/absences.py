@@ -34,12 +34,13 @@ _DETECTION = re.compile(
 _INVERSE = re.compile(rf"{_NOT_FOUND.pattern}|{_ABSENT.pattern}")
 _PLAINLY = re.compile(rf"{_NOT_FOUND.pattern}|absente?")
 _BY_EYE = re.compile("seen|sighted|observed|visible|heard|gesehen|gezien|vue?|vist[oa]")
-_CAUGHT = re.compile("(?:re)?(?:caught|captured|trapped)|ringed|banded|resighted|gefangen")
+_CAUGHT = re.compile("(?:re)?(?:caught|captured|trapped)|resighted|gefangen")
 _OUTCOME = re.compile(
     "(?:bird|sighting|detection|observation|survey|search|resight|resighting)?"
     "(?:status|state|result|outcome)|statut|estado|ergebnis|resultaat|resultat|resultado|"
     "observation|obs|sighting|beobachtung|nachweis|event|fate"
 )
+_VERDICT = re.compile(f"{_OUTCOME.pattern}|occurrencestatus|motusfilter")  # whatever else is said
 _AMOUNT = re.compile("count|n|number|anzahl|aantal|nombre")
 _OF_SOMETHING_ELSE = re.compile(
     "nest|mate|partner|tag|flag|ring|band|transm|egg|chick|mou?lt|patch|brood|tick|paras|fat$|"
@@ -68,8 +69,10 @@ def read_absences(table: Table) -> None:
     # Not seen but heard, or not seen but caught, is still a record.
     tally = pd.DataFrame(votes)
     absent = (tally < 0).any(axis=1) & ~(tally > 0).any(axis=1)
-    if not table.chosen(ROLE) and "type" in table.understood:
+    if not table.chosen(ROLE):
         absent &= ~table.cells["type"].isin(["capture", "removed"])
+    verdicts = [i for i in against if _VERDICT.fullmatch(bare_key(table.header[i]))]
+    absent |= (tally[verdicts] < 0).any(axis=1)
     absent &= table.cells["key"] != ""
     if not absent.any():
         return
@@ -149,12 +152,8 @@ def _named_votes(table: Table, position: int) -> pd.Series:
 def _votes(table: Table, position: int) -> pd.Series | None:
     """What a column says of each row, if it clearly speaks of that. If unclearly, speak up."""
     key, cells = bare_key(table.header[position]), table.cells[position]
-    if _CAUGHT.fullmatch(key):
-        votes = per_value(cells, _vote, float)
-        if any(
-            _DETECTION.fullmatch(bare_key(cell)) for cell in table.header
-        ):  # what it adds to a column of sightings
-            return votes.clip(lower=0)
+    if _CAUGHT.fullmatch(key) and any(map(_DETECTION.fullmatch, map(bare_key, table.header))):
+        return per_value(cells, _vote, float).clip(lower=0)  # it only adds to the sightings
     if _INVERSE.fullmatch(key):
         return -per_value(cells, lambda text: yes_or_no(text) is True, float)
     if _DETECTION.fullmatch(key) and not _holds_names(cells):
@@ -164,7 +163,7 @@ def _votes(table: Table, position: int) -> pd.Series | None:
         if (votes < 0).any():
             return votes.fillna(0)
         if cells.nunique() == 2:
-            _speak_up(table, position, votes == 0, stop=True)
+            _speak_up(table, position, votes == 0, stop=_is_roll_call(table, cells))
         return None
     texts = pd.Series(cells.unique())
     texts = texts[texts.str.fullmatch(r"\D{3,25}")].tolist() if len(texts) > 3 else texts.tolist()

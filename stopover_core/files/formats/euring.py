@@ -66,8 +66,9 @@ def euring_table(file: InputFile, text: str, findings: Findings) -> Table:
     """The live encounters that are dated to the day."""
     if file.kind not in ("encounters", "marks"):
         raise StopoverError(f"{file.name} holds EURING records. Give it as data.encounters.")
-    lines = {row: line.strip() for row, line in enumerate(text.split("\n"), 1) if line.strip()}
-    titles = [*takewhile(lambda row: not _is_record(lines[row]), lines)]
+    numbered = enumerate(text.split("\n"), 1)
+    lines = {row: line.strip() for row, line in numbered if line.strip("|,;\t ")}
+    titles = [*takewhile(lambda row: not re.search(r"\d{8}", lines[row]), lines)]
     findings.log(pd.DataFrame({"file": file.name, "row": titles}), "dropped", "above the records")
     lines = dict(islice(lines.items(), len(titles), None))
     names = [*_WIDTHS, *_MEASURED]
@@ -77,6 +78,7 @@ def euring_table(file: InputFile, text: str, findings: Findings) -> Table:
     padded = [fields + [""] * (len(header) - len(fields)) for fields in records]
     cells = pd.DataFrame(padded, columns=header, dtype="str")
     cells = cells.assign(file=file.name, row=[*lines])
+    whole &= cells["scheme"].str.fullmatch("[A-Za-z]{2,3}")
     findings.refuse(cells[~whole], lambda _: "this is not a whole EURING record.")
     cells = cells[whole]
     cells["ring"] = cells["scheme"] + " " + cells["ring"].str.replace(".", "")
