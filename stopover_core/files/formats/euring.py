@@ -99,7 +99,7 @@ def euring_table(file: InputFile, text: str, findings: Findings) -> Table:
 
 
 def _fields(line: str) -> list[str]:
-    if between := re.match(r'"?\w{2,3}"? *([|,;\t])', line):  # a spreadsheet may change the bars
+    if between := re.match(r".{0,8}?([|,;\t])", line):  # a spreadsheet may change the bars
         return [field.strip(' "') for field in line.split(between[1])]
     return [line[start:end].strip() for start, end in _SPANS if end <= len(line)]
 
