@@ -23,6 +23,7 @@ dependencies:
   - pyarrow>=20
   - pydantic>=2.11
   - pygments>=2.18
+  - python-calamine>=0.11
   - pyyaml>=6.0
   - rich>=14
   - scipy>=1.15

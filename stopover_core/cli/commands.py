@@ -62,12 +62,17 @@ def check(study: Path, files: list[Path]) -> None:
     from stopover_core.wording import season_title
 
     settings = load_study(study, files, is_example=study.resolve() == BUNDLE.resolve())
-    intake = Intake()
+    intake, verdict = Intake(), "The study is ready to run."
     if settings.data:
         own_files(settings.data, study)
         cleaned = clean(settings.data, settings.season, settings.resolved_models, study)
         intake = Intake([StoredSeason.of(season) for season in cleaned.seasons])
         print(cleaned.describe())
+        if sparse := len(cleaned.too_sparse):
+            verdict = (
+                f"The study can run, but {sparse} of its {len(cleaned.seasons)} seasons "
+                "cannot be fitted alone."
+            )
     print("Models:", ", ".join(f"{name} ({m.method})" for name, m in settings.models.items()))
     for name, simulation in settings.simulations.items():
         source = f"each season's {simulation.truth}" if simulation.truth else "each scenario"
@@ -78,7 +83,7 @@ def check(study: Path, files: list[Path]) -> None:
         titles = ", ".join(season_title(season.group, season.label) for season in anew)
         stored = f"{len(intake.seasons) - len(anew)} of {len(intake.seasons)}"
         print(f"To be fitted anew: {titles or 'none'}. Seasons with all fits stored: {stored}.")
-    print("The study is ready to run.")
+    print(verdict)
 
 
 def _parser() -> argparse.ArgumentParser:

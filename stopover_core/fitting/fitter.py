@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stopover_core.cleaning.needs import check_season
+from stopover_core.cleaning.needs import birds_seen_again, check_season, sparseness
 from stopover_core.config.models import Condition, Model, Waves
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.bayes.sampling import fit_bayes
@@ -74,18 +74,9 @@ def fit_model(
     return fit
 
 
-def _returns(season: Season) -> int:
-    return int(season.frequency[season.histories.sum(axis=1) > 1].sum())
-
-
 def _obstacle(season: Season, model: Model) -> str | None:
-    sampled, needed = int(season.sampled.sum()), 2 if model.closed else 3
-    if sampled < needed:
-        return f"Too sparse to fit: {needed} sampled occasions are needed, and there are {sampled}."
-    if (returns := _returns(season)) < 2:
-        return (
-            f"Too sparse to fit: {returns} of {season.birds_seen} birds were seen or caught again."
-        )
+    if cause := sparseness(season, model.closed):
+        return f"Too sparse to fit: {cause}"
     if model.condition:
         values = condition_values(season, model.condition)
         twice = np.isfinite(values).sum(axis=1) > 1
@@ -102,7 +93,7 @@ def _obstacle(season: Season, model: Model) -> str | None:
 
 
 def _report_sparseness(fit: Fit, season: Season) -> None:
-    returns = _returns(season)
+    returns = birds_seen_again(season)
     enough = _FEW_RETURNS if season.has_counts else max(_FEW_RETURNS, season.birds_seen / 10)
     if returns >= enough or not fit.tables:
         return
