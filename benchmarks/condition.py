@@ -13,7 +13,7 @@ from peers.numpy_condition import log_histories
 
 from stopover_core.fitting.fitter import fit_model, warm_up
 from stopover_core.inference.modes import find_mode
-from stopover_core.model.binding import bind
+from stopover_core.model.binding import bind_together
 from stopover_core.model.records import condition_values, to_records
 
 TARGET_SECONDS = {"mallard": 120, "wu-simulation": 360}
@@ -26,8 +26,8 @@ def milliseconds(function) -> float:
 def kernel() -> None:
     season, models = example("wu-simulation")
     model = models["fuel_ml"]
-    mode = find_mode(bind(season, model), 1, 0, np.random.default_rng(1))
-    bound, point = mode.bound, mode.best.point
+    mode = find_mode(bind_together([season], model), 1, 0, np.random.default_rng(1))
+    bound, point = mode.joint.bounds[0], mode.best.point
     measured = (condition_values(season, model.condition) - bound.units.centre) / bound.units.spread
     survey = bound.survey(point, 1)
     difference = np.abs(

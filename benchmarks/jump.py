@@ -16,7 +16,7 @@ from stopover_core.config.models import Model
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.jump.sampler import JumpSampler
 from stopover_core.inference.modes import find_mode
-from stopover_core.model.binding import bind
+from stopover_core.model.binding import bind_together
 
 PRIORS = {"size": "reciprocal", "classes": "uniform(1, 10)", "detection": "logistic(0, 1)"}
 RABBITS = Model(method="bayes", closed=True, classes="auto", detection="~mixture", priors=PRIORS)
@@ -31,8 +31,8 @@ def timed(season, model):
 
 def plain_ess(season, model) -> np.ndarray:
     """Of size and the number of waves, per CPU second."""
-    bound = bind(season, model.model_copy(update={"draws": 20}))
-    sampler = JumpSampler(find_mode(bound, 2, 3, np.random.default_rng(1)), seed=1)
+    joint = bind_together([season], model.model_copy(update={"draws": 20}))
+    sampler = JumpSampler(find_mode(joint, 2, 3, np.random.default_rng(1)), seed=1)
     sampler.sample(sampler.bound, 1, 2, None)
     chains = [plain_chain(walker, PLAIN_SECONDS) for walker in sampler.walkers]
     draws = np.array([chain[: min(map(len, chains))] for chain in chains])

@@ -42,8 +42,9 @@ class PriorSampler:
         return scenario_world(Scenario(size=self("size"), **scenario), seed=0)
 
 
-# A world, and the true values of those columns of the draws that are not reported quantities.
-Drawn = tuple[World, dict[str, float]]
+# A world for each season, and the true values of those columns of the first one's draws that are
+# not reported quantities.
+Drawn = tuple[list[World], dict[str, float]]
 
 
 class Family(NamedTuple):
@@ -61,7 +62,7 @@ def _one_class(prior: PriorSampler) -> Drawn:
         scanned=10,
         total_size=1e6,
     )
-    return replace(world, marked_share=np.full(5, prior("marked_share"))), {}
+    return [replace(world, marked_share=np.full(5, prior("marked_share")))], {}
 
 
 def _mixture(prior: PriorSampler) -> Drawn:
@@ -72,7 +73,7 @@ def _mixture(prior: PriorSampler) -> Drawn:
         retention=prior.chance("retention", 2),
         detection=prior.chance("detection", 2),
     )
-    return world, {}
+    return [world], {}
 
 
 def _waves_with_counts(prior: PriorSampler) -> Drawn:
@@ -87,7 +88,7 @@ def _waves_with_counts(prior: PriorSampler) -> Drawn:
         resighting=prior.chance("resighting"),
         effects={"retention": {"Age": age}},
     )
-    return world, {"retention.Age": age}
+    return [world], {"retention.Age": age}
 
 
 def _jump(prior: PriorSampler) -> Drawn:
@@ -99,7 +100,7 @@ def _jump(prior: PriorSampler) -> Drawn:
         retention=prior.chance("retention", classes),
         detection=prior.chance("detection"),
     )
-    return world, {"classes": classes, "waves": waves}
+    return [world], {"classes": classes, "waves": waves}
 
 
 def _condition(prior: PriorSampler) -> Drawn:
@@ -118,7 +119,7 @@ def _condition(prior: PriorSampler) -> Drawn:
         },
         effects={"retention": {"condition": slope}},
     )
-    return world, {"retention.condition": slope}
+    return [world], {"retention.condition": slope}
 
 
 def _spline(prior: PriorSampler) -> Drawn:
@@ -135,7 +136,36 @@ def _spline(prior: PriorSampler) -> Drawn:
         retention=prior.chance("retention"),
         detection=[expit(logit).tolist()],
     )
-    return world, {"detection.Intercept": level, "smoothing_variance": sd**2}
+    return [world], {"detection.Intercept": level, "smoothing_variance": sd**2}
+
+
+def _joint(prior: PriorSampler) -> Drawn:
+    """Three seasons of different lengths, with random effects of season, day and bird."""
+    rng = prior.rng
+    staying, seen = prior("retention"), prior("detection")
+    of_staying, of_season, of_day, of_bird = prior("random_sd", 4)
+    truths = {
+        "retention.Intercept": staying,
+        "detection.Intercept": seen,
+        "retention.sd(1 | season)": of_staying,
+        "detection.sd(1 | season)": of_season,
+        "detection.sd(1 | time)": of_day,
+        "detection.sd(1 | bird)": of_bird,
+    }
+    worlds = []
+    for label, days in (("1", 5), ("2", 4), ("3", 6)):
+        season, daily = rng.normal(0, of_season), rng.normal(0, of_day, days)
+        truths.setdefault("detection.(1 | season): season[1]", season)
+        truths.setdefault("detection.(1 | time): time[2]", daily[1])
+        world = prior.world(
+            occasions=days,
+            entry=prior("entry", days),
+            retention=float(expit(staying + rng.normal(0, of_staying))),
+            detection=[expit(seen + season + daily).tolist()],
+            random={"detection": {"bird": of_bird}},
+        )
+        worlds.append(replace(world, design=replace(world.design, label=label)))
+    return worlds, truths
 
 
 def _family(draw: Callable[[PriorSampler], Drawn], priors: dict[str, Any], **parts: Any) -> Family:
@@ -179,6 +209,13 @@ FAMILIES = {
         retention="~condition",
     ),
     "spline": _family(_spline, {"smoothing": "uniform(0, 3)"}, detection="~s(Time, knots=4)"),
+    "joint": _family(
+        _joint,
+        {"size": "flat", "size_max": 200, "random_sd": "uniform(0, 1.2)"},
+        across="seasons",
+        retention="~(1 | season)",
+        detection="~(1 | season) + (1 | time) + (1 | bird)",
+    ),
 }
 
 # A sampler that works on logits and forgets the Jacobian turns priors that are flat on retention

@@ -6,7 +6,6 @@ so empty the output folder after changing the library.
 """
 
 import argparse
-import logging
 import sys
 from pathlib import Path
 from unittest.mock import patch
@@ -19,7 +18,7 @@ from scipy import special, stats
 from stopover_core.array_types import Floats
 from stopover_core.bias.truth import POPULATION, Truth
 from stopover_core.fitting.bayes import sampling
-from stopover_core.fitting.fitter import fit_model
+from stopover_core.fitting.fitter import fit_strata
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet, write_parquet
 
@@ -36,16 +35,17 @@ def rank_one(family: Family, seed: int) -> list[dict[str, object]]:
     rng = np.random.default_rng(seed)
     # Passing over data sets for what they hold, not for their truth, keeps the ranks uniform.
     while True:
-        world, truths = family.draw(PriorSampler(family.priors, rng))
-        simulated = world.draw(rng)
-        if simulated.season.birds_seen < FEWEST_BIRDS:
+        worlds, truths = family.draw(PriorSampler(family.priors, rng))
+        simulated = [world.draw(rng) for world in worlds]
+        seasons = [birds.season for birds in simulated]
+        if min(season.birds_seen for season in seasons) < FEWEST_BIRDS:
             continue
         # A chain this short would always be run again for longer.
         with patch.object(sampling, "MULTIPLES", sampling.MULTIPLES[:1]):
-            fit = fit_model(simulated.season, family.model, seed=seed, brief=True)
+            fit, *_ = fit_strata(seasons, family.model, seed=seed, brief=True)
         if fit.draws is not None:
             break
-    for (name, number), value in Truth(world).of_replicate(simulated, "bayes").items():
+    for (name, number), value in Truth(worlds[0]).of_replicate(simulated[0], "bayes").items():
         truths[name if number == POPULATION else f"{name}[{number}]"] = value
     kept = fit.draws.iloc[np.linspace(0, len(fit.draws) - 1, KEPT_DRAWS).astype(int)]
     rows = []
@@ -93,7 +93,6 @@ def report(name: str, ranks: pd.DataFrame) -> bool:
 
 
 def main() -> int:
-    logging.disable(logging.WARNING)  # ArviZ would say of each fit that it has one chain
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help=f"any of {', '.join(FAMILIES)}; default: all")
     parser.add_argument("--data-sets", type=int, default=200)

@@ -70,7 +70,7 @@ def kind(schema: Schema, places: dict[str, str]) -> str:
         return f"[{', '.join(kind(item, places) for item in items)}]"
     if schema["type"] == "object":
         return f"{{name: {kind(schema['additionalProperties'], places)}}}"
-    bounds = [f"{sign} {schema[key]:,.0f}" for key, sign in BOUNDS.items() if key in schema]
+    bounds = [f"{sign} {schema[key]:,.12g}" for key, sign in BOUNDS.items() if key in schema]
     return f"{WORDS.get(schema['type'], schema['type'])} {' and '.join(bounds)}".strip()
 
 

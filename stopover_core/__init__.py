@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from stopover_core.figures.catalogue import plot_fit
     from stopover_core.fitting.fit import Fit
     from stopover_core.season import Season
-    from stopover_core.study.notebook import fit_model, read_season
+    from stopover_core.study.notebook import fit_model, fit_together, read_season
     from stopover_core.study.paths import SNAKEFILE
     from stopover_core.study.results import Results
 
@@ -20,6 +20,7 @@ __all__ = [
     "Season",
     "StopoverError",
     "fit_model",
+    "fit_together",
     "plot_fit",
     "read_data",
     "read_season",
@@ -33,6 +34,7 @@ _HOMES = {
     "Season": "season",
     "StopoverError": "errors",
     "fit_model": "study.notebook",
+    "fit_together": "study.notebook",
     "plot_fit": "figures.catalogue",
     "read_data": "cleaning.pipeline",
     "read_season": "study.notebook",

@@ -1,8 +1,11 @@
 """One season of one group: all that a model sees of the data."""
 
+import math
+import re
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +39,9 @@ class Season:
     measurements: dict[str, Floats] = field(default_factory=dict)  # (H, T): NaN if not taken
     scans: Integers = field(default_factory=_no_scans)  # (S, 3): occasion, marked, scanned
     notes: tuple[str, ...] = ()  # what cleaning did that a reader should know
+    traits: dict[str, str] = field(default_factory=dict)  # the group's value for each `split_by`
+    skipped: int = 0  # unsampled occasions of the histories' file that precede the first
+    common_scans: bool = False  # some of the scans name no group, so other groups have them too
 
     @property
     def occasions(self) -> int:
@@ -68,6 +74,13 @@ class Season:
         return (self.first_date - date(year, 1, 1)).days + 1
 
     @property
+    def moments(self) -> Integers:
+        """A number for each occasion, on which the groups of one season agree."""
+        if self.first_date is None:
+            return self.skipped + np.arange(self.occasions)
+        return self.first_date.toordinal() + self.days.astype(np.int64)
+
+    @property
     def sampled(self) -> Flags:
         return self.types != "none"
 
@@ -95,3 +108,29 @@ class Season:
     @property
     def last(self) -> Integers:
         return self.occasions - 1 - self.histories[:, ::-1].argmax(axis=1)
+
+
+def year_of(label: str) -> float:
+    """The number that a season's label is, or the year with which it starts, as in 2014/15."""
+    match = re.fullmatch(r"(-?\d{1,6}(?:\.\d+)?)|(\d{4})\s*[-/–_]\s*\d{2,4}", label.strip())
+    return float(match[1] or match[2]) if match else math.nan
+
+
+class _Placed(Protocol):
+    @property
+    def group(self) -> str: ...
+
+    @property
+    def label(self) -> str: ...
+
+
+Stratum = TypeVar("Stratum", bound=_Placed)  # one group in one season
+
+
+def together(strata: Iterable[Stratum], across: Collection[str]) -> list[list[Stratum]]:
+    """The sets of strata that a model fits together."""
+    sets: dict[tuple[str, str], list[Stratum]] = {}
+    for each in strata:
+        key = each.group * ("groups" not in across), each.label * ("seasons" not in across)
+        sets.setdefault(key, []).append(each)
+    return list(sets.values())

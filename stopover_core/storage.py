@@ -13,7 +13,7 @@ from stopover_core.errors import StopoverError
 if TYPE_CHECKING:
     import pandas as pd
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # what format 1 lacks takes its default
 _METADATA_KEY = b"stopover"
 
 

@@ -1,7 +1,7 @@
 """Simulation studies: fit models to replicates of a known truth, and sum up their errors."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.bias.truth import POPULATION, Truth, Truths
-from stopover_core.bias.worlds import World, fitted_world, scenario_world
+from stopover_core.bias.worlds import World, fitted_world, scenario_worlds
 from stopover_core.config.models import Model
-from stopover_core.config.simulations import Simulation
+from stopover_core.config.simulations import Scenario, Simulation
 from stopover_core.fitting.fit import SIZES, Fit
-from stopover_core.fitting.fitter import fit_model
-from stopover_core.season import Season
+from stopover_core.fitting.fitter import fit_strata
+from stopover_core.season import Season, together
 from stopover_core.seeds import derive_seed
 from stopover_core.synthesis.selection import best_fit
 
@@ -27,6 +27,7 @@ _SUMMARY = [
 ]
 
 Row = tuple[Any, ...]
+Worlds = Sequence[World | None]  # None where the fit that was to be the truth is not usable
 
 
 def run_batch(
@@ -35,27 +36,35 @@ def run_batch(
     models: Mapping[str, Model],
     seed: int,
     replicates: range,
-    season: Season | None = None,
-    truth: Fit | None = None,
+    seasons: Sequence[Season] = (),
+    truths: Sequence[Fit] = (),
 ) -> pd.DataFrame:
     """Each replicate's estimates beside their truths; a failed fit has one row, not `usable`.
 
-    A replicate's seed comes from its number, so its result is the same in any batch.
+    `seasons` are those that the models fit together, and `truths` their fits. A replicate's seed
+    comes from its number, so its result is the same in any batch.
     """
     rows = []
-    for case, world in _cases(study_name, simulation, seed, season, truth):
-        true_values = Truth(world) if world else None
+    for cases, worlds_of in _cases(study_name, simulation, seed, seasons, truths):
+        worlds: Worlds = []
+        true_values: list[Truth | None] = []
         for replicate in replicates:
-            if world is None or true_values is None:
-                rows += [(*case, replicate, name, *_failure({})) for name in simulation.fit]
-                continue
-            replicate_seed = derive_seed(seed, *map(str, case), replicate)
-            simulated = world.draw(np.random.default_rng(replicate_seed))
-            fits = _fit_all(simulated.season, simulation.fit, models, replicate_seed)
-            for name in simulation.fit:
-                truths = true_values.of_replicate(simulated, models[name].method)
-                results = _results(fits[name], truths, len(world.parameters.share))
-                rows += [(*case, replicate, name, *result) for result in results]
+            if (latest := worlds_of(replicate)) is not worlds:
+                worlds, true_values = latest, [Truth(world) if world else None for world in latest]
+            seeds = [derive_seed(seed, *map(str, case), replicate) for case in cases]
+            drawn = [
+                w.draw(np.random.default_rng(s)) if w else None
+                for w, s in zip(worlds, seeds, strict=True)
+            ]
+            data = {birds.season: s for birds, s in zip(drawn, seeds, strict=True) if birds}
+            fits = _fit_all(data, simulation.fit, models)
+            for case, truth, birds in zip(cases, true_values, drawn, strict=True):
+                for name in simulation.fit:
+                    results = [_failure({})]
+                    if truth and birds:
+                        values = truth.of_replicate(birds, models[name].method)
+                        results = _results(fits.get((name, birds.season)), values, truth.classes)
+                    rows += [(*case, replicate, name, *result) for result in results]
     table = pd.DataFrame(rows, columns=[*_CASE, "replicate", "model", *_RESULT])
     return table.astype({"value": float, "truth": float, "class": "Int64"})
 
@@ -77,49 +86,77 @@ def summarise_bias(batches: pd.DataFrame) -> pd.DataFrame:
             named = dict(zip(keys, case, strict=True)) | {"quantity": quantity, "class": number}
             rows.append(named | counts | _errors(estimates))
     summary = pd.DataFrame(rows, columns=_SUMMARY).astype({"class": "Int64"})
-    return summary.sort_values(["study", "group", "season"], kind="stable", ignore_index=True)
+    # A scenario's seasons are numbered, and stay in their order beneath it.
+    order = summary.assign(season=summary["season"].where(summary["group"] != "", ""))
+    return summary.loc[
+        order.sort_values(["study", "group", "season"], kind="stable").index
+    ].reset_index(drop=True)
 
 
 def _cases(
-    study: str, simulation: Simulation, seed: int, season: Season | None, truth: Fit | None
-) -> Iterator[tuple[Row, World | None]]:
+    study: str, simulation: Simulation, seed: int, seasons: Sequence[Season], truths: Sequence[Fit]
+) -> Iterator[tuple[list[Row], Callable[[int], Worlds]]]:
+    """Seasons that are simulated together, and their worlds in a given replicate."""
     if simulation.truth is not None:
-        if season is None or truth is None:
+        if not seasons:
             raise ValueError(f"'{study}' needs a season and its fit of '{simulation.truth}'.")
-        case = (study, simulation.truth, season.group, season.label, "", None)
-        yield case, fitted_world(season, truth)
+        fitted = [fitted_world(*pair) for pair in zip(seasons, truths, strict=True)]
+        yield (
+            [(study, simulation.truth, s.group, s.label, "", None) for s in seasons],
+            lambda _: fitted,
+        )
     for name, scenario in simulation.scenarios.items():
         for setting, value, variant in scenario.variants:
-            world = scenario_world(variant, derive_seed(seed, study, name))
-            yield (study, name, "", "", setting, value), world
+            labels = [str(year + 1) * (variant.seasons > 1) for year in range(variant.seasons)]
+            cases = [(study, name, "", label, setting, value) for label in labels]
+            yield cases, _drawing(variant, derive_seed(seed, study, name))
+
+
+def _drawing(scenario: Scenario, seed: int) -> Callable[[int], Worlds]:
+    def drawn(replicate: int) -> Worlds:
+        rng = np.random.default_rng(derive_seed(seed, "random", replicate))
+        return scenario_worlds(scenario, seed, rng)
+
+    if any(set(levels) - {"bird"} for levels in scenario.random.values()):
+        return drawn
+    always = drawn(0)
+    return lambda _: always
 
 
 def _fit_all(
-    season: Season, names: list[str], models: Mapping[str, Model], seed: int
-) -> dict[str, Fit | None]:
-    fits: dict[str, Fit | None] = {}
+    seeds: Mapping[Season, int], names: list[str], models: Mapping[str, Model]
+) -> dict[tuple[str, Season], Fit]:
+    """Each model's fit of each of these seasons in which a bird was seen."""
+    fits: dict[tuple[str, Season], Fit] = {}
 
-    def resolved(model: Model) -> Model | None:
+    def resolved(model: Model, season: Season) -> Model | None:
         if model.like is None:
             return model
         if model.like == "best":
-            best = best_fit([fit for fit in fits.values() if fit and not models[fit.name].like])
-            other = best.model if best else None
+            own = [fit for (n, of), fit in fits.items() if of is season and not models[n].like]
+            other = best.model if (best := best_fit(own)) else None
         else:
-            other = resolved(models[model.like])
+            other = resolved(models[model.like], season)
         return model.with_structure_of(other) if other else None
 
     for name in sorted(names, key=lambda name: models[name].like is not None):
-        fits[name] = None
-        if (model := resolved(models[name])) and season.birds_seen:
-            data = season
-            if model.condition and season.measurements:
-                # Whatever the model calls condition, a ratio included, is what was simulated.
-                [values] = season.measurements.values()
-                columns = zip(model.condition.columns, (values, 0 * values + 1), strict=False)
-                data = replace(season, measurements=dict(columns))
-            fits[name] = fit_model(data, model, name, seed=derive_seed(seed, name), brief=True)
+        for members in together(filter(lambda s: s.birds_seen, seeds), models[name].across):
+            if model := resolved(models[name], members[0]):
+                data = [_as_measured_for(model, season) for season in members]
+                own = fit_strata(
+                    data, model, name, seed=derive_seed(seeds[members[0]], name), brief=True
+                )
+                fits |= {(name, season): fit for season, fit in zip(members, own, strict=True)}
     return fits
+
+
+def _as_measured_for(model: Model, season: Season) -> Season:
+    """Whatever the model calls condition, a ratio included, is what was simulated."""
+    if not (model.condition and season.measurements):
+        return season
+    [values] = season.measurements.values()
+    columns = zip(model.condition.columns, (values, 0 * values + 1), strict=False)
+    return replace(season, measurements=dict(columns))
 
 
 def _failure(truths: Truths) -> Row:

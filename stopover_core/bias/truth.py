@@ -4,10 +4,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit, logit
 
 from stopover_core.array_types import Floats
 from stopover_core.bias.worlds import World
-from stopover_core.model.parameters import ConditionProcess
+from stopover_core.model.parameters import Parameters
 from stopover_core.season import Season
 from stopover_core.simulation.simulator import Simulated, expected_presence, simulate
 
@@ -22,12 +23,14 @@ class Truth:
 
     def __init__(self, world: World) -> None:
         parameters, design = world.parameters, world.design
-        self._design = design
-        if parameters.condition:
-            presence, of_condition = _under_condition(world, parameters.condition)
-        else:
-            presence, of_condition = expected_presence(parameters, design), {}
-        by_class = [_rates(world, presence, [g]) for g in range(len(parameters.share))]
+        self._design, self.classes = design, len(parameters.share)
+        # Rates are those of birds left alone, and stays end where birds are removed.
+        spared = replace(design, removed=np.zeros_like(design.removed))
+        natural, of_condition = _presence(parameters, spared)
+        presence = natural
+        if design.removed.any():
+            presence, of_condition = _presence(parameters, design)
+        by_class = [_rates(world, natural, presence, [g]) for g in range(len(parameters.share))]
         # Rounded, so that classes with one retention are told apart by detection.
         order = sorted(
             range(len(by_class)),
@@ -35,7 +38,11 @@ class Truth:
         )
         self._number = np.argsort(order) + 1
 
-        whole = _rates(world, presence, order) | _timing(parameters.entry, design) | of_condition
+        whole = (
+            _rates(world, natural, presence, order)
+            | _timing(parameters.entry, design)
+            | of_condition
+        )
         whole["size"] = round(parameters.size)
         if world.marked_share is not None:
             whole["marked_share"] = 1 / (parameters.entry / world.marked_share).sum()
@@ -69,21 +76,30 @@ class Truth:
         return truths
 
 
-def _under_condition(world: World, process: ConditionProcess) -> tuple[Floats, dict[str, float]]:
-    """`expected_presence` and the condition quantities, averaged over many simulated birds."""
-    parameters, design = world.parameters, world.design
-    unwatched = replace(parameters, size=_BIRDS_PER_FLOCK, detection=0 * parameters.detection)
+def _presence(parameters: Parameters, design: Season) -> tuple[Floats, dict[str, float]]:
+    """`expected_presence` and the condition quantities, if need be from many simulated birds."""
+    process = parameters.condition
+    if process is None and not design.removed.any():
+        return expected_presence(parameters, design), {}
+    # Unless it removes them, watching birds changes nothing.
+    detection = parameters.detection * design.removed.any()
+    population = replace(parameters, size=_BIRDS_PER_FLOCK, detection=detection)
     rng, everyone = np.random.default_rng(0), np.arange(_BIRDS_PER_FLOCK)
     leaving = np.zeros((len(parameters.share), design.occasions, design.occasions))
     gained, nights, on_leaving = 0.0, 0.0, []
     for _ in range(_FLOCKS):
-        flock = simulate(unwatched, design, rng, "birds")
-        assert flock.condition is not None
+        flock = simulate(population, design, rng, "birds")
         np.add.at(leaving, (flock.classes, flock.departure, flock.arrival), 1)
-        first, last = (flock.condition[everyone, t] for t in (flock.arrival, flock.departure))
-        gained += (last - first).sum()
-        nights += (design.days[flock.departure] - design.days[flock.arrival]).sum()
-        on_leaving.append(last[flock.departure < design.occasions - 1])
+        if flock.condition is not None:
+            first, last = (flock.condition[everyone, t] for t in (flock.arrival, flock.departure))
+            gained += (last - first).sum()
+            nights += (design.days[flock.departure] - design.days[flock.arrival]).sum()
+            leaves = flock.departure < design.occasions - 1
+            leaves[flock.seen] &= ~flock.season.removed
+            on_leaving.append(last[leaves])
+    presence = np.tril(leaving[:, ::-1].cumsum(axis=1)[:, ::-1]) / leaving.sum()
+    if process is None:
+        return presence, {}
     left = np.concatenate(on_leaving)
     quantities = {
         "mean": process.mean,
@@ -94,18 +110,17 @@ def _under_condition(world: World, process: ConditionProcess) -> tuple[Floats, d
         "gain": gained / nights if nights else math.nan,
         "departure": left.mean() if left.size else math.nan,
     }
-    presence = np.tril(leaving[:, ::-1].cumsum(axis=1)[:, ::-1]) / leaving.sum()
     return presence, {f"condition_{name}": value for name, value in quantities.items()}
 
 
-def _rates(world: World, presence: Floats, classes: list[int]) -> dict[str, float]:
+def _rates(world: World, natural: Floats, presence: Floats, classes: list[int]) -> dict[str, float]:
     """Means over the birds of `classes`, with rates weighted by the bird-days they apply to."""
-    design, presence = world.design, presence[classes]
+    design, natural = world.design, natural[classes]
     share = world.parameters.share[classes].sum()
-    present = presence.sum(axis=2)
-    at_risk, lengths = presence[:, :-1], design.lengths[:-1, None]
+    present = presence[classes].sum(axis=2)
+    at_risk, lengths = natural[:, :-1], design.lengths[:-1, None]
     with np.errstate(invalid="ignore", divide="ignore"):
-        daily = np.where(at_risk > 0, presence[:, 1:] / at_risk, 0) ** (1 / lengths)
+        daily = np.where(at_risk > 0, natural[:, 1:] / at_risk, 0) ** (1 / lengths)
         retention = (daily * at_risk * lengths).sum() / (at_risk * lengths).sum()
         rates = {
             "class_share": share,
@@ -114,9 +129,18 @@ def _rates(world: World, presence: Floats, classes: list[int]) -> dict[str, floa
             "stay_expected": -1 / np.log(retention) if retention < 1 else math.nan,
         }
         for name, on in ("detection", design.recruiting), ("resighting", design.types == "resight"):
-            detected = present * world.parameters.detection[classes]
+            detected = present * _mean_detection(world.parameters)[classes]
             rates[name] = detected[:, on].sum() / present[:, on].sum()
     return rates
+
+
+def _mean_detection(parameters: Parameters) -> Floats:
+    """(G, T), over birds that differ in how easily they are seen."""
+    if parameters.bird_sd is None:
+        return parameters.detection
+    place, weight = np.polynomial.hermite_e.hermegauss(60)
+    logits = logit(parameters.detection)[..., None] + parameters.bird_sd[:, None] * place
+    return expit(logits) @ weight / weight.sum()
 
 
 def _timing(entry: Floats, design: Season) -> dict[str, float]:

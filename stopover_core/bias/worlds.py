@@ -7,7 +7,7 @@ from scipy import special
 
 from stopover_core.array_types import Flags, Floats
 from stopover_core.config.formulas import Factor, parse_formula
-from stopover_core.config.simulations import Part, Scenario, Wave
+from stopover_core.config.simulations import GammaStay, Part, Scenario, Wave
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import fit_share
@@ -16,6 +16,8 @@ from stopover_core.model.records import condition_values
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 from stopover_core.simulation.simulator import Counting, Simulated, simulate
+
+_SEEING: tuple[Part, ...] = ("detection", "resighting")
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,14 +57,23 @@ def fitted_world(season: Season, fit: Fit) -> World | None:
     return World(fit.point, season, "birds", share.daily(best[None])[0], correlation)
 
 
-def scenario_world(scenario: Scenario, seed: int) -> World:
-    """The scenario in numbers. `seed` settles its random covariates and splines."""
-    design = _design(scenario, seed)
+def scenario_worlds(scenario: Scenario, seed: int, rng: np.random.Generator) -> list[World]:
+    """Each season of the scenario. `rng` draws its random effects."""
+    return [scenario_world(scenario, seed, year, rng) for year in range(scenario.seasons)]
+
+
+def scenario_world(
+    scenario: Scenario, seed: int, year: int = 0, rng: np.random.Generator | None = None
+) -> World:
+    """One season in numbers. `seed` settles its random covariates and splines."""
+    design = _design(scenario, derive_seed(seed, year) if year else seed, year)
     occasions, classes = design.occasions, len(scenario.share)
     everywhere = np.ones(occasions, dtype=bool)
 
+    chance = _random_effects(scenario, rng or np.random.default_rng(seed))
+
     def effects(part: Part, applies: Flags, condition: float = 0.0) -> Floats:
-        return _effects(scenario, part, design, applies, condition, seed)
+        return _effects(scenario, part, design, applies, condition, seed) + chance.get(part, 0.0)
 
     def logits(part: Part, applies: Flags) -> Floats:
         rate = np.array(getattr(scenario, part), dtype=float)
@@ -71,14 +82,18 @@ def scenario_world(scenario: Scenario, seed: int) -> World:
 
     entry = np.array(scenario.entry or everywhere, dtype=float)
     if scenario.waves:
-        entry = _wave_entry(scenario.waves, design)
+        entry = _wave_entry(scenario.waves, design, effects("arrival", everywhere)[0, 0, 0])
     entry *= special.softmax(effects("entry", everywhere)[0, :, 0])
 
     before_last = np.arange(occasions) < occasions - 1
     if scenario.closed:
         entry, retention = np.eye(occasions)[0], np.full((classes, occasions, 1), np.inf)
+    elif scenario.stay:
+        retention = _gamma_logits(scenario.stay, design) + effects("retention", before_last)
     else:
         retention = logits("retention", before_last)
+    if scenario.transients:
+        retention = _with_transients(retention, scenario.transients, design)
 
     detection = special.expit(logits("detection", design.recruiting)[..., 0]) * design.recruiting
     if (resighting := design.types == "resight").any():
@@ -92,7 +107,10 @@ def scenario_world(scenario: Scenario, seed: int) -> World:
 
     share = np.array(scenario.share)
     entry /= entry.sum()
-    parameters = Parameters(scenario.size, entry, share, retention, detection, process)
+    size = max(round(scenario.size * np.exp(effects("size", everywhere)[0, 0, 0])), 1)
+    of_bird = [scenario.random.get(part, {}).get("bird", 0.0) for part in _SEEING]
+    bird_sd = np.where(resighting, of_bird[1], of_bird[0]) if any(of_bird) else None
+    parameters = Parameters(size, entry, share, retention, detection, process, bird_sd)
     marked_share = None
     if scenario.scanned and scenario.total_size:
         # Scaled so that each day's marked arrivals over that day's share add up to the total.
@@ -103,17 +121,44 @@ def scenario_world(scenario: Scenario, seed: int) -> World:
     return World(parameters, design, counts, marked_share, scenario.scan_correlation)
 
 
-def _wave_entry(waves: list[Wave], design: Season) -> Floats:
+def _random_effects(scenario: Scenario, rng: np.random.Generator) -> dict[Part, Floats]:
+    """(T, 1) for each part that has any, in one season."""
+    return {
+        part: rng.normal(0, sds.get("season", 0))
+        + rng.normal(0, sds.get("time", 0), (scenario.occasions, 1))
+        for part, sds in sorted(scenario.random.items())
+    }
+
+
+def _gamma_logits(stay: GammaStay, design: Season) -> Floats:
+    """(T, T), by occasion and arrival: the logit of daily retention."""
+    ages = (design.days[:, None] - design.days).clip(0)
+    shape, lengths = stay.cv**-2, design.lengths[:, None]
+    now, then = (
+        np.where(age > 0, special.gammaincc(shape, (age + 0.5) * shape / stay.mean), 1.0)
+        for age in (ages, ages + lengths)
+    )
+    return special.logit((then / np.maximum(now, 1e-300)) ** (1 / lengths))
+
+
+def _with_transients(retention: Floats, share: float, design: Season) -> Floats:
+    daily = special.expit(retention) * (1 - share * np.eye(design.occasions)) ** (
+        1 / design.lengths[:, None]
+    )
+    return special.logit(daily)
+
+
+def _wave_entry(waves: list[Wave], design: Season, delay: float) -> Floats:
     """Each occasion's share of the arrivals; the first and last occasions are open-ended."""
-    edges = design.closing_days[:-1]
+    edges = design.closing_days[:-1] - delay
     arrived = np.zeros(len(edges))
     for wave in waves:
         if wave.shape == "normal":
             arrived += wave.share * special.ndtr((edges - wave.mean) / wave.sd)
         else:
-            origin = edges[0] - design.lengths[0]
+            origin = design.closing_days[0] - design.lengths[0]
             shape, scale = ((wave.mean - origin) / wave.sd) ** 2, wave.sd**2 / (wave.mean - origin)
-            arrived += wave.share * special.gammainc(shape, (edges - origin) / scale)
+            arrived += wave.share * special.gammainc(shape, (edges - origin).clip(0) / scale)
     arrived /= sum(wave.share for wave in waves)
     return np.diff(arrived, prepend=0, append=1).clip(0)
 
@@ -126,7 +171,7 @@ def spline_basis(values: Floats, applies: Flags, knots: int) -> Floats:
     return np.abs(x[:, None] - places) ** 3 @ np.linalg.inv(left * np.sqrt(singular) @ right)
 
 
-def _design(scenario: Scenario, seed: int) -> Season:
+def _design(scenario: Scenario, seed: int, year: int) -> Season:
     occasions = scenario.occasions
     types = np.array(scenario.occasion_types)
     if "resight" not in types:
@@ -147,6 +192,7 @@ def _design(scenario: Scenario, seed: int) -> Season:
         types=types,
         lengths=np.array([*intervals, intervals[-1]]),
         counts=np.where((types == "resight") & bool(scenario.counts), 0.0, np.nan),
+        label=str(year + 1),
         covariates=covariates,
         scans=np.array(scans, dtype=np.int64).reshape(-1, 3),
     )
@@ -164,7 +210,7 @@ def _effects(
                 term = term * condition
                 continue
             with np.errstate(all="ignore"):
-                values = _values(factor, design, applies)
+                values = _values(factor, design, applies, scenario.seasons)
             if not np.isfinite(values[applies]).all():
                 raise StopoverError(f"the effect '{text}' on {part} is not a number on every day.")
             values = np.nan_to_num(values, posinf=0, neginf=0)
@@ -177,10 +223,18 @@ def _effects(
     return total
 
 
-def _values(factor: Factor, design: Season, applies: Flags) -> Floats:
-    days = design.days
-    if factor.variable == "Age":
+def _values(factor: Factor, design: Season, applies: Flags, seasons: int) -> Floats:
+    days, name = design.days, "" if factor.variable in design.covariates else factor.variable
+    if name == "Age":
         values, usual = (days[:, None] - days).clip(0), days
+    elif name == "Season":
+        values, usual = (
+            np.full((len(days), 1), int(design.label) - 1.0),
+            np.arange(seasons, dtype=float),
+        )
+    elif name in ("first", "new"):
+        values = np.eye(len(days), 1 if name == "first" else None)
+        usual = values[applies, 0]
     else:
         daily = days if factor.variable == "Time" else design.covariates[factor.variable]
         values, usual = daily[:, None], daily[applies]

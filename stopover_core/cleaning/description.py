@@ -65,7 +65,7 @@ def _season_lines(season: Season, closed: bool) -> list[str]:
     if season.dates and not season.sampled.all():
         dates = (day for day, on in zip(season.dates, season.sampled, strict=True) if on)
         lines.append(_wrapped(f"sampled: {listed(dates, _DATES_SHOWN)}"))
-    if cause := sparseness(season, closed):
+    if cause := sparseness(season, closed=closed):
         which = "" if sparseness(season, closed=True) else ", except with a closed model"
         lines.append(_wrapped(f"This season is too sparse to fit alone{which}: {cause}", "  ! "))
     return lines + [_wrapped(note, "  - ") for note in season.notes]

@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from stopover_core.array_types import Flags
-from stopover_core.config.formulas import BUILT_IN
-from stopover_core.config.models import Model
+from stopover_core.config.formulas import BUILT_IN, YIELDING
+from stopover_core.config.models import PARTS, Model
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.files.findings import listed
 from stopover_core.season import Season
@@ -24,13 +25,15 @@ class Needs:
     resighting: dict[str, str] = field(default_factory=dict)  # model: its formula
     every_covariate: bool = False
     closed: bool = False  # all models are
+    # The structure of the models whose terms can be judged only once the seasons are known.
+    to_check: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
 def needs_of(models: Mapping[str, Model]) -> Needs:
     needs = Needs(closed=bool(models) and all(model.closed for model in models.values()))
     for name, model in models.items():
         for part, formula in model.formulas.items():
-            for factor in (f for term in formula.terms for f in term if f.variable not in BUILT_IN):
+            for factor in (f for f in formula.factors if f.variable not in BUILT_IN):
                 needs.covariates.setdefault(factor.variable, {}).setdefault(part, name)
                 if factor.functions[:1] in (("log",), ("sqrt",)):
                     needs.rooted.add((factor.variable, part, factor.functions[0]))
@@ -43,6 +46,8 @@ def needs_of(models: Mapping[str, Model]) -> Needs:
             for column in model.condition.columns:
                 needs.measurements.setdefault(column, f"the condition of model '{name}'")
             needs.divisors.update(model.condition.columns[1:])
+        if model.across or any(model.covariates.values()) or model.bird_effects:
+            needs.to_check[name] = model.model_dump(include={*PARTS, "condition", "across"})
         if model.resighting:
             needs.resighting[name] = model.resighting
     return needs
@@ -52,13 +57,13 @@ def birds_seen_again(season: Season) -> int:
     return int(season.frequency[season.histories.sum(axis=1) > 1].sum())
 
 
-def sparseness(season: Season, closed: bool = False) -> str | None:
-    """Why the season is too sparse for an open, or a closed, model to be fitted to it alone."""
-    sampled, needed = int(season.sampled.sum()), 2 if closed else 3
+def sparseness(*seasons: Season, closed: bool = False) -> str | None:
+    """Why these seasons are too sparse for an open, or a closed, model to be fitted to them."""
+    sampled, needed = max(int(season.sampled.sum()) for season in seasons), 2 if closed else 3
     if sampled < needed:
         return f"{needed} sampled occasions are needed, and there are {sampled}."
-    if (again := birds_seen_again(season)) < 2:
-        return f"{again} of {season.birds_seen} birds were seen or caught again."
+    if (again := sum(map(birds_seen_again, seasons))) < 2:
+        return f"{again} of {sum(s.birds_seen for s in seasons)} birds were seen or caught again."
     return None
 
 
@@ -82,8 +87,10 @@ def check_season(season: Season, model: Model) -> None:
     dates = season.dates
     for part, covariates in model.covariates.items():
         for name in sorted(covariates):
+            if name in season.traits or (name in YIELDING and name not in season.covariates):
+                continue
             if name not in season.covariates:
-                hint = suggestion(name, [*season.covariates, *BUILT_IN])
+                hint = suggestion(name, [*season.covariates, *season.traits, *BUILT_IN, *YIELDING])
                 problems.append(f"'{name}' in the {part} formula is not a covariate. {hint}")
                 continue
             blank = is_blank(season.covariates[name]) & occasions_using(part, season.types)

@@ -208,7 +208,9 @@ def _season(
             + AS_DETECTIONS % ("2" if others.resightings else "resight")
         ),
     )
-    return Season(**_birds(rows, histories, findings), **fields, notes=tuple(notes))
+    return Season(
+        **_birds(rows, histories, findings), **fields, notes=tuple(notes), skipped=min(sampled) - 1
+    )
 
 
 def _sampled(

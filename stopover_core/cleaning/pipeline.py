@@ -22,6 +22,7 @@ from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.needs import Needs, needs_of, sparseness
 from stopover_core.cleaning.numbered import numbered_seasons, place_numbered, schedules
 from stopover_core.cleaning.selecting import check_names, select_rows
+from stopover_core.cleaning.terms import check_terms
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
@@ -33,7 +34,7 @@ from stopover_core.files.reading import read_table
 from stopover_core.files.sheets import account_for_sheets
 from stopover_core.files.sources import find_files
 from stopover_core.files.table import Table, nearest_header
-from stopover_core.season import Season
+from stopover_core.season import Season, together
 
 _OPTIONAL = {"seen", "other_mark", "effort"}  # roles that are judged by their cells
 
@@ -50,7 +51,7 @@ class Cleaned:
     @property
     def too_sparse(self) -> list[Season]:
         """The seasons that are too sparse to fit alone."""
-        return [season for season in self.seasons if sparseness(season, self.closed)]
+        return [season for season in self.seasons if sparseness(season, closed=self.closed)]
 
     def describe(self) -> str:
         """What was understood: columns, seasons, dates, birds, and what happened to rows."""
@@ -64,7 +65,16 @@ def clean(
 
     The seasons hold the covariates and measurements that `models` name.
     """
-    return _clean(data, season, needs_of(models), folder)
+    cleaned, problems = _clean(data, season, needs_of(models), folder), []
+    for name, model in models.items():
+        for seasons in together(cleaned.seasons, model.across):
+            try:
+                check_terms(seasons, model)
+            except StopoverError as error:
+                problems += [f"models.{name}: {problem}" for problem in error.problems]
+    if problems:
+        raise StopoverError(*dict.fromkeys(problems))
+    return cleaned
 
 
 def read_data(

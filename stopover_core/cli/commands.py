@@ -7,11 +7,15 @@ import shutil
 import sys
 from contextlib import chdir
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.jobs.running import plain_errors
 from stopover_core.study.keys import versions
 from stopover_core.study.paths import BUNDLE
+
+if TYPE_CHECKING:
+    from stopover_core.config.models import Model
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -73,17 +77,28 @@ def check(study: Path, files: list[Path]) -> None:
                 f"The study can run, but {sparse} of its {len(cleaned.seasons)} seasons "
                 "cannot be fitted alone."
             )
-    print("Models:", ", ".join(f"{name} ({m.method})" for name, m in settings.models.items()))
+    print("Models:", ", ".join(f"{name} ({_how(m)})" for name, m in settings.models.items()))
     for name, simulation in settings.simulations.items():
         source = f"each season's {simulation.truth}" if simulation.truth else "each scenario"
         print(f"Simulation {name}: {simulation.replicates} replicates of {source}")
     if intake.seasons:
         with chdir(study):
-            anew = seasons_to_fit(plan_study(request_for(settings), settings, intake), intake)
-        titles = ", ".join(season_title(season.group, season.label) for season in anew)
+            plan = plan_study(request_for(settings), settings, intake)
+            anew = seasons_to_fit(plan, intake, ["fit_ml", "fit_bayes"])
+            jointly = seasons_to_fit(plan, intake, ["fit_joint"])
+        titles = "; ".join(season_title(season.group, season.label) for season in anew)
         stored = f"{len(intake.seasons) - len(anew)} of {len(intake.seasons)}"
-        print(f"To be fitted anew: {titles or 'none'}. Seasons with all fits stored: {stored}.")
+        if plan.outputs("fit_ml", "fit_bayes"):
+            print(f"To be fitted anew: {titles or 'none'}. Seasons already fitted: {stored}.")
+        if plan.outputs("fit_joint"):
+            print(
+                f"Joint fits to be made anew cover {len(jointly)} of {len(intake.seasons)} seasons."
+            )
     print(verdict)
+
+
+def _how(model: "Model") -> str:
+    return model.method + f", across {' and '.join(model.across)}" * bool(model.across)
 
 
 def _parser() -> argparse.ArgumentParser:

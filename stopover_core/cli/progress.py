@@ -25,6 +25,7 @@ _STAGES = {
     "check_fit": "Fit tests",
     "fit_ml": "ML fits",
     "fit_bayes": "Bayesian fits",
+    "fit_joint": "Joint fits",
     "simulate_batch": "Simulations",
     "draw_season": "Figures",
     "gather_tables": "Tables",
@@ -136,7 +137,7 @@ class LogHandler(LogHandlerBase):
         self.bars.start()
 
     def _start(self, about: dict[str, Any]) -> None:
-        subject = re.sub(r"\.[0-9a-f]{16}", "", about["wildcards"].get("job", ""))
+        subject = re.sub(r"\.[0-9a-f]{16}|--[0-9a-f]{12}", "", about["wildcards"].get("job", ""))
         logs = [self.folder / log for log in about["log"]]
         self.running[about["jobid"]] = _Job(about["rule_name"], subject, logs)
 

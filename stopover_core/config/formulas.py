@@ -4,10 +4,14 @@ import ast
 import re
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import accumulate, pairwise
 
 from stopover_core.errors import StopoverError, suggestion
 
 BUILT_IN = frozenset({"time", "Time", "Age", "mixture", "condition"})
+# These yield to a user's own column of the same name.
+YIELDING = frozenset({"season", "Season", "Date", "first", "new", "group"})
+BIRD = "bird"  # only in (1 | bird)
 _FUNCTIONS = ("scale", "s", "log", "sqrt", "factor", "I")
 _MAX_LENGTH = 500
 _MAX_EXPANSIONS = 6
@@ -24,13 +28,40 @@ class Factor:
     knots: int = 0  # above 0 for a spline
 
 
+Term = tuple[Factor, ...]
+
+
+@dataclass(frozen=True)
+class Random:
+    """A normal effect for each combination of the levels `by`; on the intercept if no `slope`."""
+
+    slope: Term
+    by: Term
+
+    @property
+    def text(self) -> str:
+        slope, by = (":".join(factor.text for factor in term) for term in (self.slope, self.by))
+        return f"(0 + {slope} | {by})" if slope else f"(1 | {by})"
+
+
 @dataclass(frozen=True)
 class Formula:
     intercept: bool
-    terms: tuple[tuple[Factor, ...], ...]
+    terms: tuple[Term, ...]
+    random: tuple[Random, ...] = ()
+    by_bird: bool = False  # whether it holds (1 | bird)
+
+    @property
+    def factors(self) -> list[Factor]:
+        terms = (*self.terms, *(effect.slope + effect.by for effect in self.random))
+        return [factor for term in terms for factor in term]
 
     @property
     def variables(self) -> frozenset[str]:
+        return frozenset(factor.variable for factor in self.factors)
+
+    @property
+    def fixed_variables(self) -> frozenset[str]:
         return frozenset(factor.variable for term in self.terms for factor in term)
 
     def has_term(self, variable: str) -> bool:
@@ -40,9 +71,6 @@ class Formula:
 
 @cache
 def parse_formula(text: str) -> Formula:
-    from formulaic import Formula as ParsedFormula
-    from formulaic.errors import FormulaicError
-
     body = text.strip()
     if not body.startswith("~") or body.count("~") > 1:
         raise StopoverError(f"the formula '{text}' must start with its only '~', as in '~time'.")
@@ -53,19 +81,72 @@ def parse_formula(text: str) -> Formula:
             f"a formula may hold {_MAX_LENGTH} characters, {_MAX_EXPANSIONS} products or powers, "
             "and no power above 4."
         )
+    fixed, bracketed = _split_off_random(body[1:], text)
+    intercept, terms = _terms(fixed, text) if fixed.strip() else (bool(bracketed), ())
+    if not (intercept or terms or bracketed):
+        raise StopoverError(f"the formula '{text}' has no term; write '~1' for a constant.")
+    effects = dict.fromkeys(_random(piece, text) for piece in bracketed)
+    of_bird = Random((), (Factor(BIRD, BIRD),))
+    return Formula(intercept, terms, tuple(e for e in effects if e != of_bird), of_bird in effects)
+
+
+def _terms(source: str, text: str) -> tuple[bool, tuple[Term, ...]]:
+    """Whether there is an intercept, and the other terms."""
+    from formulaic import Formula as ParsedFormula
+
     try:
-        parsed = ParsedFormula(body[1:])
-        terms = [[(f.expr, f.eval_method.value) for f in term.factors] for term in parsed]
-    except (FormulaicError, SyntaxError, AttributeError, ValueError, RecursionError) as error:
-        reason = str(error).partition("\n")[0]
+        terms = [[(f.expr, f.eval_method.value) for f in t.factors] for t in ParsedFormula(source)]
+    except Exception as error:  # formulaic lets errors of many kinds through from its operators
+        known = type(error).__module__.startswith("formulaic") or isinstance(error, SyntaxError)
+        reason = str(error).partition("\n")[0] if known else "check its operators and brackets."
         raise StopoverError(f"the formula '{text}' cannot be read: {reason}") from None
     constant = [("1", "literal")]
-    if not terms:
-        raise StopoverError(f"the formula '{text}' has no term; write '~1' for a constant.")
-    return Formula(
-        intercept=constant in terms,
-        terms=tuple(_term(term) for term in terms if term != constant),
-    )
+    return constant in terms, tuple(_term(term) for term in terms if term != constant)
+
+
+def _split_off_random(source: str, text: str) -> tuple[str, list[str]]:
+    """The formula without its terms in the form (… | …), and what is within their brackets."""
+    masked = re.sub(r"`[^`]*`", lambda name: "x" * len(name[0]), source)
+    depths = list(accumulate((mark == "(") - (mark == ")") for mark in masked))
+    cuts = [-1, *(i for i, mark in enumerate(masked) if mark in "+-" and not depths[i])]
+    fixed, bracketed = "", []
+    for start, stop in pairwise([*cuts, len(source)]):
+        piece = masked[start + 1 : stop]
+        if "|" not in piece:
+            fixed += source[max(start, 0) : stop]
+            continue
+        opening, closing = start + 1 + piece.find("("), start + 1 + piece.rfind(")")
+        is_enclosed = re.fullmatch(r"\s*\([^|]+\|[^|]+\)\s*", piece) and all(
+            depths[opening:closing]
+        )
+        if not is_enclosed or (start >= 0 and masked[start] == "-"):
+            raise StopoverError(
+                f"the formula '{text}' cannot be read: '|' belongs in a random effect that is "
+                "added in brackets of its own, as in '~time + (1 | season)'."
+            )
+        bar = masked.index("|", start + 1)
+        bracketed.append(f"{source[opening + 1 : bar]}\0{source[bar + 1 : closing]}")
+    return fixed.strip().removeprefix("+"), bracketed
+
+
+def _random(source: str, text: str) -> Random:
+    left, right = source.split("\0")
+    (intercept, slopes), (_, groupings) = _terms(left, text), _terms(right, text)
+    written = f"({left.strip()} | {right.strip()})"
+    if intercept + len(slopes) != 1 or len(groupings) != 1:
+        raise StopoverError(
+            f"'{written}' must be one effect: (1 | x) or (0 + z | x). Give each its own brackets."
+        )
+    effect = Random(slopes[0] if slopes else (), groupings[0])
+    if any(f.knots or f.variable in ("time", "mixture") for f in effect.slope):
+        raise StopoverError(f"'{written}': a random slope needs a plain number.")
+    if any(f.functions not in ((), ("factor",)) or f.knots for f in effect.by) or any(
+        f.variable in ("mixture", "condition") for f in effect.by
+    ):
+        raise StopoverError(f"'{written}': what follows '|' must be a set of levels.")
+    if BIRD in (f.variable for f in effect.by) and effect.text != "(1 | bird)":
+        raise StopoverError(f"'{written}': the only effect of a bird is (1 | bird).")
+    return effect
 
 
 def _term(pieces: list[tuple[str, str]]) -> tuple[Factor, ...]:

@@ -91,12 +91,14 @@ Entry = Annotated[
 
 
 class Model(Settings):
-    """One model, fitted to every season."""
+    """One model, fitted to every season: alone, or together with others."""
 
     method: Literal["ml", "bayes"] = "ml"
     """Maximum likelihood or Bayesian."""
     like: str | None = None
     """Take the structure of another model; `best` is each season's lowest-AICc `ml` model."""
+    across: tuple[Literal["seasons", "groups"], ...] = ()
+    """Fit `seasons`, `groups` or `[seasons, groups]` together, sharing terms among them."""
     entry: Entry = "~time"
     """A formula for arrivals, or `{waves: k}`."""
     retention: FormulaText = "~1"
@@ -134,7 +136,9 @@ class Model(Settings):
     @property
     def daily_entry(self) -> bool:
         entry = self.formulas.get("entry")
-        return entry is not None and entry.has_term("time") and len(entry.terms) == 1
+        if entry is None or entry.random:
+            return False
+        return entry.has_term("time") and len(entry.terms) == 1
 
     @property
     def chain_length(self) -> int:
@@ -147,7 +151,17 @@ class Model(Settings):
     @property
     def uses_nuts(self) -> bool:
         """Narrow waves make steps in the density, on which NUTS diverges; jump's moves do not."""
-        return self.method == "bayes" and not self.jumps and self.waves in (0, 1)
+        is_smooth = self.waves in (0, 1) or bool(self.across)  # joint fits allow no narrow wave
+        return self.method == "bayes" and not self.jumps and is_smooth
+
+    @property
+    def has_random(self) -> bool:
+        return any(formula.random or formula.by_bird for formula in self.formulas.values())
+
+    @property
+    def bird_effects(self) -> list[str]:
+        """The parts that hold (1 | bird)."""
+        return [part for part, formula in self.formulas.items() if formula.by_bird]
 
     @property
     def formulas(self) -> dict[str, Formula]:
@@ -160,13 +174,30 @@ class Model(Settings):
 
     @property
     def covariates(self) -> dict[str, frozenset[str]]:
-        """The columns of `occasions` that each part uses."""
+        """The names in each part that may be columns of `occasions`."""
         return {part: formula.variables - BUILT_IN for part, formula in self.formulas.items()}
 
     def with_structure_of(self, other: "Model") -> "Model":
         """Resolve `like`: the other model's formulas, with this one's method and priors."""
         structure = {name: getattr(other, name) for name in _STRUCTURE}
         return Model.model_validate({**dict(self), **structure, "like": None})
+
+    @field_validator("across", mode="before")
+    @classmethod
+    def _one_or_both(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple) and all(isinstance(each, str) for each in given):
+            return sorted(set(given), reverse=True)
+        return () if given is None else [given] if isinstance(given, str) else given
+
+    @model_validator(mode="before")
+    @classmethod
+    def _joint_size_prior(cls, given: Any) -> Any:
+        """A flat prior would push a shared detection down once for every season."""
+        if isinstance(given, dict) and given.get("across") and given.get("method") == "bayes":
+            priors = given.get("priors", {})
+            if isinstance(priors, dict):
+                return given | {"priors": {"size": "reciprocal"} | priors}
+        return given
 
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
@@ -186,6 +217,10 @@ class Model(Settings):
             problems.append(f"a closed model has no {' or '.join(changed)}.")
         if self.jumps and self.method == "ml":
             problems.append("an 'auto' number of classes or waves needs 'method: bayes'.")
+        if self.jumps and self.across:
+            problems.append("'across' needs fixed numbers of classes and waves, not 'auto'.")
+        if self.like == "best" and self.across:
+            problems.append("each season has a 'best' of its own, so 'across' cannot use it.")
         if self.jumps and self.chains < 3:
             problems.append("an 'auto' number of classes or waves needs at least 3 chains.")
         if self.method == "ml" and self.priors != Priors(size_max=self.priors.size_max):
@@ -199,8 +234,11 @@ class Model(Settings):
             for part, variables in used.items()
             for variable in sorted((variables & BUILT_IN) - _BUILT_IN_ALLOWED[part])
         ]
-        if "time" in used.get("entry", ()) and not self.daily_entry:
+        entry = self.formulas.get("entry")
+        if entry and "time" in entry.fixed_variables and not self.daily_entry:
             problems.append("'time' gives entry a level per occasion, so it must stand alone.")
+        if set(self.bird_effects) - {"detection", "resighting"}:
+            problems.append("(1 | bird) can be used only in detection and resighting.")
         anywhere = frozenset().union(*used.values())
         if "mixture" in anywhere and self.classes == 1:
             problems.append("'mixture' needs 'classes: 2' or more, or 'classes: auto'.")

@@ -73,9 +73,9 @@ class Priors(Settings):
     """Priors of a Bayesian model. Those left empty are scaled to the data."""
 
     size: Annotated[str, _one_of("flat", "reciprocal", *_CONTINUOUS, positive=True)] = "flat"
-    """`flat`, `reciprocal`, or a distribution."""
+    """`flat`, `reciprocal`, or a distribution. With `across` the default is `reciprocal`."""
     size_max: float | None = Field(None, gt=1, le=1e10)
-    """The bound on size, under `ml` too. Default: 20 times the birds seen; none with counts."""
+    """Bounds size, in `ml` too. Default: 20 × birds seen; 1,000 × if joint; none with counts."""
     entry: Annotated[str | None, _one_of("dirichlet", *_CONTINUOUS)] = None
     """`dirichlet(a)` for `entry: ~time`; otherwise the prior of each coefficient."""
     retention: Real = None
@@ -100,6 +100,8 @@ class Priors(Settings):
     """A wave's standard deviation, in days."""
     smoothing: Positive = None
     """The standard deviation of a spline's weights."""
+    random_sd: Positive = None
+    """The standard deviation of each random effect."""
     marked_share: Annotated[str, _one_of("beta")] = "beta(1, 1)"
     """The marked proportion in scans."""
     condition_mean: Real = None

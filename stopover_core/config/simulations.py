@@ -6,22 +6,42 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from stopover_core.config.base import Settings
-from stopover_core.config.formulas import BUILT_IN, parse_formula
+from stopover_core.config.formulas import BUILT_IN, YIELDING, parse_formula
 from stopover_core.config.models import Model
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES
 from stopover_core.errors import suggestion
 
 _MAX_OCCASIONS = 1000
 _MAX_BIRD_OCCASIONS = 50_000_000
-_VARIABLE = ("sampled", "size", "scanned", "occasions", "retention", "detection", "resighting")
-_BUILT_IN_EFFECTS = {"retention": {"Time", "Age", "condition"}}
+_VARIABLE: tuple[str, ...] = (
+    "sampled",
+    "size",
+    "scanned",
+    "occasions",
+    "retention",
+    "detection",
+    "resighting",
+)
+_VARIABLE += ("seasons", "transients")
+_DAILY = {"Time", "first", "Season"}
+_YEARLY = ("size", "arrival")  # parts that have one value a season
+_BUILT_IN_EFFECTS = {"retention": {*_DAILY, "Age", "new", "condition"}}
+_RANDOM_LEVELS = {
+    "entry": {"time"},
+    "retention": {"season", "time"},
+    "detection": {"season", "time", "bird"},
+    "resighting": {"season", "time", "bird"},
+    "marked_share": {"time"},
+    "size": {"season"},
+    "arrival": {"season"},
+}
 
 Number = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Weight = Annotated[Number, Field(ge=0)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Rate = Probability | list[Probability] | list[list[Probability]]
-Part = Literal["entry", "retention", "detection", "resighting", "marked_share"]
+Part = Literal["entry", "retention", "detection", "resighting", "marked_share", "size", "arrival"]
 
 
 class Wave(Settings):
@@ -54,6 +74,15 @@ class TrueCondition(Settings):
     """Whether condition starts on arrival, or for all birds on the first occasion."""
 
 
+class GammaStay(Settings):
+    """Stays that follow a gamma distribution, rounded to whole days."""
+
+    mean: Positive
+    """Days, before the season's end cuts any short."""
+    cv: Annotated[float, Field(ge=0.05, le=3)]
+    """The standard deviation over the mean. At 1, departure does not depend on time stayed."""
+
+
 class Scenario(Settings):
     """A population, and the fieldwork done on it."""
 
@@ -61,6 +90,8 @@ class Scenario(Settings):
     """The number of occasions."""
     size: int = Field(ge=1)
     """The true `size`."""
+    seasons: int = Field(1, ge=1, le=200)
+    """The number of seasons, each with birds of its own."""
     share: list[Positive] = Field([1.0], min_length=1, max_length=MAX_CLASSES)
     """The shares of the hidden classes."""
     entry: list[Weight] | None = None
@@ -71,6 +102,10 @@ class Scenario(Settings):
     """All birds are present throughout."""
     retention: Rate | None = None
     """Daily retention: one value, one per class, or for each class a list over occasions."""
+    stay: GammaStay | None = None
+    """The distribution of stays, in place of `retention`."""
+    transients: float = Field(0, ge=0, lt=1)
+    """The share of birds that leave after their first occasion, whatever `retention` is."""
     detection: Rate
     """Detection, written like `retention`."""
     resighting: Rate | None = None
@@ -79,6 +114,8 @@ class Scenario(Settings):
     """A value per occasion, or `normal` for standard normal values that all replicates share."""
     effects: dict[Part, dict[str, Number | list[Number]]] = Field({})
     """By part and formula term, a logit-scale coefficient or one per class; for s(), an SD."""
+    random: dict[Part, dict[Literal["season", "time", "bird"], Weight]] = Field({})
+    """By part and `season`, `time` or `bird`, the SD of normal effects drawn for each replicate."""
     condition: TrueCondition | None = None
     """Body condition."""
     types: list[Literal["capture", "resight", "none"]] = Field(["capture"], min_length=1)
@@ -162,7 +199,8 @@ class Scenario(Settings):
 
     def _switch_problems(self) -> list[str]:
         types = self.occasion_types
-        moving = self.entry or self.waves or self.condition or self.retention is not None
+        moving = any([self.entry, self.waves, self.condition, self.stay, self.transients])
+        moving |= self.retention is not None
         faults = {
             "'share' must sum to 1.": abs(sum(self.share) - 1) > 1e-6,
             "give 'entry' or 'waves', not both.": self.entry and self.waves,
@@ -171,11 +209,17 @@ class Scenario(Settings):
                 wave.shape == "gamma" and wave.mean < 0 for wave in self.waves
             ),
             "a closed scenario has no entry, waves, retention or condition.": self.closed
-            and (moving or {"entry", "retention"} & set(self.effects)),
+            and (moving or {"entry", "retention"} & {*self.effects, *self.random}),
+            "give 'retention' or 'stay', not both.": self.stay and self.retention is not None,
+            "'stay' and 'transients' cannot be combined with 'condition'.": self.condition
+            and (self.stay or self.transients),
+            "'arrival' moves 'waves', so it needs them.": not self.waves
+            and "arrival" in {*self.effects, *self.random},
             "'start_mean' needs 'start: arrival'.": self.condition
             and self.condition.start == "season"
             and self.condition.start_mean is not None,
-            "'retention' is needed unless 'closed'.": not self.closed and self.retention is None,
+            "'retention' is needed unless 'closed' or 'stay'.": not (self.closed or self.stay)
+            and self.retention is None,
             "no occasion is of type capture.": "capture" not in types,
             "'resighting' and occasions of type resight need each other.": ("resight" in self.types)
             != (self.resighting is not None),
@@ -193,7 +237,9 @@ class Scenario(Settings):
     def _effect_problems(self) -> list[str]:
         problems = [f"'{name}' cannot name a covariate." for name in BUILT_IN & {*self.covariates}]
         for part, effects in self.effects.items():
-            known = {*self.covariates, *_BUILT_IN_EFFECTS.get(part, {"Time"})}
+            known = {*self.covariates, *_BUILT_IN_EFFECTS.get(part, _DAILY)}
+            if part in _YEARLY:
+                known = {"Season"}
             if self.condition is None:
                 known.discard("condition")
             for text, effect in effects.items():
@@ -202,19 +248,29 @@ class Scenario(Settings):
                     f"'{name}' can have no effect on {part}. {suggestion(name, known)}"
                     for name in sorted(formula.variables - known)
                 ]
-                if len(formula.terms) != 1 or any(
-                    "factor" in factor.functions
-                    or (factor.variable == "condition" and factor.functions)
-                    for factor in formula.terms[0]
+                if (
+                    len(formula.terms) != 1
+                    or formula.random
+                    or formula.by_bird
+                    or any(
+                        "factor" in factor.functions
+                        or (factor.variable == "condition" and factor.functions)
+                        for factor in formula.terms[0]
+                    )
                 ):
                     problems.append(
                         f"'{text}' must be one term, without factor() or scale(condition)."
                     )
                 if {"Age", "condition"} <= formula.variables:
                     problems.append(f"'{text}' cannot join Age and condition.")
-                if part in ("entry", "marked_share") and isinstance(effect, list):
+                if part in ("entry", "marked_share", *_YEARLY) and isinstance(effect, list):
                     problems.append(f"{part} does not differ between classes.")
-        return problems
+        return problems + [
+            f"'{level}' can have no random effect on {part}. "
+            + suggestion(level, _RANDOM_LEVELS[part])
+            for part, levels in self.random.items()
+            for level in sorted(set(levels) - _RANDOM_LEVELS[part])
+        ]
 
 
 class Simulation(Settings):
@@ -246,7 +302,9 @@ class Simulation(Settings):
         ]
         fitted = {name: models[name] for name in self.fit if name in models}
         truth = models.get(self.truth or "")
-        has_choice = any(model.method == "ml" and not model.like for model in fitted.values())
+        has_choice = any(
+            model.method == "ml" and not (model.like or model.across) for model in fitted.values()
+        )
         for name, model in fitted.items():
             if model.like == "best" and not has_choice:
                 problems.append(f"'{name}' is like the best ml model in 'fit', which lists none.")
@@ -256,7 +314,10 @@ class Simulation(Settings):
                 if simulated != model.condition.value:
                     problems.append(f"'{name}' needs a condition that '{self.truth}' lacks.")
             for label, scenario in self.scenarios.items():
-                lacking = set().union(*model.covariates.values()) - set(scenario.covariates)
+                lacking = set().union(*model.covariates.values()) - {
+                    *scenario.covariates,
+                    *YIELDING,
+                }
                 if model.condition and not scenario.condition:
                     lacking.add("condition")
                 if model.resighting and scenario.resighting is None:

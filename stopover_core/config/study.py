@@ -164,10 +164,15 @@ def _name_problems(given: dict[str, Any]) -> list[str]:
 def _resolution_problems(study: Study) -> list[str]:
     likes = {name: model.like for name, model in study.models.items()}
     origins = {name: _origin(name, likes) for name in likes}
-    has_choice = any(m.method == "ml" and origins[k] != "best" for k, m in study.models.items())
+    alone = {name: model for name, model in study.models.items() if not model.across}
+    has_choice = any(m.method == "ml" and origins[k] != "best" for k, m in alone.items())
     problems = []
     for name, model in study.models.items():
-        if origins[name] != "best":
+        if "groups" in model.across and study.data and not study.data.split_by:
+            problems.append(f"models.{name}: 'across: groups' needs data.split_by.")
+        if model.across and (origins[name] == "best" or study.models[origins[name]].jumps):
+            problems.append(f"models.{name}: 'across' cannot be like 'best', nor use 'auto'.")
+        elif origins[name] != "best":
             origin = study.models[origins[name]]
             if origin.jumps and (model.method == "ml" or model.chains < 3):
                 problems.append(f"models.{name}: 'auto' needs 'method: bayes' and 3 chains.")
@@ -177,7 +182,7 @@ def _resolution_problems(study: Study) -> list[str]:
                 "already in the tables, as model 'best'."
             )
         elif not has_choice:
-            problems.append(f"models.{name}: 'like: best' needs an 'ml' model to choose from.")
+            problems.append(f"models.{name}: 'like: best' needs an 'ml' model without 'across'.")
     return problems
 
 

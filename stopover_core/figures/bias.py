@@ -34,7 +34,9 @@ def with_cases(study: pd.DataFrame) -> pd.DataFrame:
     for row in study.itertuples():
         case = row.scenario
         if row.season:
-            case = row.season if row.group == "all" else f"{row.group}, {row.season}"
+            case = (
+                row.season if row.group == "all" else f"{row.group or row.scenario}, {row.season}"
+            )
         cases.append(f"{case}: {row.value:g}" if row.setting else case)
     return study.assign(case=cases)
 

@@ -30,7 +30,14 @@ def season_plates(
     for fit in sorted(fits, key=lambda fit: fit is not quoted):
         if fit.model.method == "ml" and bayesian_twin(fit, fits):
             continue
-        if fit is quoted or fit.model.method == "bayes" or fit.model.waves or fit.model.condition:
+        model = fit.model
+        if (
+            fit is quoted
+            or model.method == "bayes"
+            or model.waves
+            or model.condition
+            or model.across
+        ):
             shown = [fit, simpler] if simpler and fit.model.classes != 1 else [fit]
             for name, plate in _fit_plates(season, shown, looks):
                 yield f"{name}-{file_name(fit.name)}", plate

@@ -1,6 +1,6 @@
 """Figures of a model's optional parts: splines, body condition, and unknown numbers of classes."""
 
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 import pandas as pd
@@ -39,13 +39,17 @@ def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False)
     ):
         if curve == "spline":
             variable = term.removeprefix("s(").removesuffix(")")
-            x = {"Time": "" if season.first_date else "Days since the first occasion"}
+            x = dict.fromkeys(
+                ("Time", "Date"), "" if season.first_date else "Days since the first occasion"
+            )
+            x = {name: text for name, text in x.items() if name not in season.covariates}
             axes = plate.panel(
                 f"Spline in {part}", x.get(variable, variable), "Effect on the logit"
             )
             axes.axhline(0, color=PALE, linewidth=0.8, zorder=0)
-            if variable == "Time" and season.first_date:
-                dates(axes.xaxis, season.first_date)
+            if variable in x and season.first_date:
+                earlier = (season.first_day_of_year or 0) * (variable == "Date")
+                dates(axes.xaxis, season.first_date - timedelta(days=earlier))
         elif curve == "departure":
             axes = plate.panel("Departure against condition", measured, "Probability per day")
         else:

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from stopover_core.array_types import Floats
 from stopover_core.figures.canvas import GREY, Look, Plate, categories, dates, points, whole_numbers
+from stopover_core.season import year_of
 from stopover_core.synthesis.headline import Answer, headline_quantities, trend_model
-from stopover_core.synthesis.trends import year_of
 from stopover_core.wording import label
 
 _UNSUPPORTED = 10  # in AICc
@@ -23,6 +23,7 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
         return None
     plate = Plate(_title(answers, "Year by year"), "Each season's estimate, with its 95% interval.")
     model, drawn = trend_model(answers), False
+    is_shrunk = not any(f.name == model and "seasons" in f.model.across for f in answers[0].fits)
     trending = model * any(len(answer.tables["shrunken"]) for answer in answers)
     for quantity in quantities:
         axes, at = _panel(plate, answers, quantity)
@@ -39,6 +40,7 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
         if len(rows := rows.sort_values("x")):
             drawn = True
             plate.key("trend", axes.plot(rows["x"], rows["trend"], color=GREY, lw=1, zorder=1)[0])
+        if len(rows) and is_shrunk:
             beside = axes.plot(
                 rows["x"] + 0.2, rows["estimate"], "o", color=GREY, mfc="white", ms=3
             )
@@ -46,9 +48,8 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
         if quantity.endswith("size") or quantity == "stay":
             _from_zero(axes)
     if drawn:
-        plate.caption += (
-            f" The line is the trend of {model}. Open dots are the same years drawn towards it, "
-            "the further the less precise they are."
+        plate.caption += f" The line is the trend of {model}." + is_shrunk * (
+            " Open dots are the same years drawn towards it, the further the less precise they are."
         )
     return plate.finished()
 
@@ -61,7 +62,7 @@ def models_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
         shown = [_contrasted(answer) for answer in answers]
         caption = (
             "Each season's best model without hidden classes, its best with them (if within "
-            f"{_UNSUPPORTED} AICc units), and the Bayesian fits, with 95% intervals."
+            f"{_UNSUPPORTED} AICc units), and the Bayesian and joint fits, with 95% intervals."
         )
     if sum(map(len, shown)) < 2:
         return None
@@ -109,7 +110,11 @@ def _contrasted(answer: Answer) -> list[str]:
         for fit in ranked
         if fit.model.classes == 1 or delta[fit.name] < _UNSUPPORTED
     }.values()
-    return [f.name for f in answer.fits if f in best or (f.usable and f.model.method == "bayes")]
+    return [
+        f.name
+        for f in answer.fits
+        if f in best or (f.usable and (f.model.method == "bayes" or f.model.across))
+    ]
 
 
 def _title(answers: list[Answer], subject: str) -> str:

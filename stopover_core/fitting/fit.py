@@ -13,6 +13,7 @@ from stopover_core.model.parameters import Parameters
 from stopover_core.storage import read_json, read_parquet, replacing, write_json, write_parquet
 
 SIZES = ("size", "total_size")  # their posteriors are skewed, so their medians are quoted
+YEARLY = ("size", "total_size", "stay", "median_arrival_day")  # these get trends
 _INTERVAL = ["estimate", "lower", "upper"]
 
 # `class` is a nullable integer, empty for the whole population. Occasions count from 1. Dates are
@@ -62,6 +63,14 @@ COLUMNS = {
     "moves": ["chain", "move", "proposed", "acceptance"],
     # One row per distinct history, in an order that depends on the season and condition alone.
     "loo": ["frequency", "elpd", "pareto_k"],
+    # The rest are of joint fits. The coefficients that other groups or seasons have too.
+    "shared": ["part", "term", "by_groups", "by_seasons"],
+    # The sum over the season's groups.
+    "total": ["quantity", "estimate", "median", "se", "lower", "upper", "usable"],
+    # ML: the correlation of a quantity between two strata is the sum of products of their loadings.
+    "loadings": ["quantity", "factor", "loading"],
+    # Bayesian: the draws of the quantities that have trends, in step with the other strata's.
+    "yearly_draws": ["quantity", "value"],
 }
 
 
@@ -79,7 +88,7 @@ class Fit:
     season: str
     converged: bool = False
     usable: bool = False
-    parameters: float = math.nan  # effective number, where there are splines
+    parameters: float = math.nan  # effective number, with splines or random effects
     loglik: float = math.nan
     sample_size: int = 0  # detections
     rhat: float = math.nan
@@ -92,6 +101,10 @@ class Fit:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     # Columns: chain, draw, diverging, each `quantity` or `quantity[class]`, each `part.term`.
     draws: pd.DataFrame | None = None
+    # With `across`: the group and season of all that were fitted together, and whether that fit as
+    # a whole can be ranked. `parameters` then counts all of its, and `loglik` is this one's share.
+    strata: list[list[str]] = field(default_factory=list)
+    whole_usable: bool = False
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the tables in `COLUMNS`; empty where it does not apply to this fit."""

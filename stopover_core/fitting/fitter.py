@@ -1,31 +1,35 @@
-"""Fit one model to one season, by either method, and say how far to trust the result."""
+"""Fit one model to a season, or to several together, and say how far to trust the result."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from stopover_core.cleaning.needs import birds_seen_again, check_season, sparseness
+from stopover_core.cleaning.terms import check_terms, is_built_in
 from stopover_core.config.models import Condition, Model, Waves
 from stopover_core.errors import StopoverError
+from stopover_core.fitting import sparse_data
 from stopover_core.fitting.bayes.sampling import fit_bayes
+from stopover_core.fitting.between_strata import add_totals, mark_shared
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import fit_share
 from stopover_core.fitting.ml.estimation import fit_ml
 from stopover_core.inference.chains import Progress
 from stopover_core.inference.late_imports import import_nutpie
-from stopover_core.model.binding import bind
-from stopover_core.model.prior_rows import size_range
-from stopover_core.model.records import condition_values
+from stopover_core.inference.modes import Mode
+from stopover_core.model.binding import bind_together
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 
-_FEW_RETURNS = 10  # birds recorded more than once
-_VAGUE = 4.0  # the ratio of size's limits
+
+def fit_model(season: Season, model: Model, name: str = "model", **options: Any) -> Fit:
+    return fit_strata([season], model, name, **options)[0]
 
 
-def fit_model(
-    season: Season,
+def fit_strata(
+    seasons: Sequence[Season],
     model: Model,
     name: str = "model",
     *,
@@ -33,77 +37,77 @@ def fit_model(
     threads: int = 1,
     brief: bool = False,
     progress: Progress | None = None,
-) -> Fit:
-    """A season that is too sparse gives a fit that is not `usable` and says why.
+) -> list[Fit]:
+    """One joint fit, as a Fit for each season. Data that are too sparse give fits that say so.
 
     `brief` keeps only the estimates, for simulation studies. `progress` is given a line of text
     now and then during long fits. Results do not depend on `threads`.
     """
     if model.like:
         raise StopoverError(f"Model '{name}': resolve 'like' with Model.with_structure_of first.")
-    check_season(season, model)
-    fit = Fit(name, model, season.group, season.label, sample_size=season.detections)
-    if reason := _obstacle(season, model):
-        fit.warnings.append(reason)
-        return fit
+    check_terms(seasons, model)
+    strata = [[season.group, season.label] for season in seasons] if model.across else []
+    fits = [
+        Fit(name, model, s.group, s.label, sample_size=s.detections, strata=strata) for s in seasons
+    ]
+    if reason := sparse_data.obstacle(seasons, model):
+        return [replace(fit, warnings=[reason]) for fit in fits]
     if model.uses_nuts:
         import_nutpie()  # before the clock starts, as it takes longer than a small fit
     started = time.process_time()
-    bound = bind(season, model)
-    share, share_warnings = fit_share(season, model)
+    joint = bind_together(seasons, model)
+    shares, share_warnings = map(list, zip(*(fit_share(s, model) for s in seasons), strict=True))
     if model.method == "ml":
-        mode = fit_ml(fit, bound, share, np.random.default_rng(derive_seed(seed, "ml")), brief)
+        mode = fit_ml(fits, joint, shares, np.random.default_rng(derive_seed(seed, "ml")), brief)
     else:
         mode = fit_bayes(
-            fit, bound, share, seed=seed, threads=threads, brief=brief, progress=progress
+            fits, joint, shares, seed=seed, threads=threads, brief=brief, progress=progress
         )
-    if not mode.grid_resolved:
-        fit.converged = fit.usable = False
-        fit.warnings.append(
-            "The fit did not converge: condition changes too little between captures, against its "
-            "range, for the finest grid. Check the measurements for outliers and copied values."
-        )
-    _report_sparseness(fit, season)
-    fit.warnings += share_warnings
-    if share and not brief:
-        fit.warnings += share.dispersion_warnings(np.random.default_rng(derive_seed(0, "scans")))
-    fit.notes = bound.notes + fit.notes
-    if season.has_counts:
-        fit.notes.append("Counts share birds with each other, so intervals may be too narrow.")
-    fit.cpu_seconds = time.process_time() - started
-    return fit
-
-
-def _obstacle(season: Season, model: Model) -> str | None:
-    if cause := sparseness(season, model.closed):
-        return f"Too sparse to fit: {cause}"
-    if model.condition:
-        values = condition_values(season, model.condition)
-        twice = np.isfinite(values).sum(axis=1) > 1
-        if (birds := int(season.frequency[twice].sum())) < _FEW_RETURNS:
-            return (
-                f"Too sparse to fit: {model.condition.value} was measured twice in {birds} birds."
+    _report_grids(fits, mode)
+    sparse_data.report_whole(fits, seasons)
+    whole_usable = bool(strata) and all(fit.usable for fit in fits)
+    for fit, bound, share, warnings in zip(fits, joint.bounds, shares, share_warnings, strict=True):
+        fit.whole_usable = whole_usable
+        if model.across:
+            sparse_data.report_stratum(fit, bound.season)
+        fit.warnings += warnings
+        if share and not brief:
+            fit.warnings += share.dispersion_warnings(
+                np.random.default_rng(derive_seed(0, "scans"))
             )
-        if np.nanmin(values) == np.nanmax(values):
-            return f"Not fitted: {model.condition.value} is the same in every measurement."
-    fewest, most = size_range(season, model)
-    if most <= fewest:
-        return f"Not fitted: size is bounded at {most:,.0f}, but the data show {fewest:,.0f} birds."
-    return None
+        fit.notes = [*bound.notes, *fit.notes, *_routine_notes(bound.season, model)]
+    if model.across and not brief:
+        mark_shared(fits, joint, mode.classes)
+        add_totals(fits, seasons)
+    for fit in fits:
+        fit.cpu_seconds = (time.process_time() - started) / len(fits)
+    return fits
 
 
-def _report_sparseness(fit: Fit, season: Season) -> None:
-    returns = birds_seen_again(season)
-    enough = _FEW_RETURNS if season.has_counts else max(_FEW_RETURNS, season.birds_seen / 10)
-    if returns >= enough or not fit.tables:
-        return
-    size = fit.tables["estimates"].iloc[0]
-    few = f"only {returns} of {season.birds_seen} birds were recorded more than once"
-    if size["upper"] < min(_VAGUE * size["lower"], 0.9 * size_range(season, fit.model)[1]):
-        fit.warnings.append(f"The data are sparse, so the estimates rest on little: {few}.")
-    else:
-        fit.usable = False
-        fit.warnings.append(f"Too sparse to identify size: {few}.")
+def _report_grids(fits: list[Fit], mode: Mode) -> None:
+    causes = [
+        "condition changes too little between captures, against its range, for the finest grid. "
+        "Check the measurements for outliers and copied values."
+    ] * (not mode.grid_resolved)
+    causes += [
+        "birds differ too much for (1 | bird) to be summed out exactly. Try two classes instead."
+    ] * (not mode.nodes_resolved)
+    for fit in fits if causes else ():
+        fit.converged = fit.usable = False
+        fit.warnings += [f"The fit did not converge: {cause}" for cause in causes]
+
+
+def _routine_notes(season: Season, model: Model) -> list[str]:
+    notes, entry = [], model.formulas.get("entry")
+    has_first = entry and "first" in entry.fixed_variables and is_built_in("first", season)
+    if entry and not (model.daily_entry or has_first):
+        notes.append(
+            "The entry formula lacks 'first', so it allows for no birds that were there before "
+            "the first occasion. MARK always does: its pent(~1) is 'entry: ~first'."
+        )
+    if season.has_counts:
+        notes.append("Counts share birds with each other, so intervals may be too narrow.")
+    return notes
 
 
 def warm_up(models: Iterable[Model] | None = None) -> None:
@@ -120,22 +124,25 @@ def warm_up(models: Iterable[Model] | None = None) -> None:
         counts=np.full(4, np.nan),
         measurements={"mass": rng.normal(size=histories.shape)},
     )
-    needs = {("bayes", True, True), ("ml", False, False)}
+    needs = {("bayes", True, True, False), ("ml", False, False, True)}
     if models is not None:
         needs = {
             (
-                model.method,
-                model.condition is not None,
-                model.method == "bayes" and not model.uses_nuts,
+                m.method,
+                m.condition is not None,
+                m.method == "bayes" and not m.uses_nuts,
+                bool(m.across),
             )
-            for model in models
+            for m in models
         }
-    for method, measured, jumps in sorted(needs):
+    for method, measured, jumps, is_joint in sorted(needs):
         model = Model(
             method="bayes" if method == "bayes" else "ml",
+            across=("seasons",) * is_joint,
+            detection="~(1 | season)" if is_joint else "~1",
             entry=Waves(waves="auto") if jumps else "~time",
             condition=Condition(value="mass") if measured else None,
             draws=20,
             chains=3,
         )
-        fit_model(toy, model)
+        fit_strata([toy, replace(toy, label="2")][: 1 + is_joint], model)

@@ -8,8 +8,7 @@ from scipy.special import betaln, digamma, expit, log_expit, logit
 from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.config.priors import parse_prior
-from stopover_core.inference.modes import covariance_of
-from stopover_core.inference.optimise import Optimum, maximise
+from stopover_core.inference.optimise import Optimum, covariance_of, maximise
 from stopover_core.season import Season
 
 _TREND_SD = 2.5  # prior, in logits per standard deviation of the date

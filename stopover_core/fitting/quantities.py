@@ -10,8 +10,8 @@ from scipy.special import expit
 
 from stopover_core.array_types import Floats
 from stopover_core.kernels.grid import transitions
-from stopover_core.model.binding import Bound
-from stopover_core.model.columns import covariate
+from stopover_core.model.bound import Bound
+from stopover_core.model.factors import covariate
 from stopover_core.model.parameters import ConditionProcess, Parameters
 from stopover_core.model.survey import Survey
 from stopover_core.season import Season
@@ -38,21 +38,19 @@ class Stack:
         return self.share.shape[1]
 
 
-def essentials(survey: Survey) -> tuple[Floats, ...]:
-    """The survey's row of a Stack, without the kernel's large tables."""
+def essentials(survey: Survey, nodes: int) -> tuple[Floats, ...]:
+    """The survey's row of a Stack, without the kernel's large tables or a class's `nodes`."""
     rates, effect, flow = survey.rates, np.zeros(0), np.zeros(0)
     if len(rates.drift.grid):
-        effect, flow = rates.retention[:, :-1].mean(axis=1), _condition_flow(survey)
-    return (
-        survey.values,
-        rates.entry,
-        rates.share,
-        survey.retention,
-        rates.seen,
-        survey.present,
-        effect,
-        flow,
-    )
+        staying = rates.retention[::nodes, : max(len(rates.entry) - 1, 1)]
+        effect, flow = staying.mean(axis=1), _condition_flow(survey)
+    share, daily = rates.share, (survey.retention, rates.seen, survey.present)
+    if nodes > 1:
+        by_node = share.reshape(-1, nodes, 1)
+        share = by_node.sum(axis=(1, 2))
+        weight = by_node / np.maximum(share[:, None, None], 1e-300)
+        daily = tuple((weight * each.reshape(len(share), nodes, -1)).sum(axis=1) for each in daily)  # type: ignore[assignment]
+    return survey.values, rates.entry, share, *daily, effect, flow
 
 
 def stacked(rows: list[tuple[Floats, ...]]) -> Stack:
@@ -98,7 +96,7 @@ def scalars(bound: Bound, stack: Stack) -> dict[Key, Floats]:
             "variance": (spread * sd) ** 2,
             "start_variance": (spread * start_sd) ** 2,
             "arrival": centre + spread * (mean if design.season_start else arrival),
-            "gain": spread * gained / (staying @ lengths[:-1]),
+            "gain": spread * gained / np.maximum(staying @ lengths[:-1], 1e-300),
             "departure": centre + spread * on_leaving,
         }
         result |= {(f"condition_{name}", 0): value for name, value in process.items()}
@@ -146,9 +144,9 @@ def curves(bound: Bound, stack: Stack) -> dict[CurveKey, tuple[Floats, Floats]]:
     result = {}
     for spline in bound.splines:
         frame = bound.frames[spline.part]
-        x = covariate(bound.season, spline.term[2:-1])
+        x = covariate(frame, spline.term[2:-1])
         x, at = np.unique(x[frame.applies], return_index=True)
-        own = [c for c in bound.columns if (c.part, c.spline) == (spline.part, spline.term)]
+        own = [c for c in bound.columns if (c.part, c.penalty) == spline.key]
         basis = np.array([column.values[frame.applies, 0][at] for column in own])
         result["spline", spline.part, spline.term, 0] = (
             x,
@@ -156,8 +154,7 @@ def curves(bound: Bound, stack: Stack) -> dict[CurveKey, tuple[Floats, Floats]]:
         )
     if bound.units:
         centre, spread = bound.units
-        leanest, fattest = np.nanquantile(bound.target.data.records.measured, [0.005, 0.995])
-        z = np.linspace(leanest, fattest, 40)
+        z = np.linspace(bound.usual_condition[0], bound.usual_condition[1], 40)
         leaving = expit(-stack.condition_effect[..., :1] - stack.condition_effect[..., 1:] * z)
         if bound.by_class("retention") and bound.model.classes != "auto":
             by_class = {g + 1: leaving[:, g] for g in range(stack.classes)}
@@ -165,8 +162,7 @@ def curves(bound: Bound, stack: Stack) -> dict[CurveKey, tuple[Floats, Floats]]:
             by_class = {0: (leaving * stack.share[..., None]).sum(axis=1)}
         for g, height in by_class.items():
             result["departure", "retention", "condition", g] = centre + spread * z, height
-        season, process = bound.season, scalars(bound, stack)
-        days = np.linspace(0, (season.days[season.last] - season.days[season.first]).max(), 40)
+        process, days = scalars(bound, stack), np.linspace(0, bound.longest_record, 40)
         mean, arrival, rate = (
             process[f"condition_{name}", 0][:, None] for name in ("mean", "arrival", "rate")
         )
@@ -209,10 +205,12 @@ def observed_stays(bound: Bound, membership: Floats) -> Floats:
     """(G,): mean days from first to last record, both included, given `membership` (H, G)."""
     records, season = bound.target.data.records, bound.season
     days = (season.days + season.lengths)[records.last] - season.days[records.first]
+    membership = bound.of_classes(membership)
     return days @ membership / np.maximum(membership.sum(axis=0), 1e-300)
 
 
 def natural(bound: Bound, survey: Survey, size: float) -> Parameters:
+    """With (1 | bird), its classes are the kernel's."""
     rates, process = survey.rates, None
     logit = rates.retention
     if bound.units and bound.model.condition:

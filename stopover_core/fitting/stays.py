@@ -3,7 +3,7 @@
 import numpy as np
 
 from stopover_core.kernels.latent import Birds, draw_birds, draw_birds_with_condition
-from stopover_core.model.binding import Bound
+from stopover_core.model.bound import Bound
 from stopover_core.model.layout import SIZE_FLAT, SIZE_FREE
 from stopover_core.model.survey import Survey
 

@@ -6,25 +6,40 @@ from typing import NamedTuple
 import numpy as np
 
 from stopover_core.array_types import Floats
+from stopover_core.inference.arrow import Arrow, Solved
 from stopover_core.inference.modes import Mode
-from stopover_core.model.layout import HIGH, LOW, SIZE_FLAT, SIZE_FREE, SIZE_RECIPROCAL, SQUARES
+from stopover_core.model.bound import Bound
+from stopover_core.model.layout import (
+    BORROWED,
+    HIGH,
+    LOW,
+    SIZE_FLAT,
+    SIZE_FREE,
+    SIZE_RECIPROCAL,
+    SQUARES,
+)
 from stopover_core.model.prior_rows import UNBOUNDED_SIZE
 from stopover_core.model.records import to_records
-from stopover_core.model.starts import starting_point
+from stopover_core.model.starts import joint_start
 from stopover_core.season import Season
+
+_NOTHING = 1e-7  # of a projection's eigenvalues, which are 1 or 0 but for rounding
 
 
 def free_parameters(mode: Mode) -> int:
     """The point's length, less the directions that move nothing by construction."""
-    layout, design, _ = mode.bound.target
-    fixed = int((layout.table[:, LOW] == layout.table[:, HIGH]).sum())
-    totals = 1 + bool(mode.bound.model.waves) + (design.entry_kind == SQUARES)
-    return len(mode.best.point) - fixed - totals - int(layout.centred.sum())
+    layout = mode.joint.bounds[0].target.layout
+    idle = 1 + int(layout.centred.sum())
+    for bound in mode.joint.bounds:
+        table = bound.target.layout.table
+        idle += int(((table[:, LOW] == table[:, HIGH]) & (table[:, BORROWED] == 0)).sum())
+        idle += bool(bound.model.waves) + (bound.target.design.entry_kind == SQUARES)
+    return len(mode.best.point) - idle
 
 
 class Identified(NamedTuple):
     parameters: int
-    size: bool
+    sizes: list[bool]  # of each stratum
 
 
 def identify(mode: Mode, rng: np.random.Generator) -> Identified:
@@ -33,10 +48,31 @@ def identify(mode: Mode, rng: np.random.Generator) -> Identified:
     The Hessian cannot tell: its rank falls when an estimate lands on a boundary, and a ridge of
     sizes has a faint slope that carries the estimate to one of its ends.
     """
-    bound, classes = mode.bound, mode.classes
-    season, waves = bound.season, len(bound.wave_blocks(mode.best.point, classes))
-    point = starting_point(bound, classes, waves, rng)
+    joint, classes = mode.joint, mode.classes
+    point = joint_start(joint, classes, int(joint.model.waves), rng)
     point += rng.normal(0, 0.15, len(point))
+    spans = [_span(b, joint.local(point, s), classes, rng) for s, b in enumerate(joint.bounds)]
+    # Sums of these projections span what the strata's scores do together.
+    known = [axes.T @ axes for axes, _ in spans]
+    rank = len(spans[0][0])
+    if not joint.is_alone:
+        solved = Solved(Arrow(known, joint.places), _NOTHING / 100)
+        blocks = (solved.schur, *(block.information for block in solved.blocks))
+        rank = sum(int((np.linalg.eigvalsh(block) > _NOTHING).sum()) for block in blocks)
+        known = [own + solved.from_others(s)[0] for s, own in enumerate(known)]
+    sizes = []
+    for own, (_, towards_size) in zip(known, spans, strict=True):
+        weight, axes = np.linalg.eigh(own)
+        beyond = np.linalg.norm(towards_size @ axes[:, weight < _NOTHING])
+        sizes.append(bool(beyond <= 1e-3 * np.linalg.norm(towards_size)))
+    return Identified(rank + sum(not bound.season.has_counts for bound in joint.bounds), sizes)
+
+
+def _span(
+    bound: Bound, point: Floats, classes: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Axes (·, P) of the directions that one stratum's data can tell, and the direction of size."""
+    season = bound.season
     possible = _possible_histories(season, 3 * len(point), bound.model.closed, rng)
     measured = rng.normal(size=possible.histories.shape) if bound.units else None
     rows = np.arange(len(possible.histories))
@@ -66,15 +102,10 @@ def identify(mode: Mode, rng: np.random.Generator) -> Identified:
             for _ in range(len(point) + 20)
         ]
     )
-    penalised = [np.eye(len(point))[spline.weights] for spline in bound.splines]
+    penalised = [np.eye(len(point))[penalty.weights] for penalty in bound.penalties]
     scores = np.vstack([np.nan_to_num(scores - scores.mean(axis=0)), *penalised])
     _, singular, axes = np.linalg.svd(scores, full_matrices=False)
-    spanned = singular > 1e-10 * singular[0]
-    beyond = np.linalg.norm(axes[~spanned] @ towards_size)
-    return Identified(
-        int(spanned.sum()) + (not season.has_counts),
-        bool(beyond <= 1e-3 * np.linalg.norm(towards_size)),
-    )
+    return axes[singular > 1e-10 * max(singular[0], 1.0)], towards_size
 
 
 def _possible_histories(

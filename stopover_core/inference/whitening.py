@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stopover_core.array_types import Floats, Integers
+from stopover_core.inference.arrow import Solved
 from stopover_core.kernels.compiling import compiled
 from stopover_core.model.transform import shares
 
@@ -72,3 +73,37 @@ def whitening(mode: Floats, factor: Floats, levels: Integers, layout: Integers) 
     return Whitening(
         centre, np.ascontiguousarray(np.linalg.solve(shear, factor.T).T), levels, layout
     )
+
+
+class ByStratum:
+    """The same for a joint fit: the border first, and then each stratum's block given it."""
+
+    def __init__(
+        self, solved: Solved, border: Floats, roots: list[Floats], centre: Floats, stretch: Floats
+    ) -> None:
+        self.border, self.root, self.centre, self.stretch = solved.border, border, centre, stretch
+        # Blocks are padded to one shape, with a spare last coordinate, so that one call does all.
+        inputs, outputs = max(map(len, solved.places)), max(map(len, roots))
+        self.sources = np.full((len(roots), inputs), len(centre))
+        self.targets = np.full((len(roots), outputs), len(centre))
+        self.factors = np.zeros((len(roots), inputs, outputs))
+        for s, (place, block) in enumerate(zip(solved.places, solved.blocks, strict=True)):
+            own = place[block.own]
+            self.sources[s, : len(place)] = [*own, *place[~block.own]]
+            self.targets[s, : len(own)] = own
+            self.factors[s, : len(place), : len(own)] = np.vstack([roots[s], block.response.T])
+
+    def to_point(self, z: Floats) -> Floats:
+        moved = np.append(z, 0.0)
+        moved[self.border] = z[self.border] @ self.root
+        moved[self.targets] = (moved[self.sources][:, None] @ self.factors)[:, 0]
+        return self.centre + self.stretch * moved[:-1]
+
+    def to_slope(self, gradient: Floats) -> Floats:
+        pull = np.append(gradient * self.stretch, 0.0)
+        passed = self.factors @ pull[self.targets][..., None]
+        slope: Floats = np.bincount(self.sources.ravel(), passed.ravel(), len(pull))[:-1].astype(
+            float
+        )
+        slope[self.border] = self.root @ (slope[self.border] + pull[self.border])
+        return slope

@@ -9,8 +9,10 @@ from stopover_core.study.paths import OUTPUTS
 _BATCH_COST = 1000  # in simple ML fits: enough work to outweigh starting the job
 
 
-def batch_size(simulation: Simulation, models: list[Model]) -> int:
-    variants = sum(len(scenario.variants) for scenario in simulation.scenarios.values()) or 1
+def batch_size(simulation: Simulation, models: list[Model], seasons: int = 1) -> int:
+    variants = (
+        sum(v.seasons for s in simulation.scenarios.values() for *_, v in s.variants) or seasons
+    )
     return max(1, _BATCH_COST // (variants * sum(map(_cost, models))))
 
 
@@ -34,4 +36,4 @@ def batches(stem: str, replicates: int, size: int) -> dict[str, range]:
 
 def _cost(model: Model) -> int:
     cost = 100 if model.method == "bayes" else 1 if model.classes == 1 else 3
-    return cost * (30 if model.condition or model.jumps else 1)
+    return cost * (30 if model.condition or model.jumps else 5 if model.has_random else 1)

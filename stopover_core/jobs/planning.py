@@ -1,6 +1,7 @@
 """From a study's settings to its jobs, each named by a hash of just what it depends on."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +12,9 @@ from stopover_core.jobs.batches import batch_size, batches
 from stopover_core.jobs.intake import Intake, StoredSeason
 from stopover_core.jobs.request import Request
 from stopover_core.naming import file_name
+from stopover_core.season import together
 from stopover_core.seeds import derive_seed
 from stopover_core.study.keys import fit_key, key_of, script_key, versions
-from stopover_core.study.paths import FITTING
 from stopover_core.study.plan import Job, Plan, fit_folder, listed_fits
 from stopover_core.study.seasons import digest_for
 
@@ -34,34 +35,47 @@ def plan_study(request: Request, study: Study, intake: Intake) -> Plan:
         key=request.key,
     )
     planner = _Planner(study, plan)
-    fits = [planner.add_season(season) for season in intake.seasons]
+    for name, model in planner.models.items():
+        for members in together(intake.seasons, model.across) if model.across else ():
+            planner.add_fits("fit_joint", members, [name], {})
+    for season in intake.seasons:
+        planner.add_season(season)
     for name, simulation in study.simulations.items():
-        if simulation.truth is None:
-            planner.add_batches(name, simulation)
-        else:
-            for season, own in zip(intake.seasons, fits, strict=True):
-                planner.add_batches(name, simulation, (season, own[simulation.truth]))
+        across = {kind for model in simulation.fit for kind in planner.models[model].across}
+        for members in together(intake.seasons, across) if simulation.truth else [[]]:
+            planner.add_batches(name, simulation, members)
     return plan
 
 
-def seasons_to_fit(plan: Plan, intake: Intake) -> list[StoredSeason]:
-    """The seasons that lack a stored fit of some model."""
-    lacking = set()
-    for rule in FITTING:
-        for (name, job), output in zip(plan.jobs[rule].items(), plan.outputs(rule), strict=True):
+def seasons_to_fit(plan: Plan, intake: Intake, rules: Iterable[str]) -> list[StoredSeason]:
+    """The seasons that lack a stored fit of some model of these rules."""
+    names, lacking = {season.path: season.name for season in intake.seasons}, set()
+    for rule in rules:
+        for job, output in zip(plan.jobs[rule].values(), plan.outputs(rule), strict=True):
             if Path(output).exists():
                 folders = [folder for _, folder in listed_fits([output])]
             else:  # `like: best` is not resolved yet, so it counts as new
-                data, keys = name.partition(".")[0], job.settings["keys"]
-                folders = [fit_folder(data, model, key) for model, key in keys.items()]
+                folders = [
+                    fit_folder(names[path], model, key)
+                    for path in job.inputs["season"]
+                    for model, key in job.settings["keys"].items()
+                ]
             if not all(folder.exists() for folder in folders):
                 lacking.update(job.inputs["season"])
     return [season for season in intake.seasons if season.path in lacking]
 
 
+def _name_of(seasons: list[StoredSeason]) -> str:
+    """Of a job on these seasons."""
+    if len(seasons) == 1:
+        return seasons[0].name
+    groups, labels = {s.group for s in seasons}, {s.label for s in seasons}
+    return file_name(*(labels if len(labels) == 1 else groups if len(groups) == 1 else ["all"]))
+
+
 def _is_slow(model: Model) -> bool:
     """Whether a fit takes minutes, so that it gets a job of its own and a thread per chain."""
-    return model.method == "bayes" and (model.jumps or model.condition is not None)
+    return model.method == "bayes" and bool(model.jumps or model.condition or model.across)
 
 
 class _Planner:
@@ -69,35 +83,32 @@ class _Planner:
         self.study, self.plan = study, plan
         self.models = study.resolved_models
         self.settings = {name: model.model_dump(mode="json") for name, model in self.models.items()}
-        self.ml = [name for name, model in self.models.items() if model.method == "ml"]
+        self.alone = [name for name, model in self.models.items() if not model.across]
+        self.ml = [name for name in self.alone if self.models[name].method == "ml"]
+        self.fits: dict[str, dict[str, _PlannedFit]] = defaultdict(dict)  # by season, then model
 
-    def add_season(self, season: StoredSeason) -> dict[str, _PlannedFit]:
+    def add_season(self, season: StoredSeason) -> None:
         seed = derive_seed(self.study.seed, season.group, season.label, "gof")
         name = f"{season.name}.{key_of(season.parts['records'], seed, script_key('check_fit'))}"
         gof = self.plan.add("check_fit", name, Job({"season": [season.path]}, {"seed": seed}))
 
-        fits = self._add_fits("fit_ml", season, self.ml, {})
+        fits = self.fits[season.name]
+        self.add_fits("fit_ml", [season], self.ml, {})
         ranking = {
-            "candidates": sorted({fit.listed_in for fit in fits.values()}),
+            "candidates": sorted({fits[name].listed_in for name in self.ml}),
             "gof": [gof] if self.study.selection == "qaicc" else [],
         }
         for names in self._bayesian_jobs():
             chooses = any(self.models[name].like for name in names)
-            fits |= self._add_fits("fit_bayes", season, names, ranking if chooses else {})
+            self.add_fits("fit_bayes", [season], names, ranking if chooses else {})
 
         listings = sorted({fit.listed_in for fit in fits.values()})
         inputs = {"season": [season.path], "fits": listings, "gof": ranking["gof"]}
         settings = {"models": list(self.models)}
         key = key_of(inputs, settings, script_key("draw_season"), versions()["matplotlib"])
         self.plan.add("draw_season", f"{season.name}.{key}", Job(inputs, settings))
-        return fits
 
-    def add_batches(
-        self,
-        name: str,
-        simulation: Simulation,
-        source: tuple[StoredSeason, _PlannedFit] | None = None,
-    ) -> None:
+    def add_batches(self, name: str, simulation: Simulation, seasons: list[StoredSeason]) -> None:
         settings = {
             "name": name,
             "simulation": simulation.model_dump(mode="json", exclude={"replicates"}),
@@ -105,15 +116,17 @@ class _Planner:
             "seed": self.study.seed,
         }
         stem, key, inputs = file_name(name), key_of(settings, script_key("simulate_batch")), {}
-        if source:
-            season, truth = source
-            stem = f"{stem}.{season.name}"
-            key = key_of(key, truth.key, [self._digest(season, model) for model in simulation.fit])
-            inputs = {"season": [season.path], "truth": [truth.listed_in]}
-            settings["truth"] = truth.listed_in
+        if simulation.truth:
+            truths = [self.fits[season.name][simulation.truth] for season in seasons]
+            digests = [
+                self._digest(season, model) for season in seasons for model in simulation.fit
+            ]
+            stem, key = f"{stem}.{_name_of(seasons)}", key_of(key, [t.key for t in truths], digests)
+            settings["truth"] = listings = sorted({truth.listed_in for truth in truths})
+            inputs = {"season": [season.path for season in seasons], "truth": listings}
         models = [self.models[model] for model in simulation.fit]
         slow = any(map(_is_slow, models))
-        size = batch_size(simulation, models)
+        size = batch_size(simulation, models, max(len(seasons), 1))
         for job, span in batches(f"{stem}.{key}", simulation.replicates, size).items():
             replicates = {"replicates": [span.start, span.stop]}
             self.plan.add("simulate_batch", job, Job(inputs, settings | replicates, slow=slow))
@@ -123,7 +136,7 @@ class _Planner:
 
     def _bayesian_jobs(self) -> Iterator[list[str]]:
         """Quick fits share a job, because starting Python takes longer than they do."""
-        names = [name for name in self.models if name not in self.ml]
+        names = [name for name in self.alone if name not in self.ml]
         yield [name for name in names if not self._takes_minutes(name)]
         yield from ([name] for name in names if self._takes_minutes(name))
 
@@ -132,14 +145,18 @@ class _Planner:
             return all(self.models[candidate].condition for candidate in self.ml)
         return _is_slow(self.models[name])
 
-    def _add_fits(
-        self, rule: str, season: StoredSeason, names: list[str], ranking: dict[str, list[str]]
-    ) -> dict[str, _PlannedFit]:
+    def add_fits(
+        self,
+        rule: str,
+        seasons: list[StoredSeason],
+        names: list[str],
+        ranking: dict[str, list[str]],
+    ) -> None:
         if not names:
-            return {}
+            return
         seed = self.study.seed
         own = {
-            name: fit_key(name, self.settings[name], self._digest(season, name), seed)
+            name: fit_key(name, self.settings[name], [self._digest(s, name) for s in seasons], seed)
             for name in names
         }
         keys = {name: key_of(own[name], self.models[name].like and ranking) for name in names}
@@ -150,6 +167,8 @@ class _Planner:
         }
         slow = self._takes_minutes(names[0])
         threads = self.models[names[0]].chains if slow else 1
-        job = Job({"season": [season.path], **ranking}, settings, threads, slow)
-        output = self.plan.add(rule, f"{season.name}.{key_of(sorted(keys.values()))}", job)
-        return {name: _PlannedFit(key, output) for name, key in keys.items()}
+        inputs = {"season": [season.path for season in seasons], **ranking}
+        job = Job(inputs, settings, threads, slow or len(seasons) > 1)
+        output = self.plan.add(rule, f"{_name_of(seasons)}.{key_of(sorted(keys.values()))}", job)
+        for season in seasons:
+            self.fits[season.name] |= {name: _PlannedFit(key, output) for name, key in keys.items()}

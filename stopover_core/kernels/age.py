@@ -39,7 +39,9 @@ def forward(records: Records, rates: Rates) -> Head:
             days = records.lengths[t]
             rate = over_interval(logit[g, t, 0], days)
             for b in range(t + 1):
-                if by_age:
+                if g and logit[g, t, b * by_age] == logit[g - 1, t, b * by_age]:
+                    rate = stay[g - 1, t, b], leave[g - 1, t, b], fade[g - 1, t, b]
+                elif by_age:
                     rate = over_interval(logit[g, t, b], days)
                 stay[g, t, b], leave[g, t, b], fade[g, t, b] = rate
                 waiting[g, t + 1, b] = waiting[g, t, b] * unrecorded * rate[0]

@@ -1,153 +1,192 @@
-"""Binding a model to a season: the step from settings and data to a compiled log-density."""
+"""Binding a model to seasons: the step from settings and data to a compiled log-density."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from stopover_core.array_types import Floats, Integers
-from stopover_core.config.models import Model, Waves
+from stopover_core.config.models import PARTS, Model, Waves
 from stopover_core.config.priors import parse_prior
 from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Records
 from stopover_core.model import layout as kinds
 from stopover_core.model import prior_rows
-from stopover_core.model.columns import Column, Frame, build_columns, standardise
+from stopover_core.model.bound import Bound, Penalty
+from stopover_core.model.columns import Column, build_columns, standardise
 from stopover_core.model.condition_grid import first_grid
-from stopover_core.model.density import log_density, pin
+from stopover_core.model.factors import Frame
 from stopover_core.model.frames import build_frames
+from stopover_core.model.joint import Joint
 from stopover_core.model.layout import WAVE_BLOCK, Data, Design, Layout, Linear, Target
-from stopover_core.model.records import Units, condition_values, distinct_records, units_of
-from stopover_core.model.survey import Survey, survey
-from stopover_core.model.transform import constrain
-from stopover_core.season import Season
+from stopover_core.model.records import (
+    Units,
+    condition_values,
+    distinct_records,
+    removal_rates,
+    units_of,
+)
+from stopover_core.season import Season, year_of
+
+FEWEST_NODES = 5
 
 
-@dataclass(frozen=True)
-class Spline:
-    part: str
-    term: str
-    sd: int  # the index of its weights' standard deviation
-    weights: slice
-
-
-@dataclass(eq=False)
-class Bound:
-    """One model on one season. Points are laid out as `layout` describes."""
-
+@dataclass
+class _Stratum:
     season: Season
-    model: Model
-    target: Target
-    frames: dict[str, Frame]
-    columns: list[Column]
-    splines: list[Spline]
+    records: Records
     history_of_row: Integers
-    units: Units | None
+    frames: dict[str, Frame]
     notes: list[str]
-    pinned: list[Target] = field(init=False)
+    columns: list[Column] = field(default_factory=list)
 
-    def __post_init__(self) -> None:
-        self.pinned = pin(self.target)
 
-    def log_density(self, point: Floats, classes: int) -> tuple[float, Floats]:
-        return log_density(self.pinned, point, classes)
+@dataclass
+class _Common:
+    """What all strata have alike, and the coordinates that they have taken so far."""
 
-    def survey(self, point: Floats, classes: int) -> Survey:
-        return survey(self.pinned, point, classes)
-
-    def values(self, point: Floats, classes: int) -> Floats:
-        return constrain(self.target.layout, point, classes).values
-
-    def class_blocks(self, point: Floats, classes: int) -> Floats:
-        """A view (…, class, column) of a point or its values."""
-        shared, block = self.target.layout.shared, self.target.layout.class_block
-        return point[..., shared : shared + classes * block].reshape(
-            *point.shape[:-1], classes, block
-        )
-
-    def wave_blocks(self, point: Floats, classes: int) -> Floats:
-        """A view (…, wave, log weight or mean or sd) of a point or its values."""
-        waves = point[..., self.target.layout.shared + classes * self.target.layout.class_block :]
-        return waves.reshape(*point.shape[:-1], waves.shape[-1] // WAVE_BLOCK, WAVE_BLOCK)
-
-    def by_class(self, part: str) -> bool:
-        return any(column.per_class for column in self.columns if column.part == part)
-
-    def is_constant(self, part: str) -> bool:
-        """Whether the part applies and is the same on all occasions, within a class."""
-        return part in self.frames and self.model.formulas[part].variables <= {"mixture"}
-
-    def with_data(self, **changes: object) -> "Bound":
-        data = self.target.data._replace(**changes)  # type: ignore[arg-type]
-        return replace(self, target=self.target._replace(data=data))
-
-    def with_grid(self, grid: Floats) -> "Bound":
-        design = self.target.design._replace(grid=grid)
-        return replace(self, target=self.target._replace(design=design))
-
-    def with_smoothing(self, rows: list[prior_rows.Row], evidence: Floats | None = None) -> "Bound":
-        """With these table rows for the splines' sds, and each weight's PRECISION and PULL."""
-        table = self.target.layout.table.copy()
-        for spline, row in zip(self.splines, rows, strict=True):
-            table[spline.sd] = row
-            if evidence is not None:
-                table[spline.weights, kinds.PRECISION :] = evidence[spline.weights]
-        layout = self.target.layout._replace(table=table)
-        return replace(self, target=self.target._replace(layout=layout))
+    model: Model
+    units: Units | None
+    grid: Floats
+    usual_condition: Floats
+    longest_record: float
+    class_columns: list[Column]  # one of each
+    class_order: Floats
+    places: dict[Hashable, int] = field(default_factory=dict)
 
 
 def bind(season: Season, model: Model) -> Bound:
-    """Splines start with their smoothing fixed; `inference.modes` settles it and the grid."""
-    measured = units = None
-    if model.condition:
-        measured = condition_values(season, model.condition)
-        units = units_of(season, measured)
-        measured = (measured - units.centre) / units.spread
-    records, history_of_row = distinct_records(season, measured)
-    frames, notes = build_frames(season, model, units)
-    columns = []
-    for part, formula in model.formulas.items():
-        if part in frames:
-            built = build_columns(formula, frames[part])
-            # A prior that the user gave is for the coefficients as written, intercept included.
-            standardise(built, frames[part], centre=getattr(model.priors, part) is None)
-            columns += built
+    return bind_together([season], model).bounds[0]
 
-    data = _data(season, model, records, units)
+
+def bind_together(seasons: Sequence[Season], model: Model) -> Joint:
+    """Penalties start with their sds fixed; `inference.settling` chooses them, and the grids."""
+    measured: list[Floats | None] = [None] * len(seasons)
+    units, grid, usual = None, np.zeros(0), np.zeros(0)
+    if model.condition:
+        values = [condition_values(season, model.condition) for season in seasons]
+        units = units_of(seasons, values)
+        measured = [(own - units.centre) / units.spread for own in values]
+    first_year = min(year_of(season.label) for season in seasons)
+    strata = [
+        _Stratum(
+            season, *distinct_records(season, own), *build_frames(season, model, units, first_year)
+        )
+        for season, own in zip(seasons, measured, strict=True)
+    ]
+    if units:
+        grid = first_grid([stratum.records for stratum in strata])
+        usual = np.nanquantile(np.concatenate([s.records.measured for s in strata]), [0.005, 0.995])
+    for part, formula in model.formulas.items():
+        if members := [stratum for stratum in strata if part in stratum.frames]:
+            frames = [stratum.frames[part] for stratum in members]
+            built = build_columns(formula, frames)
+            # A prior that the user gave is for the coefficients as written, intercept included.
+            standardise(built, frames, centre=getattr(model.priors, part) is None)
+            for stratum, columns in zip(members, built, strict=True):
+                stratum.columns += columns
+    longest = max((s.days[s.last] - s.days[s.first]).max() for s in seasons)
+    common = _Common(model, units, grid, usual, longest, *_class_block(strata))
+    bounds, places = zip(*(_bound(stratum, common) for stratum in strata), strict=True)
+    joint = Joint(list(bounds), list(places))
+    return joint.with_nodes(FEWEST_NODES) if joint.bird_sds else joint
+
+
+def _class_block(strata: list[_Stratum]) -> tuple[list[Column], Floats]:
+    """Give the classes' columns their places, and find the mean effects that order the classes."""
+    parts = ("resighting", "detection", "retention")
+    distinct: dict[Hashable, Column] = {}
+    effects, cells = [], np.zeros((len(parts), 1))
+    for stratum in strata:
+        constants = {part: frame.constant for part, frame in stratum.frames.items()}
+        cells[:, 0] += [constants[part].sum() if part in constants else 0 for part in parts]
+        for column in (column for column in stratum.columns if column.per_class):
+            first = distinct.setdefault(column.key, column)
+            column.index = first.index = first.index or len(distinct)
+            effect = (column.values * constants[column.part]).sum()
+            effects.append((parts.index(column.part), column.index, effect))
+    order = np.zeros((len(parts), len(distinct) + 1))
+    for part, index, effect in effects:
+        order[part, index] += effect
+    return list(distinct.values()), order / np.maximum(cells, 1)
+
+
+def _bound(stratum: _Stratum, common: _Common) -> tuple[Bound, Integers]:
+    """The stratum's own density, and the places of its coordinates in the joint point."""
+    season, model, units, columns = stratum.season, common.model, common.units, stratum.columns
+    own = season.group, season.label
+    data = _data(season, model, stratum.records, units)
     size_free = data.size_kind == kinds.SIZE_FREE
-    rows = [prior_rows.size_row(season, model) if size_free else prior_rows.fixed_row(1.0)]
+    size = prior_rows.size_row(season, model) if size_free else prior_rows.fixed_row(1.0)
+    rows: dict[Hashable, prior_rows.Row] = {("size", own): size}
     class_rows = [prior_rows.row()]
-    own, shared = ([c for c in columns if c.per_class == wanted] for wanted in (True, False))
-    for index, column in (*enumerate(own, 1), *enumerate(shared, 1)):
+    shared = [column for column in columns if not column.per_class]
+    for index, column in enumerate(shared, 1):
         column.index = index
-    for column in columns:
-        alike = [other for other in columns if other.part == column.part]
-        row = prior_rows.coefficient_row(column, alike, season, model)
-        (class_rows if column.per_class else rows).append(row)
-    splines = []
-    for part, term in dict.fromkeys((c.part, c.spline) for c in columns if c.role == "weight"):
-        at = [c.index for c in columns if (c.part, c.spline, c.role) == (part, term, "weight")]
-        splines.append(Spline(part, term, len(rows), slice(at[0], at[-1] + 1)))
-        rows.append(prior_rows.fixed_row(5.0))
-    design = _design(season, model, frames, columns, records, process=len(rows))
-    rows += prior_rows.process_rows(model, units) if units else []
+        if column.part == "entry" and model.daily_entry:  # free in every stratum
+            column.key = (*column.key, own)
+    by_part = {
+        part: [c for c in (*shared, *common.class_columns) if c.part == part] for part in PARTS
+    }
+    for column in (*shared, *common.class_columns):
+        row = prior_rows.coefficient_row(column, by_part[column.part], season, model)
+        if column.per_class:
+            class_rows.append(row)
+        else:
+            rows[column.key] = row
+    penalties = []
+    for part, term in dict.fromkeys((c.part, c.penalty) for c in shared if c.role == "weight"):
+        weights = [c for c in by_part[part] if (c.penalty, c.role) == (term, "weight")]
+        at = np.array([column.index for column in weights])
+        penalties.append(Penalty(part, term, len(rows), at, weights[0].scale))
+        rows["sd", part, term] = prior_rows.fixed_row(5.0 if penalties[-1].is_spline else 0.5)
+    bird_sds = {}
+    for part in (part for part in model.bird_effects if part in stratum.frames):
+        bird_sds[part] = len(rows)
+        rows["sd", part, "bird"] = prior_rows.spread_row(model, "bird")
+    design = _design(stratum, common, process=len(rows))
+    for i, row in enumerate(prior_rows.process_rows(model, units) if units else []):
+        rows["condition", i] = row
     wave_rows = prior_rows.wave_rows(season, model, design.wave_origin) if model.waves else []
+
+    classes, waves = (0 if count == "auto" else count for count in (model.classes, model.waves))
+    keys = [*rows, *(("class", i) for i in range(classes * len(class_rows)))]
+    keys += [("wave", own, i) for i in range(waves * WAVE_BLOCK)]
+    table = np.array([*rows.values(), *class_rows, *wave_rows], dtype=float)
+    table[: len(rows), kinds.BORROWED] = [key in common.places for key in rows]
+    table[len(rows) : len(rows) + len(class_rows), kinds.BORROWED] = bool(common.places)
+    places = np.array([common.places.setdefault(key, len(common.places)) for key in keys])
 
     priors, bayesian = model.priors, model.method == "bayes"
     daily_prior = priors.entry if design.entry_kind == kinds.DIRICHLET else None
     dirichlets = (daily_prior or "dirichlet(1)", priors.class_share, priors.wave_share)
-    spline_places = [(s.sd, s.weights.start, s.weights.stop) for s in splines]
+    ranges = [(each.sd, each.weights[0], each.weights[-1] + 1) for each in penalties]
     layout = Layout(
-        table=np.array(rows + class_rows + wave_rows, dtype=float),
+        table=table,
         shared=len(rows),
         class_block=len(class_rows),
-        centred=np.array([False, *(column.role == "offset" for column in own)]),
-        splines=np.array(spline_places, dtype=np.int64).reshape(-1, 3),
+        centred=np.array([False, *(c.role == "offset" for c in common.class_columns)]),
+        penalties=np.array(ranges, dtype=np.int64).reshape(-1, 3),
         bayesian=bayesian,
         concentration=np.array([parse_prior(text).first * bayesian for text in dirichlets]),
         entry_gauge=2 / math.sqrt(season.birds_seen),  # about as tight as the data are
     )
-    target = Target(layout, design, data)
-    return Bound(season, model, target, frames, columns, splines, history_of_row, units, notes)
+    bound = Bound(
+        season,
+        model,
+        Target(layout, design, data),
+        stratum.frames,
+        columns,
+        penalties,
+        bird_sds,
+        common.class_order,
+        stratum.history_of_row,
+        units,
+        common.usual_condition,
+        common.longest_record,
+        stratum.notes,
+    )
+    return bound, places
 
 
 def _data(season: Season, model: Model, records: Records, units: Units | None) -> Data:
@@ -158,6 +197,7 @@ def _data(season: Season, model: Model, records: Records, units: Units | None) -
     return Data(
         records,
         counts=np.array(season.counts, dtype=float),
+        losses=removal_rates(season) * season.recruiting,  # an ML fit adds the other days'
         size_kind=size_kind,
         size_max=float(math.floor(prior_rows.size_range(season, model)[1])),
         constant=unit_constant(records, units),
@@ -173,14 +213,14 @@ def unit_constant(records: Records, units: Units | None) -> float:
     return -math.log(units.spread) * float(birds[np.isfinite(records.measured)].sum())
 
 
-def _design(
-    season: Season,
-    model: Model,
-    frames: dict[str, Frame],
-    columns: list[Column],
-    records: Records,
-    process: int,
-) -> Design:
+def _design(stratum: _Stratum, common: _Common, process: int) -> Design:
+    season, frames, columns, records = (
+        stratum.season,
+        stratum.frames,
+        stratum.columns,
+        stratum.records,
+    )
+    model = common.model
     retention = frames.get("retention")
     kernel = CONDITION if model.condition else AGE if retention and retention.by_arrival else MARKOV
     intervals, interval_kind = np.unique(records.lengths, return_inverse=True)
@@ -191,16 +231,19 @@ def _design(
         entry_kind=_entry_kind(model),
         entry=_linear(columns, "entry"),
         retention=_linear(columns, "retention"),
-        retention_states=retention.states if retention else 1,
+        retention_states=retention.states if retention else 2 if common.units else 1,
         detection=_linear(columns, "detection", "resighting"),
         sampled=season.sampled,
         edges=edges,
         wave_origin=float(edges[0] - records.lengths[0]) if gamma else math.nan,
         process=process,
         season_start=model.condition is not None and model.condition.start == "season",
-        grid=first_grid(records) if model.condition else np.zeros(0),
+        grid=common.grid,
         intervals=intervals,
         interval_kind=interval_kind,
+        node_share=np.ones(1),
+        node_effect=np.zeros((1, season.occasions)),
+        node_sd=np.zeros(season.occasions, dtype=np.int64),
     )
 
 
@@ -223,8 +266,11 @@ def _linear(columns: list[Column], *parts: str) -> Linear:
     chosen = sorted((c for c in columns if c.part in parts), key=lambda column: column.per_class)
     if not chosen:
         return Linear(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0), 0)
-    dense = np.array([column.values.ravel() for column in chosen])
-    which, cells = np.nonzero(dense)
-    shared = int((which < sum(not column.per_class for column in chosen)).sum())
-    indices = np.array([column.index for column in chosen])
-    return Linear(cells.copy(), indices[which], dense[which, cells], shared)
+    cells = [np.flatnonzero(column.values) for column in chosen]
+    counts = list(map(len, cells))
+    values = [column.values.ravel()[own] for column, own in zip(chosen, cells, strict=True)]
+    shared = sum(
+        count for column, count in zip(chosen, counts, strict=True) if not column.per_class
+    )
+    indices = np.repeat([column.index for column in chosen], counts)
+    return Linear(np.concatenate(cells), indices, np.concatenate(values), shared)

@@ -1,24 +1,24 @@
-"""A formula's design matrix for one season, column by column.
+"""A formula's design matrices, column by column, for the strata that are fitted together.
 
-A part's cells are (occasion, state). Retention has a state per occasion of arrival if it holds
-`Age`, and two states, intercept and slope, if the model has a condition. Otherwise there is one.
+A stratum gets only the columns that it has a part in, so that work grows linearly with the strata.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
 from itertools import product
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from stopover_core.array_types import Flags, Floats, Integers
-from stopover_core.config.formulas import Factor, Formula
+from stopover_core.array_types import Floats
+from stopover_core.cleaning.terms import is_built_in, is_of_stratum
+from stopover_core.config.formulas import Factor, Formula, Random, Term
 from stopover_core.errors import StopoverError
-from stopover_core.model.records import Units
-from stopover_core.season import Season
+from stopover_core.model.factors import Frame, Piece, is_levels, level_pieces, numeric_cells
+from stopover_core.model.splines import thin_plate_basis
 
 # level: an intercept of some kind. offset: per class, and summing to zero over them.
-# contrast: a difference between levels. slope: of a number. weight: of a spline.
+# contrast: a difference between levels. slope: of a number. weight: of a spline or random effect.
 Role = Literal["level", "offset", "contrast", "slope", "weight"]
 
 
@@ -30,208 +30,225 @@ class Column:
     name: str
     role: Role
     values: Floats  # (T, states)
+    key: tuple[Any, ...]  # the same in all strata that share the coefficient
     per_class: bool = False
     centre: float = 0.0
     scale: float = 1.0
-    spline: str = ""  # the s() term that it belongs to
-    index: int = 0  # in the point, or in a class's block
+    penalty: str = ""  # the s() term or random effect that it belongs to
+    index: int = 0  # in the stratum's point, or in a class's block
 
 
-@dataclass(frozen=True)
-class Frame:
-    """Where a part of the model applies, and what its built-in variables mean there."""
-
-    part: str
-    season: Season
-    applies: Flags  # (T,)
-    time_level: Integers  # (T,): occasions with the same number share a level of `time`
-    by_arrival: bool = False
-    units: Units | None = None  # of condition
-
-    @property
-    def states(self) -> int:
-        return self.season.occasions if self.by_arrival else 2 if self.units else 1
-
-    @property
-    def constant(self) -> Floats:
-        """The column of an intercept."""
-        if self.by_arrival:
-            return np.tri(self.states) * self.applies[:, None]
-        return np.eye(1, self.states) * self.applies[:, None]
-
-
-def build_columns(formula: Formula, frame: Frame) -> list[Column]:
-    present = {frozenset(factor.text for factor in term) for term in formula.terms}
-    # A term of levels alone, such as `time`, takes the intercept's place.
-    has_levels = any(term <= {"time", "mixture"} for term in present)
-    constant = frame.constant
-    columns = []
-    if formula.intercept and not has_levels and frame.part != "entry":
-        columns.append(Column(frame.part, "Intercept", "level", constant))
-    has_constant = bool(columns) or has_levels or frame.part == "entry"
-
-    for term in formula.terms:
+def build_columns(formula: Formula, frames: list[Frame]) -> list[list[Column]]:
+    """Each stratum's columns."""
+    builder = _Builder(formula, frames)
+    if (
+        (formula.intercept or builder.lost_levels)
+        and not builder.has_levels
+        and builder.part != "entry"
+    ):
+        builder.add((), "level", [])
+    builder.has_constant |= any(builder.columns)
+    for term in builder.terms:
         if term[0].knots:
-            lines = ({term[0].variable}, {f"scale({term[0].variable})"})
-            linear_given = any(line in present for line in lines)
-            columns += _spline_columns(term[0], frame, has_constant, linear_given)
-            continue
-        texts = frozenset(factor.text for factor in term)
-        only_levels = texts <= {"time", "mixture"}
-        pieces = []
-        numeric = False
-        for factor in term:
-            if factor.variable == "mixture":
+            builder.add_spline(term[0])
+        else:
+            builder.add_fixed(term)
+    for effect in formula.random:
+        builder.add_random(effect)
+    return builder.columns
+
+
+def _texts(term: Term) -> frozenset[str]:
+    return frozenset(factor.text for factor in term)
+
+
+class _Builder:
+    def __init__(self, formula: Formula, frames: list[Frame]) -> None:
+        self.frames, self.part, self.season = frames, frames[0].part, frames[0].season
+        self.columns: list[list[Column]] = [[] for _ in frames]
+        self.terms = self._effective(formula.terms)
+        self.lost_levels = any(
+            not self._simplified(term) and all(is_levels(factor, frames[0]) for factor in term)
+            for term in formula.terms
+        )
+        self.present = set(map(_texts, self.terms))
+        # A term of such levels alone takes the intercept's place.
+        self.daily = {"time", "season"} if is_built_in("season", self.season) else {"time"}
+        self.has_levels = any(map(self._is_of_levels, self.terms))
+        self.has_constant = self.has_levels or self.part == "entry"
+
+    def _effective(self, terms: tuple[Term, ...]) -> list[Term]:
+        """Without what other terms, or the strata themselves, leave no room for."""
+        kept: dict[frozenset[str], Term] = {}
+        for term in map(self._simplified, terms):
+            void = self.part == "entry" and all(is_of_stratum(f, self.season) for f in term)
+            if term and not void:
+                kept.setdefault(_texts(term), term)
+        return [
+            term
+            for texts, term in kept.items()
+            if not (self._has_season(term) and (texts - {"season"}) | {"time"} in kept)
+        ]
+
+    def _has_season(self, term: Term) -> bool:
+        return "season" in _texts(term) and is_built_in("season", self.season)
+
+    def _simplified(self, term: Term) -> Term:
+        """`time` has a level for each season already, and what does not vary drops out."""
+        if self._has_season(term) and "time" in _texts(term):
+            term = tuple(factor for factor in term if factor.text != "season")
+        fixed = [factor for factor in term if self._is_the_same_everywhere(factor)]
+        if any(not is_levels(factor, self.frames[0]) for factor in fixed):
+            return ()
+        return tuple(factor for factor in term if factor not in fixed)
+
+    def _is_the_same_everywhere(self, factor: Factor) -> bool:
+        if not is_of_stratum(factor, self.season):
+            return False
+        seasons, name = [frame.season for frame in self.frames], factor.variable
+        values = {s.traits.get(name, s.group if name == "group" else s.label) for s in seasons}
+        return len(values) == 1
+
+    def _is_of_levels(self, term: Term) -> bool:
+        """Whether the term has a level of its own for every cell."""
+        texts = _texts(term)
+        if texts <= {*self.daily, "mixture"}:
+            return True
+        crossed = len(term) > 1 and any(is_of_stratum(factor, self.season) for factor in term)
+        is_whole = all(is_levels(factor, self.frames[0]) for factor in term)
+        return crossed and is_whole and not any(other < texts for other in self.present)
+
+    def add(
+        self, key: tuple[Any, ...], role: Role, pieces: list[list[list[Piece]]], **more: Any
+    ) -> None:
+        """A column for each combination of the factors' pieces that a stratum has."""
+        on_condition, prefix = more.pop("on_condition", False), more.get("penalty", "")
+        for s, frame in enumerate(self.frames):
+            constant = frame.constant
+            for combination in product(*(factor[s] for factor in pieces)):
+                values = np.ones_like(constant) * frame.applies[:, None]
+                for piece in combination:
+                    values = values * piece.values
+                name = ":".join(piece.name for piece in combination if piece.name)
+                if prefix:
+                    name = f"{prefix}: {name}"
+                self.columns[s].append(
+                    Column(
+                        self.part,
+                        name if key else "Intercept",
+                        role,
+                        values if on_condition else values * constant,
+                        (self.part, *key, *(piece.rank for piece in combination)),
+                        **more,
+                    )
+                )
+
+    def _numbers(self, factor: Factor, name: str) -> list[list[Piece]]:
+        return [[Piece(0, name, values)] for values in numeric_cells(factor, self.frames)]
+
+    def add_fixed(self, term: Term) -> None:
+        texts, only_levels = _texts(term), self._is_of_levels(term)
+        pieces, numeric = [], False
+        for factor in (factor for factor in term if factor.variable != "mixture"):
+            if not is_levels(factor, self.frames[0]):
+                numeric |= not self._is_indicator(factor)
+                pieces.append(self._numbers(factor, factor.text))
                 continue
-            levels = _levels(factor, frame)
-            if levels is None:
-                numeric = True
-                pieces.append([(factor.text, _numeric_cells(factor, frame))])
-            else:
-                # R's rule: drop the first level if the term without this factor is in the model.
-                rest = texts - {factor.text}
-                spanned = rest in present if rest else has_constant and not only_levels
-                pieces.append(levels[1:] if spanned else levels)
+            # R's rule: drop the first level if the term without this factor is in the model.
+            rest = texts - {factor.text}
+            spanned = rest in self.present if rest else self.has_constant and not only_levels
+            levels = level_pieces(factor, self.frames)
+            pieces.append([[piece for piece in own if piece.rank or not spanned] for own in levels])
         role: Role = "slope" if numeric else "contrast"
-        if ("mixture" in texts and texts - {"mixture"} in present) or (
-            texts == {"mixture"} and frozenset({"time"}) in present
+        if ("mixture" in texts and texts - {"mixture"} in self.present) or (
+            texts == {"mixture"} and any(self._has_level_beside_classes(t) for t in self.terms)
         ):
             role = "offset"
-        elif not numeric and (not has_constant or (only_levels and not _has_level(columns))):
-            role, has_constant = "level", True
-        for combination in product(*pieces):
-            values = np.ones_like(constant) * frame.applies[:, None]
-            for _, piece in combination:
-                values = values * piece
-            if not any(factor.variable == "condition" for factor in term):
-                values = values * constant
-            name = ":".join(name for name, _ in combination)
-            columns.append(Column(frame.part, name, role, values, per_class="mixture" in texts))
-    return columns
+        elif all(is_levels(factor, self.frames[0]) for factor in term) and (
+            not self.has_constant or (only_levels and not _has_level(self.columns))
+        ):
+            role, self.has_constant = "level", True
+        on_condition = any(factor.variable == "condition" for factor in term)
+        self.add((texts,), role, pieces, per_class="mixture" in texts, on_condition=on_condition)
+
+    def _is_indicator(self, factor: Factor) -> bool:
+        """Left as 0 and 1, so that its coefficient is a difference in logits."""
+        return factor.text in ("first", "new") and is_built_in(factor.text, self.season)
+
+    def _has_level_beside_classes(self, term: Term) -> bool:
+        return self._is_of_levels(term) and "mixture" not in _texts(term)
+
+    def add_spline(self, factor: Factor) -> None:
+        if is_levels(factor, self.frames[0]):
+            raise StopoverError(f"'{factor.text}' needs numbers.")
+        cells, term = numeric_cells(factor, self.frames), f"s({factor.variable})"
+        xs = [x[frame.applies, 0] for x, frame in zip(cells, self.frames, strict=True)]
+        whole = thin_plate_basis(np.concatenate(xs), factor.knots, self.has_constant)
+        bases = np.split(whole, np.cumsum(list(map(len, xs)))[:-1])
+        lines = ({factor.variable}, {f"scale({factor.variable})"})
+        for frame, x, own, columns in zip(self.frames, cells, bases, self.columns, strict=True):
+            basis = np.zeros((len(x), factor.knots))
+            basis[frame.applies] = own
+            named: list[tuple[Any, Role, Floats]] = [("linear", "slope", x)]
+            named *= not any(line in self.present for line in lines)
+            named += [(k + 1, "weight", weights[:, None]) for k, weights in enumerate(basis.T)]
+            columns += [
+                Column(
+                    self.part,
+                    f"{term}[{k}]",
+                    role,
+                    v * frame.constant,
+                    (self.part, term, k),
+                    penalty=term,
+                )
+                for k, role, v in named
+            ]
+
+    def add_random(self, effect: Random) -> None:
+        by = self._simplified(effect.by)
+        if not by or (effect.slope and not self._simplified(effect.slope)):
+            return  # a single level cannot be told from the fixed terms
+        if any(is_levels(factor, self.frames[0]) for factor in effect.slope):
+            raise StopoverError(f"'{effect.text}': a random slope needs a plain number.")
+        pieces = [self._numbers(factor, "") for factor in effect.slope]
+        pieces += [level_pieces(factor, self.frames) for factor in by]
+        on_condition = any(factor.variable == "condition" for factor in effect.slope)
+        self.add((effect.text,), "weight", pieces, penalty=effect.text, on_condition=on_condition)
+        own = [c for columns in self.columns for c in columns if c.penalty == effect.text]
+        cells = np.concatenate([column.values[column.values != 0] for column in own])
+        for column in own if effect.slope and len(cells) else ():
+            column.scale = float(np.sqrt(np.mean(cells**2)))
+            column.values = column.values / column.scale
 
 
-def _has_level(columns: list[Column]) -> bool:
-    return any(column.role == "level" for column in columns)
+def _has_level(columns: list[list[Column]]) -> bool:
+    return any(column.role == "level" for own in columns for column in own)
 
 
-def standardise(columns: list[Column], frame: Frame, centre: bool) -> None:
+def standardise(columns: list[list[Column]], frames: list[Frame], centre: bool) -> None:
     """Bring numeric columns to a spread of 1, so that no step or default prior depends on units."""
-    constant = frame.constant
-    centre = centre and (_has_level(columns) or frame.part == "entry")
-    for column in columns:
-        if column.role == "slope" or column.role == "offset":
-            if centre and not column.per_class:
-                column.centre = float((column.values * constant).sum() / constant.sum())
-            centred = column.values - column.centre * constant
-            spread = float(np.sqrt((centred**2).sum() / constant.sum()))
-            if spread > 1e-10 * abs(column.centre):
-                column.values, column.scale = centred / spread, spread
-            else:  # the same on every occasion
-                column.values = np.zeros_like(centred)
-
-
-def _levels(factor: Factor, frame: Frame) -> list[tuple[str, Floats]] | None:
-    """An indicator per level, or None if the factor is a number."""
-    if factor.variable == "time":
-        shared = [
-            np.flatnonzero(frame.applies & (frame.time_level == level))
-            for level in np.unique(frame.time_level[frame.applies])
+    is_entry = frames[0].part == "entry"
+    centre = centre and (_has_level(columns) or is_entry)
+    alike = defaultdict(list)
+    for own, frame in zip(columns, frames, strict=True):
+        constant = frame.constant
+        for column in own:
+            if column.role in ("slope", "offset"):
+                alike[column.key].append((column, constant))
+    for members in alike.values():
+        totals = np.array([(column.values * constant).sum() for column, constant in members])
+        cells = np.array([constant.sum() for _, constant in members])
+        centres = np.zeros(len(members))
+        if centre and not members[0][0].per_class:
+            if is_entry:  # whose level in each stratum moves nothing
+                centres = totals / cells
+            elif len(members) == len(frames):  # else centring would spread it to all strata
+                centres += totals.sum() / cells.sum()
+        centred = [
+            c.values - at * constant for (c, constant), at in zip(members, centres, strict=True)
         ]
-        occasions = np.arange(frame.season.occasions)[:, None]
-        return [
-            (
-                f"time[{t[0] + 1}]" if len(t) == 1 else f"time[{t[0] + 1}-{t[-1] + 1}]",
-                ((occasions >= t[0]) & (occasions <= t[-1])).astype(float),
-            )
-            for t in shared
-        ]
-    if factor.variable == "condition":
-        return None
-    values = _raw(factor, frame)
-    if "factor" not in factor.functions and values.dtype.kind in "fiu":
-        return None
-    if factor.functions not in ((), ("factor",)):
-        raise StopoverError(f"'{factor.text}' needs numbers, but {factor.variable} holds text.")
-    cells = frame.constant > 0
-    return [
-        (
-            f"{factor.text}[{level:g}]" if isinstance(level, float) else f"{factor.text}[{level}]",
-            (values == level).astype(float),
-        )
-        for level in np.unique(np.broadcast_to(values, cells.shape)[cells])
-    ]
-
-
-def _raw(factor: Factor, frame: Frame) -> NDArray[Any]:
-    season, name = frame.season, factor.variable
-    if name == "Age":
-        return np.maximum(season.days[:, None] - season.days, 0)
-    return covariate(season, name)[:, None]
-
-
-def covariate(season: Season, name: str) -> NDArray[Any]:
-    return season.days if name == "Time" else season.covariates[name]
-
-
-def _numeric_cells(factor: Factor, frame: Frame) -> Floats:
-    if frame.units and factor.variable == "condition":
-        return np.array([0.0, 1.0] if factor.functions else frame.units)
-    values = _raw(factor, frame).astype(float)
-    # scale() looks at ages from 0 to the season's length, and else at where the part applies.
-    reference = frame.season.days if factor.variable == "Age" else values[frame.applies, 0]
-    with np.errstate(all="ignore"):
-        for function in factor.functions:
-            values, reference = (
-                _apply(function, values, reference),
-                _apply(function, reference, reference),
-            )
-    if not np.isfinite(values[frame.applies]).all():
-        raise StopoverError(f"'{factor.text}' is undefined in season {frame.season.label}.")
-    return np.nan_to_num(values, posinf=0, neginf=0)
-
-
-def _apply(function: str, values: Floats, reference: Floats) -> Floats:
-    if function == "scale":
-        spread = reference.std(ddof=1) if np.ptp(reference) > 0 else 1.0
-        return (values - reference.mean()) / spread
-    if function.startswith("^"):
-        return values ** int(function[1:])
-    return np.log(values) if function == "log" else np.sqrt(values)
-
-
-def _spline_columns(
-    factor: Factor, frame: Frame, has_constant: bool, linear_given: bool
-) -> list[Column]:
-    if _levels(factor, frame) is not None:
-        raise StopoverError(f"'{factor.text}' needs numbers.")
-    x = _numeric_cells(factor, frame)
-    basis = np.zeros((len(x), factor.knots))
-    basis[frame.applies] = thin_plate_basis(x[frame.applies, 0], factor.knots, has_constant)
-    term, constant = f"s({factor.variable})", frame.constant
-    linear = Column(frame.part, f"{term}[linear]", "slope", x * constant, spline=term)
-    return ([] if linear_given else [linear]) + [
-        Column(frame.part, f"{term}[{k + 1}]", "weight", weights[:, None] * constant, spline=term)
-        for k, weights in enumerate(basis.T)
-    ]
-
-
-def thin_plate_basis(x: Floats, knots: int, apart_from_line: bool) -> Floats:
-    """|x − knot|³ Ω^(−1/2) on x scaled to [0, 1], rotated to orthogonal columns.
-
-    Ω is indefinite, so its root is taken through the SVD. The weights are independent and
-    normal, which a rotation leaves as it is.
-    """
-    basis = np.zeros((len(x), knots))
-    if len(np.unique(x)) < 3:
-        return basis
-    x = (x - x.min()) / np.ptp(x)
-    places = np.quantile(np.unique(x), np.arange(1, knots + 1) / (knots + 1))
-    left, singular, _ = np.linalg.svd(np.abs(places[:, None] - places) ** 3)
-    raw = np.abs(x[:, None] - places) ** 3 @ (left / np.sqrt(singular))
-    if apart_from_line:
-        line = np.column_stack([np.ones_like(x), x])
-        raw -= line @ np.linalg.lstsq(line, raw, rcond=None)[0]
-    left, singular, _ = np.linalg.svd(raw, full_matrices=False)
-    # Singular vectors have no sign of their own; fix one so that weights are reproducible.
-    basis[:, : len(singular)] = left * singular * np.where(left[0] < 0, -1, 1)
-    return basis
+        spread = float(np.sqrt(sum((values**2).sum() for values in centred) / cells.sum()))
+        varies = spread > 1e-10 * np.abs(centres).max()
+        for (column, _), at, values in zip(members, centres, centred, strict=True):
+            column.centre, column.scale = float(at), spread if varies else 1.0
+            column.values = values / spread if varies else np.zeros_like(values)

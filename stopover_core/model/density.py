@@ -5,12 +5,13 @@ import math
 import numpy as np
 from numba.typed import List
 
-from stopover_core.array_types import Floats
+from stopover_core.array_types import Floats, Integers
 from stopover_core.kernels.arrays import TINY, Rates
 from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.kernels.likelihood import forward, score
 from stopover_core.kernels.special import digamma, log_beta_cdf
 from stopover_core.model.layout import (
+    BORROWED,
     DIRICHLET,
     SIZE_FLAT,
     SIZE_FREE,
@@ -35,23 +36,23 @@ def pin(target: Target) -> list[Target]:
 
 @compiled
 def log_density(pinned: list[Target], point: Floats, classes: int) -> tuple[float, Floats]:
-    """The log posterior, or under ML the log-likelihood less any spline penalty."""
+    """The log posterior, or under ML the log-likelihood less any penalty."""
     layout, design, data = pinned[0]
     records = data.records
     state = constrain(layout, point, classes)
     rates = to_rates(layout, design, records.lengths, state.values, classes)
     head, exposed = forward(records, rates)
-    occasions = len(records.lengths)
+    cells, occasions = exposed.shape  # each class's nodes
 
     d_noticed = np.zeros(occasions)
     total, d_size = unrecorded_terms(data, state.values[0], noticed(rates, exposed), d_noticed)
-    pull = np.empty((classes, occasions))
-    for g in range(classes):
+    pull = np.empty((cells, occasions))
+    for g in range(cells):
         for t in range(occasions):
             pull[g, t] = d_noticed[t] * rates.share[g] * rates.seen[g, t]
     expected = score(records, rates, head, pull)
 
-    members, d_detection = np.zeros(classes), np.empty((classes, occasions))
+    members, d_detection = np.zeros(cells), np.empty((cells, occasions))
     frequency, log_history, membership = (
         records.frequency,
         expected.log_history,
@@ -59,7 +60,7 @@ def log_density(pinned: list[Target], point: Floats, classes: int) -> tuple[floa
     )
     for h in range(len(frequency)):
         total += frequency[h] * log_history[h]
-    for g in range(classes):
+    for g in range(cells):
         for h in range(len(frequency)):
             members[g] += membership[h, g]
         for t in range(occasions):
@@ -76,6 +77,35 @@ def log_density(pinned: list[Target], point: Floats, classes: int) -> tuple[floa
     total = state.log_prior + (data.power * total if data.power else 0.0)
     total += _share_priors(layout, design, state, classes, gradient)
     return (total if math.isfinite(total + gradient.sum()) else -np.inf), gradient
+
+
+@compiled
+def pin_beside(pinned: list[list[Target]], more: list[Target]) -> None:
+    pinned.append(more)
+
+
+@compiled
+def pin_first(first: list[Target]) -> list[list[Target]]:
+    pinned = List()
+    pinned.append(first)
+    return pinned
+
+
+@compiled
+def joint_density(
+    strata: list[list[Target]], places: Integers, starts: Integers, point: Floats, classes: int
+) -> tuple[float, Floats]:
+    """The sum over strata. The point of stratum s is point[places[starts[s] : starts[s + 1]]]."""
+    total, gradient = 0.0, np.zeros(len(point))
+    for s in range(len(strata)):
+        own = np.empty(starts[s + 1] - starts[s])
+        for i in range(len(own)):
+            own[i] = point[places[starts[s] + i]]
+        value, slope = log_density(strata[s], own, classes)
+        total += value
+        for i in range(len(own)):
+            gradient[places[starts[s] + i]] += slope[i]
+    return total, gradient
 
 
 @compiled
@@ -131,7 +161,9 @@ def _share_priors(
 ) -> float:
     shared, block, alpha = layout.shared, layout.class_block, layout.concentration
     values, occasions, gauge = state.values, len(design.sampled), layout.entry_gauge
-    total = share_prior(state, shared, classes, block, alpha[1], COMPONENT_GAUGE, gradient)
+    total = 0.0
+    if not layout.table[shared, BORROWED]:
+        total = share_prior(state, shared, classes, block, alpha[1], COMPONENT_GAUGE, gradient)
     waves_at = shared + classes * block
     waves = (len(values) - waves_at) // WAVE_BLOCK
     if waves:

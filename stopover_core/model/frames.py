@@ -4,14 +4,15 @@ import numpy as np
 
 from stopover_core.array_types import Flags, Integers
 from stopover_core.cleaning.needs import occasions_using
+from stopover_core.cleaning.terms import is_built_in
 from stopover_core.config.models import Model
-from stopover_core.model.columns import Frame
+from stopover_core.model.factors import Frame
 from stopover_core.model.records import Units
 from stopover_core.season import Season
 
 
 def build_frames(
-    season: Season, model: Model, units: Units | None
+    season: Season, model: Model, units: Units | None, first_year: float
 ) -> tuple[dict[str, Frame], list[str]]:
     """A frame for each part that has a formula and applies somewhere, and notes on the ties."""
     each = np.arange(season.occasions)
@@ -23,7 +24,9 @@ def build_frames(
             season,
             applies[part],
             levels.get(part, each),
-            by_arrival="Age" in formula.variables,
+            by_arrival="Age" in formula.variables
+            or ("new" in formula.variables and is_built_in("new", season)),
+            first_year=first_year,
             units=units if part == "retention" else None,
         )
         for part, formula in model.formulas.items()
@@ -33,7 +36,7 @@ def build_frames(
 
 
 def _ties(season: Season, model: Model) -> tuple[dict[str, Integers], list[str]]:
-    daily = {part for part, formula in model.formulas.items() if "time" in formula.variables}
+    daily = {part for part, formula in model.formulas.items() if "time" in formula.fixed_variables}
     levels, notes = {}, []
     informative = season.recruiting | np.isfinite(season.counts)
     if "entry" in daily and not informative.all():

@@ -1,9 +1,13 @@
 """Giving classes and waves their order, and coefficients their names and the user's scale."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from stopover_core.array_types import Floats
-from stopover_core.model.binding import Bound
+from stopover_core.model.bound import Bound
+
+BIRD_SD = "sd(1 | bird)"
 
 
 def ordered(bound: Bound, points: Floats, classes: int) -> Floats:
@@ -11,14 +15,7 @@ def ordered(bound: Bound, points: Floats, classes: int) -> Floats:
     points = points.copy()
     if classes > 1:
         values = bound.class_blocks(np.array([bound.values(p, classes) for p in points]), classes)
-        keys = []
-        for part in ("resighting", "detection", "retention"):
-            mean_effect = np.zeros(bound.target.layout.class_block)
-            for column in bound.columns:
-                if column.per_class and column.part == part:
-                    constant = bound.frames[part].constant
-                    mean_effect[column.index] = (column.values * constant).sum() / constant.sum()
-            keys.append(values @ mean_effect)
+        keys = [values @ mean_effect for mean_effect in bound.class_order]
         blocks = bound.class_blocks(points, classes)
         blocks[:] = np.take_along_axis(blocks, np.lexsort(keys)[..., None], axis=1)
     waves = bound.wave_blocks(points, classes)
@@ -26,28 +23,47 @@ def ordered(bound: Bound, points: Floats, classes: int) -> Floats:
     return points
 
 
-def coefficients(bound: Bound, values: Floats, classes: int) -> dict[tuple[str, str], Floats]:
-    """(part, term) → its value in each row of `values`, for covariates as the user gave them.
+def coefficient_places(bound: Bound, classes: int) -> dict[tuple[str, str], int]:
+    """(part, term) → its index in the point."""
+    return {key: at for key, at, _, _ in _named(bound, classes)}
 
-    Daily entry is a set of shares, not of coefficients, and is left to the daily table.
-    """
-    blocks = bound.class_blocks(values, classes)
+
+def coefficients(bound: Bound, values: Floats, classes: int) -> dict[tuple[str, str], Floats]:
+    """(part, term) → its value in each row of `values`, for covariates as the user gave them."""
     shift = dict.fromkeys(bound.frames, np.zeros(len(values)))
     for column in bound.columns:
         if column.centre:
             shift[column.part] = (
                 shift[column.part] + values[:, column.index] * column.centre / column.scale
             )
+    return {
+        key: values[:, at] / scale - (shift[key[0]] if is_level else 0.0)
+        for key, at, scale, is_level in _named(bound, classes)
+    }
 
-    result = {}
+
+def _named(bound: Bound, classes: int) -> Iterator[tuple[tuple[str, str], int, float, bool]]:
+    """Each coefficient's part and term, index and scale, and whether it is a level.
+
+    Daily entry is a set of shares, not of coefficients, and is left to the daily table.
+    """
+    layout = bound.target.layout
     for column in bound.columns:
+        about = column.scale, column.role == "level"
         if column.part == "entry" and bound.model.daily_entry:
             continue
-        moved = shift[column.part] if column.role == "level" else 0.0
         if not column.per_class:
-            result[column.part, column.name] = values[:, column.index] / column.scale - moved
+            yield (column.part, column.name), column.index, *about
         elif bound.model.classes != "auto":
             for g in range(classes):
                 name = f"mixture[{g + 1}]:{column.name}".rstrip(":")
-                result[column.part, name] = blocks[:, g, column.index] / column.scale - moved
-    return result
+                yield (
+                    (column.part, name),
+                    layout.shared + g * layout.class_block + column.index,
+                    *about,
+                )
+    for penalty in bound.penalties:
+        if not penalty.is_spline:
+            yield (penalty.part, f"sd{penalty.term}"), penalty.sd, penalty.scale, False
+    for part, at in bound.bird_sds.items():
+        yield (part, BIRD_SD), at, 1.0, False

@@ -3,6 +3,8 @@
 A point is one unconstrained vector: the shared parameters, size first; then a block per class,
 led by its log weight; then a block per wave of log weight, mean and sd. The numbers of classes
 and waves travel beside the point, so that one layout serves every dimension.
+
+Strata that are fitted together each have such a point, made of some coordinates of a joint one.
 """
 
 from typing import NamedTuple
@@ -18,8 +20,10 @@ SQUARES, DIRICHLET, SOFTMAX, WAVES, CLOSED = range(5)
 # How size enters: as parameter 0, or summed out under a flat or a reciprocal prior.
 SIZE_FREE, SIZE_FLAT, SIZE_RECIPROCAL = range(3)
 # The columns of Layout.table. A value lies in (LOW, HIGH) and has a prior FAMILY(FIRST, SECOND),
-# which CONSTANT normalises. PRECISION and PULL are for spline weights: see `transform.constrain`.
-LOW, HIGH, FAMILY, FIRST, SECOND, CONSTANT, PRECISION, PULL = range(8)
+# which CONSTANT normalises. PRECISION and PULL are for penalised weights: see
+# `transform.constrain`. SHIFT is added to a coordinate that has two bounds. BORROWED is 1 where
+# another stratum has the parameter too, and counts its prior.
+LOW, HIGH, FAMILY, FIRST, SECOND, CONSTANT, PRECISION, PULL, SHIFT, BORROWED = range(10)
 # LOG_WEIGHT is a share's logarithm, with FIRST the logarithm of the weights' total.
 # TOP_CLASS is a level, flat on the probability scale for the class with the highest offset,
 # which is column FIRST of the class blocks.
@@ -40,7 +44,7 @@ class Layout(NamedTuple):
     shared: int
     class_block: int
     centred: Flags  # (class_block,): offsets that sum to zero over the classes
-    splines: Integers  # (·, 3): the index of the sd, and the range of the weights
+    penalties: Integers  # (·, 3): of a spline or random effect, its sd's index and weights' range
     bayesian: bool
     concentration: Floats  # of the Dirichlet priors on entry, classes and waves
     entry_gauge: float  # see `transform.shares`
@@ -61,11 +65,16 @@ class Design(NamedTuple):
     grid: Floats
     intervals: Floats  # the distinct lengths of occasions
     interval_kind: Integers
+    # A bird's own effect is summed out by splitting each class into K nodes, a kernel's classes.
+    node_share: Floats  # (K,)
+    node_effect: Floats  # (K, T): on the logit of detection, in standard deviations
+    node_sd: Integers  # (T,): the index of that standard deviation
 
 
 class Data(NamedTuple):
     records: Records
     counts: Floats  # (T,), NaN where there is none
+    losses: Floats  # (T,): the share of the birds seen on each occasion that are removed
     size_kind: int
     size_max: float
     constant: float  # takes the measurements' density to the user's units

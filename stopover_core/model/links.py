@@ -25,6 +25,11 @@ def to_rates(
     if design.entry_kind == CLOSED:
         retention.fill(_CERTAIN)
     detection = _predict(design.detection, values, shared, block, classes, occasions)
+    share = shares(values, shared, classes, block)[0]
+    entry = _entry(design, values, shared + classes * block)
+    if len(design.node_share) > 1:
+        share, retention, detection = _by_node(design, values, share, retention, detection)
+        classes = len(share)
     seen, missed = np.zeros((classes, occasions)), np.ones((classes, occasions))
     log_missed = np.zeros((classes, occasions))
     for g in range(classes):
@@ -39,8 +44,8 @@ def to_rates(
                 seen[g, t], missed[g, t], log_missed[g, t] = hit, miss, log_miss
     return Rates(
         design.kernel,
-        _entry(design, values, shared + classes * block),
-        shares(values, shared, classes, block)[0],
+        entry,
+        share,
         retention.reshape((classes, occasions, design.retention_states)),
         detection,
         seen,
@@ -60,18 +65,50 @@ def to_gradient(
     members: Floats,
     d_detection: Floats,
 ) -> Floats:
-    """The gradient for `values`, given the expected `members` of each class."""
-    classes, shared, block = len(members), layout.shared, layout.class_block
-    d_values = np.zeros(len(values))
-    for g in range(classes):
-        d_values[shared + g * block] = members[g] - rates.share[g] * members.sum()
-    d_retention = expected.retention.reshape((classes, -1))
+    """The gradient for `values`, given the expected `members` of each of the kernel's classes."""
+    nodes, shared, block = len(design.node_share), layout.shared, layout.class_block
+    classes, d_values = len(members) // nodes, np.zeros(len(values))
+    for g in range(len(members)):
+        d_values[shared + g // nodes * block] += members[g] - rates.share[g] * members.sum()
+    d_retention = expected.retention.reshape((len(members), -1))
+    if nodes > 1:
+        for g in range(len(members)):
+            for t in range(len(design.sampled)):
+                d_values[design.node_sd[t]] += d_detection[g, t] * design.node_effect[g % nodes, t]
+        d_retention, d_detection = _over_nodes(d_retention, nodes), _over_nodes(d_detection, nodes)
     _add_transposed(design.retention, d_retention, shared, block, d_values)
     _add_transposed(design.detection, d_detection, shared, block, d_values)
     _entry_gradient(design, values, shared + classes * block, rates, expected.arrivals, d_values)
     if design.kernel == CONDITION:
         _drift_gradient(design, values, expected, d_values)
     return d_values
+
+
+@compiled
+def _by_node(
+    design: Design, values: Floats, share: Floats, retention: Floats, detection: Floats
+) -> tuple[Floats, Floats, Floats]:
+    nodes, occasions = design.node_effect.shape
+    split, cells = len(share) * nodes, retention.shape[1]
+    result = np.empty(split), np.empty((split, cells)), np.empty((split, occasions))
+    for row in range(split):
+        g, k = divmod(row, nodes)
+        result[0][row] = share[g] * design.node_share[k]
+        for cell in range(cells):
+            result[1][row, cell] = retention[g, cell]
+        for t in range(occasions):
+            effect = values[design.node_sd[t]] * design.node_effect[k, t]
+            result[2][row, t] = detection[g, t] + effect
+    return result
+
+
+@compiled
+def _over_nodes(by_node: Floats, nodes: int) -> Floats:
+    total = np.zeros((len(by_node) // nodes, by_node.shape[1]))
+    for row in range(len(by_node)):
+        for cell in range(by_node.shape[1]):
+            total[row // nodes, cell] += by_node[row, cell]
+    return total
 
 
 @compiled

@@ -36,6 +36,9 @@ class Parameters:
     retention_logit: Floats  # (G, T, T) or (G, T, 1)
     detection: Floats  # (G, T): of whatever kind the occasion is; 0 where unsampled
     condition: ConditionProcess | None = None
+    # (T,): the sd of each bird's own normal effect on the logit of `detection`. A bird has one
+    # for the days on which it can be first recorded, and another for resighting days.
+    bird_sd: Floats | None = None
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self, dict_factory=lambda items: {k: _plain(v) for k, v in items})

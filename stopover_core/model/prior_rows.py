@@ -5,13 +5,22 @@ import math
 from stopover_core.config.models import Model
 from stopover_core.config.priors import Prior, parse_prior
 from stopover_core.model.columns import Column
-from stopover_core.model.layout import FLAT, LOG_WEIGHT, LOGISTIC, NORMAL, RECIPROCAL, TOP_CLASS
+from stopover_core.model.layout import (
+    FLAT,
+    LOG_WEIGHT,
+    LOGISTIC,
+    NORMAL,
+    RECIPROCAL,
+    SHIFT,
+    TOP_CLASS,
+)
 from stopover_core.model.records import Units
 from stopover_core.season import Season
 
 Row = tuple[float, ...]
 UNBOUNDED_SIZE = 1e10
-_SIZE_MULTIPLE = 20
+_SIZE_MULTIPLE, _JOINT_SIZE_MULTIPLE = 20, 1000
+WIDEST_BIRD_SD = 5.0
 _FLAT = Prior("flat", 0, 1)
 _FAMILIES = {
     "normal": NORMAL,
@@ -34,7 +43,7 @@ def row(prior: Prior = _FLAT, low: float = -math.inf, high: float = math.inf) ->
         mass = 0.5 * (math.erfc(-z / math.sqrt(2)) if family == "normal" else 1 + math.tanh(z / 2))
         width = second * (math.sqrt(2 * math.pi) if family == "normal" else 1)
         constant = -math.log(max(mass, 1e-300) * width)
-    return (low, high, _FAMILIES.get(family, FLAT), first, second or 1.0, constant, 0.0, 0.0)
+    return (low, high, _FAMILIES.get(family, FLAT), first, second or 1.0, constant, *[0.0] * 4)
 
 
 def fixed_row(value: float) -> Row:
@@ -53,13 +62,16 @@ def size_range(season: Season, model: Model) -> tuple[float, float]:
     prior, most = parse_prior(model.priors.size), model.priors.size_max
     if prior.family == "uniform":
         return max(fewest, prior.first), min(most or prior.second, prior.second)
-    return fewest, most or (UNBOUNDED_SIZE if season.has_counts else _SIZE_MULTIPLE * fewest)
+    multiple = _JOINT_SIZE_MULTIPLE if model.across else _SIZE_MULTIPLE
+    return fewest, most or (UNBOUNDED_SIZE if season.has_counts else multiple * fewest)
 
 
 def size_row(season: Season, model: Model) -> Row:
     fewest, most = size_range(season, model)
     if model.method == "ml":
-        return row(low=fewest, high=most)
+        # However far off the bound, ordinary sizes stay clear of what passes for a boundary.
+        shift = min(math.log((_SIZE_MULTIPLE - 1) * fewest / (most - fewest)), 0.0)
+        return (*row(low=fewest, high=most)[:SHIFT], shift, 0.0)
     # Size is sampled as a real number and then rounded.
     prior = parse_prior(model.priors.size)
     return row(_FLAT if prior.family == "uniform" else prior, fewest - 0.5, most + 0.5)
@@ -90,8 +102,14 @@ def coefficient_row(column: Column, part: list[Column], season: Season, model: M
     return row(Prior("logistic", 0, 1) if column.role == "level" else Prior("normal", 0, 2.5))
 
 
-def smoothing_row(model: Model) -> Row:
-    return row(parse_prior(model.priors.smoothing or "logistic(0, 10)"), low=0)
+def spread_row(model: Model, term: str, scale: float = 1.0) -> Row:
+    """The sd of a spline's weights or of a random effect, whose columns were divided by `scale`."""
+    if model.method == "ml":
+        return row(low=0, high=WIDEST_BIRD_SD)
+    if term.startswith("s("):
+        return row(parse_prior(model.priors.smoothing or "logistic(0, 10)"), low=0)
+    given = model.priors.random_sd
+    return row(_rescaled(parse_prior(given), scale) if given else Prior("normal", 0, 1), low=0)
 
 
 def process_rows(model: Model, units: Units) -> list[Row]:
@@ -124,6 +142,7 @@ def wave_rows(season: Season, model: Model, origin: float) -> list[Row]:
     if model.method == "ml":
         mean = row(low=max(edges[0] - span, earliest), high=edges[-1] + span)
         return [row(), mean, row(low=0.1 * step, high=2 * span)]
-    mean_prior = model.priors.wave_mean or f"uniform(0, {edges[-1]})"
-    sd_prior = model.priors.wave_sd or f"uniform(0, {max(10 * step, span / 4)})"
+    mean_prior = model.priors.wave_mean or f"uniform(0, {max(edges[-1], step)})"
+    narrowest = 0.5 * step if model.across else 0  # NUTS cannot climb the steps of a narrow wave
+    sd_prior = model.priors.wave_sd or f"uniform({narrowest}, {max(10 * step, span / 4)})"
     return [row(), row(parse_prior(mean_prior), low=earliest), row(parse_prior(sd_prior), low=0)]

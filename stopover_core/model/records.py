@@ -1,5 +1,6 @@
 """A season's histories and measurements in the form that the kernels read."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,10 +26,19 @@ def condition_values(season: Season, condition: Condition) -> Floats:
     return np.where(season.histories & np.isfinite(values), values, np.nan)
 
 
-def units_of(season: Season, values: Floats) -> Units:
-    rows, occasions = np.nonzero(np.isfinite(values))
-    measured = np.repeat(values[rows, occasions], season.frequency[rows])
+def units_of(seasons: Sequence[Season], values: Sequence[Floats]) -> Units:
+    taken = []
+    for season, own in zip(seasons, values, strict=True):
+        rows, occasions = np.nonzero(np.isfinite(own))
+        taken.append(np.repeat(own[rows, occasions], season.frequency[rows]))
+    measured = np.concatenate(taken)
     return Units(float(measured.mean()), float(measured.std()))
+
+
+def removal_rates(season: Season) -> Floats:
+    """The share of each occasion's records that ended in removal."""
+    lost = np.bincount(season.last, season.frequency * season.removed, season.occasions)
+    return lost / np.maximum(season.frequency @ season.histories, 1)
 
 
 def to_records(

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import logit
 
 from stopover_core.array_types import Floats
-from stopover_core.model.binding import Bound
+from stopover_core.model.bound import Bound
+from stopover_core.model.joint import Joint
 from stopover_core.model.layout import (
     DIRICHLET,
     FAMILY,
@@ -14,6 +15,7 @@ from stopover_core.model.layout import (
     HIGH,
     LOG_WEIGHT,
     LOW,
+    SHIFT,
     SQUARES,
     WAVE_BLOCK,
 )
@@ -48,6 +50,7 @@ def starting_point(
             )
         else:
             values[column.index] = value
+    values[list(bound.bird_sds.values())] = 0.5
     if bound.units:
         values[design.process : design.process + 4] = (
             0.0,
@@ -64,18 +67,24 @@ def starting_point(
     return unconstrain(bound, values, classes)
 
 
+def joint_start(
+    joint: Joint, classes: int, waves: int, rng: np.random.Generator, spread: float = 1.0
+) -> Floats:
+    """What strata share starts at the mean of their own starts, which scatter classes alike."""
+    if joint.is_alone:
+        return starting_point(joint.bounds[0], classes, waves, rng, spread)
+    seed, places = rng.integers(2**63), np.concatenate(joint.places)
+    starts = [
+        starting_point(bound, classes, waves, np.random.default_rng(seed), spread)
+        for bound in joint.bounds
+    ]
+    weights = np.repeat([bound.season.detections for bound in joint.bounds], list(map(len, starts)))
+    return np.bincount(places, weights * np.concatenate(starts)) / np.bincount(places, weights)
+
+
 def unconstrain(bound: Bound, values: Floats, classes: int) -> Floats:
-    """The point at `values`, moved just inside their ranges. Spline weights pass unchanged."""
-    layout = bound.target.layout
-    shared, waves_from = layout.shared, layout.shared + layout.class_block
-    waves = len(bound.wave_blocks(values, classes))
-    table = np.vstack(
-        [
-            layout.table[:shared],
-            *[layout.table[shared:waves_from]] * classes,
-            *[layout.table[waves_from:]] * waves,
-        ]
-    )
+    """The point at `values`, moved just inside their ranges. Penalised weights pass unchanged."""
+    table = bound.table(classes, len(bound.wave_blocks(values, classes)))
     point = values.copy()
     weights = table[:, FAMILY] == LOG_WEIGHT
     roots = np.exp((values[weights] + table[weights, FIRST]) / 2)
@@ -89,6 +98,7 @@ def unconstrain(bound: Bound, values: Floats, classes: int) -> Floats:
         else:
             margin = min(0.02 * (high - low), 1.0) if i == 0 else 0.002 * (high - low)
             point[i] = logit((np.clip(values[i], low + margin, high - margin) - low) / (high - low))
+            point[i] -= table[i, SHIFT]
     return point
 
 

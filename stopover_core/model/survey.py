@@ -15,9 +15,11 @@ from stopover_core.model.transform import constrain, pull_back
 
 
 class Survey(NamedTuple):
+    """Its G classes are the kernel's: each of the model's, split into the nodes of (1 | bird)."""
+
     values: Floats
     rates: Rates
-    everyone: Head  # with nobody looking, so that `waiting` holds every bird present
+    everyone: Head  # `waiting` holds every bird present; those removed neither stay nor leave
     retention: Floats  # (G, T): daily, averaged over the birds present
     present: Floats  # (G, T): P(present | class)
     noticed: Floats  # (T,): see `density.noticed`
@@ -34,11 +36,15 @@ def survey(pinned: list[Target], point: Floats, classes: int) -> Survey:
     rates = to_rates(layout, design, records.lengths, values, classes)
     head, exposed = forward(records, rates)
     expected = score(records, rates, head, np.zeros(exposed.shape))
-    everyone, present = forward(_unwatched(records), rates)
+    thinned = _thinned(rates, data.losses)
+    everyone, present = forward(_without_birds(records), thinned)
     days_seen = 0.0
-    for g in range(classes):
+    for g in range(len(present)):
         for t in range(len(records.lengths)):
             days_seen += (expected.before[g, t] + expected.since[g, t]) * records.lengths[t]
+            for s in range(everyone.stay.shape[2] if data.losses[t] else 0):
+                everyone.stay[g, t, s] *= thinned.missed[g, t]
+                everyone.leave[g, t, s] *= thinned.missed[g, t]
     return Survey(
         values,
         rates,
@@ -56,25 +62,40 @@ def survey(pinned: list[Target], point: Floats, classes: int) -> Survey:
 def stay_and_gradient(pinned: list[Target], point: Floats, classes: int) -> tuple[float, Floats]:
     """The mean days of presence over all birds."""
     layout, design, data = pinned[0]
-    records = _unwatched(data.records)
+    records = _without_birds(data.records)
     state = constrain(layout, point, classes)
     rates = to_rates(layout, design, records.lengths, state.values, classes)
-    head, present = forward(records, rates)
-    pull, days = np.empty(present.shape), np.zeros(classes)
-    for g in range(classes):
+    thinned = _thinned(rates, data.losses)
+    head, present = forward(records, thinned)
+    pull, days = np.empty(present.shape), np.zeros(len(present))
+    for g in range(len(present)):
         for t in range(len(records.lengths)):
             pull[g, t] = rates.share[g] * records.lengths[t]
             days[g] += pull[g, t] * present[g, t]
-    expected = score(records, rates, head, pull)
-    d_values = to_gradient(
-        layout, design, state.values, rates, expected, days, np.zeros(pull.shape)
-    )
+    expected = score(records, thinned, head, pull)
+    d_detection = np.empty(present.shape)
+    for g in range(len(present)):
+        for t in range(len(records.lengths)):
+            d_lost = data.losses[t] * rates.seen[g, t] * rates.missed[g, t]
+            d_detection[g, t] = -expected.before[g, t] * d_lost / (thinned.missed[g, t] + TINY)
+    d_values = to_gradient(layout, design, state.values, rates, expected, days, d_detection)
     return days.sum(), pull_back(layout, state, classes, d_values)
 
 
 @compiled
-def _unwatched(records: Records) -> Records:
-    """The same occasions with nobody looking, so that a kernel's head holds every bird present."""
+def _thinned(rates: Rates, losses: Floats) -> Rates:
+    """The rates at which only removal counts as a record, so a head holds every bird present."""
+    spared = np.empty(rates.seen.shape)
+    for g in range(len(spared)):
+        for t in range(len(losses)):
+            spared[g, t] = 1 - losses[t] * rates.seen[g, t]
+    kernel, entry, share, retention, detection, seen, _, log_missed, drift = rates
+    return Rates(kernel, entry, share, retention, detection, seen, spared, log_missed, drift)
+
+
+@compiled
+def _without_birds(records: Records) -> Records:
+    """The same occasions, on each of which any bird may be removed."""
     return Records(
         records.frequency[:0],
         records.first[:0],
@@ -83,7 +104,7 @@ def _unwatched(records: Records) -> Records:
         records.starts[:1],
         records.occasions[:0],
         records.measured[:0],
-        np.zeros(len(records.lengths)),
+        np.ones(len(records.lengths)),
         records.lengths,
     )
 

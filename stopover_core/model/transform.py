@@ -9,6 +9,7 @@ from stopover_core.array_types import Floats
 from stopover_core.kernels.arrays import logistic
 from stopover_core.kernels.compiling import compiled, compiled_lean
 from stopover_core.model.layout import (
+    BORROWED,
     CONSTANT,
     FAMILY,
     FIRST,
@@ -21,6 +22,7 @@ from stopover_core.model.layout import (
     PULL,
     RECIPROCAL,
     SECOND,
+    SHIFT,
     TOP_CLASS,
     WAVE_BLOCK,
     Layout,
@@ -55,7 +57,7 @@ def bounded(table: Floats, row: int, x: float, jacobian: bool) -> tuple[float, f
         slope = math.exp(x)
         value, log_slope, d_log_slope = low + slope, x, 1.0
     else:
-        up, down = logistic(x)
+        up, down = logistic(x + table[row, SHIFT])
         value, slope = low + (high - low) * up, (high - low) * up * down
         log_slope, d_log_slope = math.log(slope), down - up
 
@@ -91,18 +93,21 @@ def constrain(layout: Layout, point: Floats, classes: int) -> Values:
         else:
             row = shared + block + (i - waves_at) % WAVE_BLOCK
         values[i], slopes[i], term, d_prior[i] = bounded(table, row, point[i], layout.bayesian)
-        log_prior += term
+        if table[row, BORROWED]:
+            d_prior[i] = 0.0
+        else:
+            log_prior += term
 
     for column in range(block):
         if layout.centred[column]:
             mean = _centre(values, shared + column, waves_at, block)
-            if not layout.bayesian:  # the mean moves nothing, so pin it at 0
+            if not (layout.bayesian or table[shared, BORROWED]):  # it moves nothing, so pin it at 0
                 log_prior -= 0.5 * mean * mean
                 for i in range(shared + column, waves_at, block):
                     d_prior[i] -= mean / classes
 
     for i in range(shared):
-        if table[i, FAMILY] == TOP_CLASS:
+        if table[i, FAMILY] == TOP_CLASS and not table[i, BORROWED]:
             top = first = shared + int(table[i, FIRST])
             for offset in range(first, waves_at, block):
                 top = offset if values[offset] > values[top] else top
@@ -114,12 +119,14 @@ def constrain(layout: Layout, point: Floats, classes: int) -> Values:
 
     # If the data alone gave a weight b the log-likelihood PULL · b − PRECISION · b² / 2, then x
     # would be its standardised posterior whatever the sd. That leaves samplers no funnel.
-    for s in range(len(layout.splines)):
-        at = layout.splines[s, 0]
+    for s in range(len(layout.penalties)):
+        at = layout.penalties[s, 0]
         sd = values[at]
-        for i in range(layout.splines[s, 1], layout.splines[s, 2]):
+        for i in range(layout.penalties[s, 1], layout.penalties[s, 2]):
             spread = sd / math.sqrt(1 + table[i, PRECISION] * sd * sd)
             values[i], slopes[i] = spread * (spread * table[i, PULL] + point[i]), spread
+            if table[i, BORROWED]:
+                continue
             z, shrinkage = values[i] / sd, spread / sd
             log_prior += math.log(shrinkage) - 0.5 * z * z
             d_prior[i] -= z * shrinkage
@@ -136,9 +143,9 @@ def pull_back(layout: Layout, state: Values, classes: int, d_values: Floats) -> 
     for column in range(block):
         if layout.centred[column]:
             _centre(d_values, shared + column, shared + classes * block, block)
-    for s in range(len(layout.splines)):
-        at = layout.splines[s, 0]
-        for i in range(layout.splines[s, 1], layout.splines[s, 2]):
+    for s in range(len(layout.penalties)):
+        at = layout.penalties[s, 0]
+        for i in range(layout.penalties[s, 1], layout.penalties[s, 2]):
             slope = _weight_slope(layout.table, i, values[i], slopes[i], values[at])
             d_values[at] += d_values[i] * slope
     for i in range(len(d_values)):
@@ -148,7 +155,7 @@ def pull_back(layout: Layout, state: Values, classes: int, d_values: Floats) -> 
 
 @compiled_lean
 def _weight_slope(table: Floats, row: int, weight: float, spread: float, sd: float) -> float:
-    """The derivative of a spline's weight for its sd."""
+    """The derivative of a penalised weight for its sd."""
     return (weight + spread * spread * table[row, PULL]) * (spread / sd) ** 2 / sd
 
 

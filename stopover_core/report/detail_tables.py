@@ -49,13 +49,15 @@ def _tables(answer: Answer, fit: Fit) -> Iterator[Table]:
     if len(waves):
         count = max(waves["count"], key=lambda count: support.get(("waves", count), 1))
         yield _waves(f"arrival waves, given {count}", waves[waves["count"] == count], season)
-    if any(fit.model.covariates.values()) or fit.model.condition:
+    shared = set(zip(fit.table("shared")["part"], fit.table("shared")["term"], strict=True))
+    if any(fit.model.covariates.values()) or fit.model.condition or fit.model.has_random:
         yield _listing(
             "coefficients, on the logit scale",
             (
                 (f"{row.part}: {row.term}", _numbers(row.estimate, row.lower, row.upper))
                 for row in fit.table("coefficients").itertuples()
-                if not row.term.startswith(("time", "s("))
+                if not row.term.startswith(("time", "s(", "("))
+                and (row.part, row.term) not in shared
             ),
         )
 

@@ -51,7 +51,7 @@ def methods_paragraphs(
     paragraphs = [
         [*_model_sentences(answers, models)] if models else ["No model could be fitted."],
         [*_inference_sentences(answers, models, tables)],
-        [*_summary_sentences(tables), f"The analysis used {software or 'Stopover'}."],
+        [*_summary_sentences(tables, models), f"The analysis used {software or 'Stopover'}."],
     ]
     return [" ".join(sentences) for sentences in paragraphs if sentences]
 
@@ -82,9 +82,21 @@ def _model_sentences(answers: list[Answer], models: list[Model]) -> Iterator[str
         yield (
             "We estimated the number of birds using the site, their arrival and their stay with "
             "the superpopulation form of the Jolly–Seber model (Schwarz and Arnason 1996), fitted "
-            "to each season separately. Retention is the probability of staying one more day, and "
+            f"{_how_fitted(models)}. Retention is the probability of staying one more day, and "
             "stay is the mean number of days present within the season over all birds, seen or "
             "not (Lok et al. 2019)."
+        )
+    if any(formula.random for formula in formulas):
+        yield (
+            "Random effects were independent and normal. Under maximum likelihood their SDs were "
+            "estimated by Laplace's approximation, and they counted as their effective parameters."
+            if any(model.method == "ml" and model.has_random for model in models)
+            else "Random effects were independent and normal."
+        )
+    if any(model.bird_effects for model in models):
+        yield (
+            "Birds differed in detection by a normal effect on the logit scale, drawn anew each "
+            "season and integrated out by Gauss–Hermite quadrature."
         )
     if any(model.closed for model in models):
         yield "In closed models, every bird was present throughout the season."
@@ -119,6 +131,16 @@ def _model_sentences(answers: list[Answer], models: list[Model]) -> Iterator[str
         )
 
 
+def _how_fitted(models: list[Model]) -> str:
+    kinds = sorted({" and ".join(model.across) for model in models if model.across})
+    ways = ["to each season separately"] * (not all(model.across for model in models))
+    if kinds:
+        ways.append(
+            f"jointly across {', or '.join(kinds)}, with a size for each and other terms shared"
+        )
+    return " and ".join(ways)
+
+
 def _inference_sentences(
     answers: list[Answer], models: list[Model], tables: dict[str, pd.DataFrame]
 ) -> Iterator[str]:
@@ -140,6 +162,8 @@ def _inference_sentences(
         yield "Models were fitted by maximum likelihood."
     if bayesian := [model for model in models if model.method == "bayes"]:
         yield from _bayesian_sentences(bayesian)
+    if tables["joint"]["delta"].notna().sum() > 1:
+        yield "Joint fits were ranked by AICc beside the sums of separate fits of the same data."
     if any(answer.best and answer.quoted is not answer.best for answer in answers):
         yield "Where usable, we report the Bayesian fit of each season's best-ranked structure."
     if tables["loo"].duplicated(["group", "season"]).any():
@@ -175,12 +199,21 @@ def _bayesian_sentences(models: list[Model]) -> Iterator[str]:
     )
 
 
-def _summary_sentences(tables: dict[str, pd.DataFrame]) -> Iterator[str]:
-    if len(tables["trends"]):
+def _summary_sentences(tables: dict[str, pd.DataFrame], models: list[Model]) -> Iterator[str]:
+    trending = [model for model in models if len(tables["trends"])]
+    joint = {model.method for model in trending if "seasons" in model.across}
+    if "bayes" in joint:
+        yield (
+            "Trends of Bayesian joint fits came from regressing each posterior draw's yearly "
+            "values on year (on the log scale for numbers and stay), allowing for their scatter."
+        )
+    if "ml" in joint or any("seasons" not in model.across for model in trending):
         yield (
             "Trends were estimated by random-effects regression of the yearly estimates on year "
             "(on the log scale for numbers and stay), weighted by their uncertainty, with the "
             "variance between years by REML and Knapp–Hartung intervals."
+            + " For joint fits we used the estimates' full covariance."
+            * ("ml" in joint)
         )
     if not tables["models"]["usable"].all():
         yield "Fits that did not converge or did not identify the number of birds were set aside."
@@ -208,4 +241,6 @@ def _structure(model: Model) -> str:
         )
     if model.condition:
         parts.append(f"condition {model.condition.value}")
+    if model.across:
+        parts.append(f"across {' and '.join(model.across)}")
     return ", ".join([*parts, "Bayesian"] if model.method == "bayes" else parts)

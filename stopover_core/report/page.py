@@ -11,6 +11,7 @@ from stopover_core.config.models import Model, default_models
 from stopover_core.figures.gallery import Picture
 from stopover_core.report import page_tables, sentences
 from stopover_core.report.detail_tables import detail_tables
+from stopover_core.report.joint_section import joint_page_tables, no_totals
 from stopover_core.report.methods import methods_paragraphs, model_structures, references
 from stopover_core.synthesis.headline import Answer, trend_model
 from stopover_core.wording import season_title
@@ -34,6 +35,8 @@ def render_page(
     )
     return environment.get_template("report.html").render(
         groups=[_overview(group, members, tables) for group, members in groups.items()],
+        joint=joint_page_tables(answers, tables),
+        no_totals=no_totals(answers),
         seasons=[_season(answer) for answer in answers],
         studies={
             name: page_tables.bias_table(rows)

@@ -47,7 +47,7 @@ def answer_table(answers: list[Answer]) -> Table:
             [
                 answer.season.label + " †" * any(season_cautions(answer)),
                 number(answer.season.birds_seen, 0),
-                *(_cell(answer, answer.source, quantity) for quantity in quantities),
+                *(answer_cell(answer, answer.source, quantity) for quantity in quantities),
                 _quoted_name(answer),
             ],
             "" if answer.quoted else "unusable",
@@ -70,7 +70,7 @@ def _quoted_name(answer: Answer) -> str:
     return answer.quoted.name + (f"\n(as {answer.best.name})" if answer.best and copied else "")
 
 
-def _cell(answer: Answer, model: str, quantity: str) -> str:
+def answer_cell(answer: Answer, model: str, quantity: str) -> str:
     rows = answer.estimates(model, quantity)
     return estimate_text(rows[0], answer.season) if rows else MISSING
 
@@ -116,24 +116,27 @@ def models_table(answer: Answer) -> Table:
     ):
         row = models.loc[fit.name]
         name = fit.name + ("\n(Bayesian)" if fit.model.method == "bayes" else "")
+        name += "\n(joint)" * bool(fit.model.across)
         name += f"\n(with {measured[fit.name]})" if measured[fit.name] else ""
         support = [
-            number(fit.parameters, 1).removesuffix(".0"),
+            number(None if fit.model.across else fit.parameters, 1).removesuffix(".0"),
             number(row["delta"], 1),
             number(row["weight"], 2),
         ]
         remark = " ".join([*([] if fit.usable else ["Not usable."]), *fit.warnings])
         status = "quoted" if fit is answer.quoted else "" if fit.usable else "unusable"
-        estimates = [_cell(answer, fit.name, quantity) for quantity in quantities]
+        estimates = [answer_cell(answer, fit.name, quantity) for quantity in quantities]
         if rows and not fit.tables and rows[-1].warning == remark:  # refused for the same reason
             name = f"{rows.pop().cells[0]}, {name}"
         rows.append(Row([name, *support, *estimates], status, remark))
     if models["delta"].notna().sum() > 1:
-        estimates = [_cell(answer, "average", quantity) for quantity in quantities]
+        estimates = [answer_cell(answer, "average", quantity) for quantity in quantities]
         rows.append(Row(["average\n(by weight)", "", "", "", *estimates]))
     caption = "The quoted model is shaded. " * bool(answer.quoted)
     if len(set(measured.values())) > 1:
         caption += "Models that use measurements are ranked apart, as their data differ. "
+    if any(fit.model.across for fit in answer.fits):
+        caption += "Joint models are compared under “Fitted together”. "
     criterion = "ΔQAICc" if models["qaicc"].notna().any() else "ΔAICc"
     if criterion == "ΔQAICc":
         caption += (

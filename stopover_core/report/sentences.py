@@ -115,7 +115,8 @@ def _titles(labels: list[str]) -> list[str]:
 def season_cautions(answer: Answer) -> Iterator[str]:
     quoted, tables = answer.quoted, answer.tables
     if quoted is None:
-        reasons = [warning for fit in answer.fits[:1] for warning in fit.warnings]
+        joint_first = sorted(answer.fits, key=lambda fit: not fit.model.across)
+        reasons = [warning for fit in joint_first[:1] for warning in fit.warnings]
         yield " ".join(["No model gave a usable fit, so there is no estimate.", *reasons])
         return
     yield from quoted.warnings
@@ -171,7 +172,7 @@ def _better_but_unusable(answer: Answer, best: Fit) -> list[str]:
 
 def _treats_birds_alike(fit: Fit) -> bool:
     used = frozenset().union(*(formula.variables for formula in fit.model.formulas.values()))
-    return not used & {"mixture", "Age", "condition"}
+    return not (used & {"mixture", "Age", "new", "condition"} or fit.model.bird_effects)
 
 
 def heterogeneity_costs(answer: Answer) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 from stopover_core.array_types import Flags, Floats, Integers
 from stopover_core.kernels.compiling import compiled
 from stopover_core.model.parameters import Parameters
+from stopover_core.model.records import removal_rates
 from stopover_core.season import Season
 
 Counting = Literal["binomial", "birds"]
@@ -33,6 +34,7 @@ class _Rates(NamedTuple):
     entry_below: Floats  # (T - 1,) cumulative
     staying: Floats  # (G, T, B): until the next occasion
     detection: Floats
+    bird_sd: Floats  # (T,), or empty
     recruiting: Flags
     removal: Floats
     lengths: Floats
@@ -61,7 +63,7 @@ def simulate(
     )
     counted = np.isfinite(design.counts)
     if counts == "binomial" and counted.any():
-        if parameters.condition is None:
+        if parameters.condition is None and parameters.bird_sd is None:
             unrecorded = expected_presence(parameters, design, unrecorded=True).sum(axis=2)
             chance = (unrecorded * parameters.detection).sum(axis=0)
             unmarked = rng.binomial(size, np.minimum(chance, 1))
@@ -116,10 +118,7 @@ def _rates(parameters: Parameters, design: Season) -> _Rates:
         constants += [process.start_mean, process.start_variance]
         if process.start == "season":
             drifted = design.days
-    removal = np.zeros(design.occasions)
-    if design.removed.any():
-        lost = np.bincount(design.last, design.frequency * design.removed, design.occasions)
-        removal = lost / np.maximum(design.frequency @ design.histories, 1)
+    removal = removal_rates(design) if design.removed.any() else np.zeros(design.occasions)
 
     def plain(values: Floats | list[float]) -> Floats:
         """One array type, so that numba compiles one version."""
@@ -130,6 +129,7 @@ def _rates(parameters: Parameters, design: Season) -> _Rates:
         entry_below=plain(np.cumsum(parameters.entry)[:-1]),
         staying=plain(_staying(parameters, design)),
         detection=plain(parameters.detection * design.sampled),
+        bird_sd=plain([] if parameters.bird_sd is None else parameters.bird_sd),
         recruiting=design.recruiting,
         removal=removal,
         lengths=plain(design.lengths),
@@ -183,8 +183,15 @@ def _live(
         if has_condition:
             value = rates.process[3] + math.sqrt(rates.process[4]) * rng.standard_normal()
             value = _drift(rng, value, rates.days_since_start[t], rates.process)
+        to_catch = to_see = 0.0
+        if len(rates.bird_sd):
+            to_catch, to_see = rng.standard_normal(), rng.standard_normal()
         while True:
-            if rng.random() < rates.detection[g, t]:
+            chance = rates.detection[g, t]
+            if len(rates.bird_sd):
+                ease = math.exp(rates.bird_sd[t] * (to_catch if rates.recruiting[t] else to_see))
+                chance = chance * ease / (chance * ease + 1 - chance)
+            if rng.random() < chance:
                 if seen[bird] or rates.recruiting[t]:
                     seen[bird] = histories[row, t] = True
                     if rates.removal[t] > 0 and rng.random() < rates.removal[t]:

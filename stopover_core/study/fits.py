@@ -1,6 +1,6 @@
 """Fits in the store. A job fits several models, but each fit is kept, and reused, by itself."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from stopover_core.config.models import Model
@@ -17,8 +17,8 @@ from stopover_core.synthesis.selection import overdispersion
 _NO_BEST = "No maximum-likelihood fit of this season is usable, so none can give its structure."
 
 
-def stored_fit(
-    season: Season,
+def stored_fits(
+    seasons: Sequence[Season],
     name: str,
     model: Model,
     *,
@@ -27,46 +27,56 @@ def stored_fit(
     anew: bool,
     threads: int,
     progress: Callable[[str], None],
-) -> str:
-    """The name of this fit's folder in the store, fitting the model if it is not there."""
+) -> list[str]:
+    """The names of each season's folder in the store, fitting the model if they are not there."""
     if model.like and best:
         model = model.with_structure_of(best.model)
-    key = fit_key(name, model.model_dump(mode="json"), season_digest(season, model), seed)
-    folder = fit_folder(season_name(season.group, season.label), name, key)
-    if anew or not folder.exists():
-        fit_in_study(season, name, model, seed, threads, progress).save(folder)
-    return folder.name
+    digests = [season_digest(season, model) for season in seasons]
+    key = fit_key(name, model.model_dump(mode="json"), digests, seed)
+    folders = [fit_folder(season_name(s.group, s.label), name, key) for s in seasons]
+    if anew or not all(folder.exists() for folder in folders):
+        fits = fit_in_study(seasons, name, model, seed, threads, progress)
+        for fit, folder in zip(fits, folders, strict=True):
+            fit.save(folder)
+    return [folder.name for folder in folders]
 
 
 def fit_in_study(
-    season: Season,
+    seasons: Sequence[Season],
     name: str,
     model: Model,
     seed: int,
     threads: int,
     progress: Callable[[str], None] | None,
-) -> Fit:
-    """Fit with a seed of this season and model's own, so that no other has a bearing on it."""
+) -> list[Fit]:
+    """Fit with a seed of these seasons and model's own, so that no other has a bearing on it."""
     if model.like:
-        return Fit(name, model, season.group, season.label, warnings=[_NO_BEST])
-    from stopover_core.fitting.fitter import fit_model
+        return [Fit(name, model, s.group, s.label, warnings=[_NO_BEST]) for s in seasons]
+    from stopover_core.fitting.fitter import fit_strata
 
-    title = season.label if season.group == "all" else f"{season.group} {season.label}"
-    return fit_model(
-        season,
+    order = sorted(range(len(seasons)), key=lambda i: (seasons[i].group, seasons[i].label))
+    places = [each for i in order for each in (seasons[i].group, seasons[i].label)]
+    groups, labels = (set(places[start::2]) for start in (0, 1))
+    title = " ".join(next(iter(one)) for one in (groups - {"all"}, labels) if len(one) == 1)
+    fits = fit_strata(
+        [seasons[i] for i in order],
         model,
         name,
-        seed=derive_seed(seed, season.group, season.label, name),
+        seed=derive_seed(seed, *places, name),
         threads=threads,
-        progress=(lambda line: progress(f"{title}, {name}: {line}")) if progress else None,
+        progress=progress and (lambda line: progress(f"{title}, {name}: {line}".lstrip(", "))),
     )
+    return [fits[order.index(i)] for i in range(len(seasons))]
 
 
 def load_fits(
-    listings: Iterable[Path | str], models: Iterable[str] | None = None, draws: bool = False
+    listings: Iterable[Path | str],
+    models: Iterable[str] | None = None,
+    draws: bool = False,
+    of: Season | None = None,
 ) -> list[Fit]:
     """The listed fits; given `models`, only theirs and in that order."""
-    found = listed_fits(listings)
+    found = listed_fits(listings, season_name(of.group, of.label) if of else None)
     if models is not None:
         found = [entry for model in models for entry in found if entry[0] == model]
     return [Fit.load(folder, draws) for _, folder in found]

@@ -38,9 +38,9 @@ def script_key(name: str) -> str:
     return key_of(source, code_key(*re.findall(r"from (stopover_core\S*) import", source)))
 
 
-def fit_key(name: str, model: dict[str, Any], digest: str, seed: int) -> str:
+def fit_key(name: str, model: dict[str, Any], digests: list[str], seed: int) -> str:
     """Of all that a fit depends on; `model` has its `like` resolved."""
-    return key_of(name, model, digest, seed, script_key("fit_models"))
+    return key_of(name, model, digests, seed, script_key("fit_models"))
 
 
 @cache

@@ -1,14 +1,15 @@
-"""One season and one model at a time, with a config's keys as keywords."""
+"""One model at a time, with a config's keys as keywords."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from stopover_core.cleaning.pipeline import read_data
+from stopover_core.cleaning.terms import check_terms
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.fit import Fit
-from stopover_core.season import Season
+from stopover_core.season import Season, together
 from stopover_core.study.fits import fit_in_study
 from stopover_core.study.results import choose_season
 
@@ -35,13 +36,43 @@ def fit_model(
     **settings: Any,
 ) -> Fit:
     """Fit a model as a study with this `seed` would. The settings are those of `models.NAME`."""
+    return fit_in_study([season], name, _model(like, settings), seed, threads, progress)[0]
+
+
+def fit_together(
+    seasons: Iterable[Season],
+    name: str = "model",
+    *,
+    like: Fit | None = None,
+    seed: int = 1,
+    threads: int = 1,
+    progress: Callable[[str], None] | None = None,
+    **settings: Any,
+) -> list[Fit]:
+    """As `fit_model`, with a Fit for each season. Without `across`, all are fitted together."""
+    given = list(seasons)
+    if not given or not all(isinstance(season, Season) for season in given):
+        raise StopoverError("fit_together takes a list of seasons, such as read_data(...).seasons.")
+    if not settings.get("across"):
+        kinds = {"seasons": {s.label for s in given}, "groups": {s.group for s in given}}
+        settings["across"] = [kind for kind, names in kinds.items() if len(names) > 1] or "seasons"
+    model = _model(like, settings)
+    fits: dict[Season, Fit] = {}
+    sets = together(given, model.across)
+    for members in sets:
+        check_terms(members, model)
+    for members in sets:
+        own = fit_in_study(members, name, model, seed, threads, progress)
+        fits |= dict(zip(members, own, strict=True))
+    return [fits[season] for season in given]
+
+
+def _model(like: Fit | None, settings: dict[str, Any]) -> Model:
     if like is None:
-        model = validated(Model, settings)
-    elif isinstance(like, Fit) and not like.model.like:
-        own = validated(Model, {**settings, "like": "another"})
-        if like.model.jumps and (own.method == "ml" or own.chains < 3):
-            raise StopoverError("'auto' needs method='bayes' and 3 chains.")
-        model = own.with_structure_of(like.model)
-    else:
+        return validated(Model, settings)
+    if not isinstance(like, Fit) or like.model.like:
         raise StopoverError("like= takes the Fit whose structure is wanted.")
-    return fit_in_study(season, name, model, seed, threads, progress)
+    own = validated(Model, {**settings, "like": "another"})
+    if like.model.jumps and (own.method == "ml" or own.chains < 3 or own.across):
+        raise StopoverError("'auto' needs method='bayes' and 3 chains, and no across=.")
+    return own.with_structure_of(like.model)

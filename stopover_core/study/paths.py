@@ -43,6 +43,7 @@ TABLE_NAMES = (
     "shrunken",
     "trend_notes",
     "bias",
+    "joint",
 )
 
 # What each rule's jobs write. `job` ends in a hash of all that the output is computed from, so an
@@ -51,7 +52,8 @@ OUTPUTS = {
     "check_fit": "results/store/gof/{job}.parquet",
     "fit_ml": "results/store/ml/{job}.json",
     "fit_bayes": "results/store/bayes/{job}.json",
+    "fit_joint": "results/store/joint/{job}.json",
     "draw_season": "results/store/figures/{job}",
     "simulate_batch": "results/store/batches/{job}.parquet",
 }
-FITTING = ("fit_ml", "fit_bayes")
+FITTING = ("fit_ml", "fit_bayes", "fit_joint")

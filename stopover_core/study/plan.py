@@ -56,12 +56,19 @@ class Plan:
         return cls(**stored)
 
 
-def listed_fits(listings: Iterable[Path | str]) -> list[tuple[str, Path]]:
-    """The model's name and the folder of each fit in these outputs of fitting jobs."""
+def listed_fits(
+    listings: Iterable[Path | str], season: str | None = None
+) -> list[tuple[str, Path]]:
+    """The model's name and the folder of each fit in these outputs of fitting jobs.
+
+    Given the name of a `season`, only its own.
+    """
     return [
         (name, Path(listing).parents[1] / FITS.name / folder)
         for listing in listings
-        for name, folder in read_json(Path(listing))["fits"].items()
+        for name, folders in read_json(Path(listing))["fits"].items()
+        for folder in ([folders] if isinstance(folders, str) else folders)  # one in format 1
+        if season in (None, folder.partition(".")[0])
     ]
 
 

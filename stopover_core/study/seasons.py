@@ -14,6 +14,8 @@ from stopover_core.season import Season
 from stopover_core.storage import read_parquet, write_parquet
 from stopover_core.study.keys import key_of
 
+_SINCE_FORMAT_2 = ("traits", "skipped", "common_scans")
+
 
 def save_season(season: Season, path: Path) -> None:
     """Write one row per history, with the occasions as metadata. Equal seasons give equal bytes."""
@@ -57,6 +59,7 @@ def load_season(path: Path) -> Season:
         measurements=measurements,
         scans=np.array(about["scans"], dtype=np.int64).reshape(-1, 3),
         notes=tuple(about["notes"]),
+        **{name: about[name] for name in _SINCE_FORMAT_2 if name in about},
     )
 
 
@@ -108,6 +111,7 @@ def _about(season: Season) -> dict[str, Any]:
         "measurements": sorted(season.measurements),
         "scans": season.scans.tolist(),
         "notes": list(season.notes),
+        **{name: getattr(season, name) for name in _SINCE_FORMAT_2},
     }
 
 

@@ -29,27 +29,35 @@ def overdispersion(gof: pd.DataFrame) -> float:
 
 
 def aicc(fit: Fit, c_hat: float = 1.0) -> float:
-    """AICc, or QAICc given a c-hat. Undefined for a Bayesian fit, or with too few detections."""
-    spare = fit.sample_size - fit.parameters - 1
-    if fit.model.method != "ml" or not spare > 0:
+    """AICc, or QAICc given a c-hat. Undefined for Bayesian or joint fits, or too few detections."""
+    if fit.model.method != "ml" or fit.model.across:
         return math.nan
-    return -2 * fit.loglik / c_hat + 2 * fit.parameters * fit.sample_size / spare
+    return aicc_of(fit.loglik / c_hat, fit.parameters, fit.sample_size)
+
+
+def aicc_of(loglik: float, parameters: float, detections: int) -> float:
+    spare = detections - parameters - 1
+    return -2 * loglik + 2 * parameters * detections / spare if spare > 0 else math.nan
+
+
+def akaike_weights(scores: list[float]) -> list[tuple[float, float]]:
+    """Each AICc's delta and weight."""
+    delta = np.array(scores) - min(scores)
+    return list(zip(delta, np.exp(-delta / 2) / np.exp(-delta / 2).sum(), strict=True))
 
 
 def rank(fits: list[Fit], c_hat: float = 1.0) -> dict[str, tuple[float, float]]:
     """Each ranked model's delta and Akaike weight, among the usable fits of the same data."""
     ranks: dict[str, tuple[float, float]] = {}
     for rivals in _same_data(fit for fit in fits if _rankable(fit)).values():
-        delta = np.array([aicc(fit, c_hat) for fit in rivals])
-        delta -= delta.min()
-        weight = np.exp(-delta / 2) / np.exp(-delta / 2).sum()
-        ranks |= {fit.name: (d, w) for fit, d, w in zip(rivals, delta, weight, strict=True)}
+        weights = akaike_weights([aicc(fit, c_hat) for fit in rivals])
+        ranks |= {fit.name: weight for fit, weight in zip(rivals, weights, strict=True)}
     return ranks
 
 
 def candidates(fits: list[Fit]) -> list[Fit]:
     """The fits from which `best` and `average` come: those without condition, if any ran."""
-    sets = _same_data(fit for fit in fits if fit.model.method == "ml")
+    sets = _same_data(fit for fit in fits if fit.model.method == "ml" and not fit.model.across)
     return [fit for fit in sets[min(sets)] if _rankable(fit)] if sets else []
 
 

@@ -9,6 +9,12 @@ import pandas as pd
 from stopover_core.fitting.fit import COLUMNS, Fit
 from stopover_core.season import Season
 from stopover_core.synthesis.averaging import selected_estimates
+from stopover_core.synthesis.joint_tables import (
+    JOINT_COLUMNS,
+    joint_ranking,
+    placed_coefficients,
+    totals,
+)
 from stopover_core.synthesis.season_summary import summarise
 from stopover_core.synthesis.selection import (
     LOO_COLUMNS,
@@ -21,7 +27,16 @@ from stopover_core.synthesis.selection import (
 from stopover_core.synthesis.trends import TREND_COLUMNS, trend_tables
 
 # A fit's other tables hold draws or pointwise values, which only figures and comparisons need.
-_FIT_TABLES = [name for name in COLUMNS if name not in ("discrepancies", "class_draws", "loo")]
+_UNPUBLISHED = (
+    "discrepancies",
+    "class_draws",
+    "loo",
+    "shared",
+    "total",
+    "loadings",
+    "yearly_draws",
+)
+_FIT_TABLES = [name for name in COLUMNS if name not in _UNPUBLISHED]
 _SEASON_COLUMNS = {
     "seasons": ["occasions", "birds_seen", "detections", "minimum_stay", "mean_first_day"],
     "gof": ["test", "statistic", "df", "p", "signed", "p_bootstrap", "c_hat"],
@@ -69,6 +84,7 @@ TABLE_COLUMNS = {
         "mc_se",
         "failed",
     ],
+    "joint": JOINT_COLUMNS,
 }
 
 
@@ -88,11 +104,14 @@ def study_tables(
         c_hat = overdispersion(rows_of(season, gof)) if criterion == "qaicc" else None
         for name, piece in _season_pieces(season, own, c_hat):
             pieces[name].append(piece.assign(group=season.group, season=season.label))
+    pieces["coefficients"] += placed_coefficients(fits)
+    pieces["estimates"].append(totals(fits))
+    pieces["joint"].append(joint_ranking(fits))
     tables = {name: _joined(name, pieces[name]) for name in TABLE_COLUMNS}
     models = list(dict.fromkeys(fit.name for fit in fits))
-    if any(fit.model.method == "ml" for fit in fits):
+    if any(fit.model.method == "ml" and not fit.model.across for fit in fits):
         models += ["best", "average"]
-    return tables | trend_tables(seasons, tables["estimates"], models)
+    return tables | trend_tables(seasons, tables["estimates"], models, fits)
 
 
 def fits_of(season: Season, fits: list[Fit]) -> list[Fit]:
@@ -114,7 +133,7 @@ def _season_pieces(
             (name, fit.tables[name].assign(model=fit.name, usable=fit.usable))
             for fit in fits
             for name in _FIT_TABLES
-            if name in fit.tables
+            if name in fit.tables and not (name == "coefficients" and fit.model.across)
         ),
         ("estimates", selected.assign(usable=True)),
         ("loo", compare_loo(fits)),
@@ -136,7 +155,7 @@ def _model_rows(fits: list[Fit], c_hat: float | None) -> list[dict[str, Any]]:
     rows = []
     for fit in fits:
         notes = list(fit.notes)
-        if fit.usable and fit.model.method == "ml" and fit.name not in ranks:
+        if fit.usable and fit.model.method == "ml" and not (fit.name in ranks or fit.model.across):
             notes.append("Not ranked: AICc needs more detections than parameters.")
         delta, weight = ranks.get(fit.name, (math.nan, math.nan))
         rows.append(

@@ -1,19 +1,20 @@
 """Trends across a group's seasons, with what was left out of them and why."""
 
 import math
-import re
+from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
-from stopover_core.fitting.fit import SIZES
-from stopover_core.season import Season
-from stopover_core.synthesis.regression import random_effects_line
+from stopover_core.fitting.between_strata import correlation, draws_of
+from stopover_core.fitting.fit import SIZES, YEARLY, Fit
+from stopover_core.season import Season, year_of
+from stopover_core.synthesis.regression import Line, line_through_draws, random_effects_line
 
-QUANTITIES = ("size", "total_size", "stay", "median_arrival_day")
 FEWEST_SEASONS = 3
 TREND_COLUMNS = {
     "trends": [
@@ -41,12 +42,6 @@ TREND_COLUMNS = {
 }
 
 
-def year_of(label: str) -> float:
-    """The number that a season's label is, or the year with which it starts, as in 2014/15."""
-    match = re.fullmatch(r"(-?\d{1,6}(?:\.\d+)?)|(\d{4})\s*[-/–_]\s*\d{2,4}", label.strip())
-    return float(match[1] or match[2]) if match else math.nan
-
-
 def central(estimates: pd.DataFrame) -> pd.Series:
     """The value to quote: the estimate, but the median of a size's skewed posterior."""
     skewed = estimates["quantity"].isin(SIZES) & estimates["median"].notna()
@@ -58,11 +53,11 @@ def last_date(season: Season) -> date | None:
 
 
 def trend_tables(
-    seasons: list[Season], estimates: pd.DataFrame, models: list[str]
+    seasons: list[Season], estimates: pd.DataFrame, models: list[str], fits: Sequence[Fit] = ()
 ) -> dict[str, pd.DataFrame]:
     """The tables in `TREND_COLUMNS`, for each group, model and quantity."""
     rows: dict[str, list[Any]] = {name: [] for name in TREND_COLUMNS}
-    whole = estimates[estimates["class"].isna() & estimates["quantity"].isin(QUANTITIES)]
+    whole = estimates[estimates["class"].isna() & estimates["quantity"].isin(YEARLY)]
     whole = whole.assign(value=central(whole))
     for group in dict.fromkeys(season.group for season in seasons):
         members = {season.label: season for season in seasons if season.group == group}
@@ -71,7 +66,12 @@ def trend_tables(
             rows["trend_notes"].append((group, "", "", note))
         for model in [] if obstacle else models:
             own = whole[(whole["group"] == group) & (whole["model"] == model)]
-            _add_model(rows, group, model, members, own[own["usable"].astype(bool)])
+            joint = {
+                fit.season: fit
+                for fit in fits
+                if (fit.group, fit.name) == (group, model) and "seasons" in fit.model.across
+            }
+            _add_model(rows, group, model, members, own[own["usable"].astype(bool)], joint)
     return {name: pd.DataFrame(rows[name], columns=TREND_COLUMNS[name]) for name in rows}
 
 
@@ -81,7 +81,10 @@ def _add_model(
     model: str,
     members: dict[str, Season],
     usable: pd.DataFrame,
+    joint: dict[str, Fit],
 ) -> None:
+    """`joint` holds each season's fit, if the seasons were fitted together."""
+
     def note(quantity: str, text: str) -> None:
         rows["trend_notes"].append((group, model, quantity, text))
 
@@ -92,7 +95,7 @@ def _add_model(
     if len(fitted) < FEWEST_SEASONS:
         note("", too_few)
         return
-    for quantity in QUANTITIES:
+    for quantity in YEARLY:
         points = usable[usable["quantity"] == quantity]
         if points.empty:
             continue
@@ -110,7 +113,14 @@ def _add_model(
             continue
         # An interval's width measures a skewed estimate's error better than its SE does.
         variance = ((upper - lower) / (2 * Z95)) ** 2
-        line = random_effects_line(np.array([year_of(label) for label in labels]), value, variance)
+        year = np.array([year_of(label) for label in labels])
+        if joint:
+            if _is_one_value(joint[labels[0]], quantity):
+                note(quantity, "No trend: this model's formula for it is the same in every season.")
+                continue
+            line = _joint_line([joint[label] for label in labels], quantity, year, value, variance)
+        else:
+            line = random_effects_line(year, value, variance)
         rows["trends"].append(
             (
                 group,
@@ -124,12 +134,30 @@ def _add_model(
             )
         )
         shrunken = back(line.shrunken[:, None] + np.outer(line.shrunken_se, [0, -Z95, Z95]))
+        if joint:  # the fit has drawn its years together already
+            shrunken = back(scaled[known])
         if quantity in SIZES:
             shrunken = np.maximum(shrunken, [[members[label].birds_seen] for label in labels])
         rows["shrunken"] += [
             (group, label, model, quantity, back(value)[i], back(line.fitted)[i], *shrunken[i])
             for i, label in enumerate(labels)
         ]
+
+
+def _is_one_value(fit: Fit, quantity: str) -> bool:
+    """Whether the formula behind a quantity leaves it no way to differ between seasons."""
+    part = {"stay": "retention", "median_arrival_day": "entry"}.get(quantity, "")
+    formula = fit.model.formulas.get(part)
+    return formula is not None and not formula.variables & {"time", "season", "Season"}
+
+
+def _joint_line(
+    fits: list[Fit], quantity: str, year: Floats, value: Floats, variance: Floats
+) -> Line:
+    if fits[0].model.method == "ml":
+        return random_effects_line(year, value, variance, correlation(fits, quantity))
+    draws = draws_of(fits, quantity)
+    return line_through_draws(year, draws if quantity.endswith("_day") else np.log(draws))
 
 
 def _obstacle(labels: list[str]) -> str | None:

@@ -86,7 +86,7 @@ def test_a_seasons_fit_is_the_truth_unless_it_is_unusable():
     season = scenario_world(scenario, 1).draw(np.random.default_rng(1)).season
     fit = fit_model(season, Model())
     simulation = Simulation(fit=["constant"], truth="constant")
-    summary = whole_population(run_batch("own", simulation, MODELS, 1, range(30), season, fit))
+    summary = whole_population(run_batch("own", simulation, MODELS, 1, range(30), [season], [fit]))
     fitted = fit.table("estimates").set_index("quantity")["estimate"]
     # The truths are worked out apart from the fit's own derived quantities.
     for name in "size", "total_size", "stay", "retention", "detection", "median_arrival":
@@ -94,7 +94,9 @@ def test_a_seasons_fit_is_the_truth_unless_it_is_unusable():
     total = summary.loc["total_size"]
     assert abs(total["relative_bias"]) < 4 * total["mc_se"] < 0.1
 
-    failed = run_batch("own", simulation, MODELS, 1, range(3), season, replace(fit, usable=False))
+    failed = run_batch(
+        "own", simulation, MODELS, 1, range(3), [season], [replace(fit, usable=False)]
+    )
     assert summarise_bias(failed)[["failed", "used"]].to_numpy().tolist() == [[3, 0]]
 
 
@@ -147,3 +149,18 @@ def test_loks_worst_scenarios_are_as_biased_as_published(shared, number):
     assert means.loc["size", "mean"] == pytest.approx(paper["mean_size"], rel=0.025)
     for name in classes:
         assert means.loc[name, "mean"] == pytest.approx(paper[f"mean_{name}"], abs=0.02)
+
+
+def test_a_scenario_of_several_seasons_is_fitted_together_in_any_batches():
+    random = {"detection": {"season": 0.3}, "size": {"season": 0.2}}
+    scenario = {"seasons": 4, "occasions": 6, "size": 80, "retention": 0.8, "detection": 0.3}
+    models = {"alone": Model(), "joint": Model(across="seasons", detection="~(1 | season)")}
+    simulation = Simulation(fit=list(models), scenarios={"s": scenario | {"random": random}})
+    rows = run_batch("study", simulation, models, 1, range(12))
+    later = run_batch("study", simulation, models, 1, range(11, 12))
+    pd.testing.assert_frame_equal(rows[rows["replicate"] == 11].reset_index(drop=True), later)
+    assert rows.query("quantity == 'size'")["truth"].nunique() > 20
+    sizes = summarise_bias(rows).query("quantity == 'size'")
+    assert sizes["season"].unique().tolist() == ["1", "2", "3", "4"]
+    width = sizes.groupby("model")["interval_width"].mean()
+    assert width["joint"] < 0.8 * width["alone"]

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from scipy import special, stats
 
 from stopover_core.bias.truth import POPULATION, Truth
-from stopover_core.bias.worlds import scenario_world
+from stopover_core.bias.worlds import scenario_world, scenario_worlds
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
 from stopover_core.errors import StopoverError
@@ -126,3 +126,44 @@ def test_the_expected_stay_is_the_mean_of_many_birds(settings):
     for number in POPULATION, 1:
         assert realised["stay", number] == pytest.approx(truth.expected["stay", number], rel=0.008)
     assert realised["stay_seen", POPULATION] > realised["stay", POPULATION]
+
+
+def many_birds(**settings):
+    scenario = Scenario(
+        **{"occasions": 60, "size": 40_000, "entry": [1] + [0] * 59, "detection": 0.3} | settings
+    )
+    return scenario_world(scenario, 1).draw(np.random.default_rng(1))
+
+
+def test_gamma_stays_and_transients_have_their_distribution():
+    days = many_birds(stay={"mean": 8, "cv": 0.4}).departure + 1
+    assert (days.mean(), days.std() / days.mean()) == pytest.approx((8, 0.4), rel=0.015)
+    days = many_birds(stay={"mean": 8, "cv": 0.2}, transients=0.25).departure + 1
+    assert ((days == 1).mean(), days[days > 1].mean()) == pytest.approx((0.25, 8), rel=0.03)
+
+
+def test_birds_differ_in_detection_by_a_normal_logit():
+    birds = many_birds(retention=1.0, random={"detection": {"bird": 0.8}})
+    share = np.append(birds.season.histories.mean(axis=1), np.zeros((~birds.seen).sum()))
+    chance = 1 / (1 + 7 / 3 * np.exp(np.random.default_rng(2).normal(0, 0.8, 10**6)))
+    expected = chance.mean(), chance.var() + (chance * (1 - chance)).mean() / 60
+    assert (share.mean(), share.var()) == pytest.approx(expected, rel=0.03)
+
+
+def test_seasons_have_their_trends_and_random_effects():
+    scenario = Scenario(
+        seasons=200,
+        occasions=30,
+        size=1000,
+        waves=[{"mean": 10, "sd": 2}],
+        retention=0.8,
+        detection=0.5,
+        effects={"size": {"Season": -0.01}, "arrival": {"Season": 0.05}},
+        random={"detection": {"season": 0.5, "time": 0.2}},
+    )
+    truths = [world.parameters for world in scenario_worlds(scenario, 1, np.random.default_rng(1))]
+    assert truths[100].size == round(1000 / np.e)
+    assert [truths[year].entry.argmax() for year in (10, 110)] == [11, 16]
+    logits = np.array([np.log(each.detection[0] / (1 - each.detection[0])) for each in truths])
+    assert logits.mean(axis=1).std() == pytest.approx(0.5, rel=0.15)
+    assert logits.std(axis=1, ddof=1).mean() == pytest.approx(0.2, rel=0.05)

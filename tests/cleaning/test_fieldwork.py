@@ -175,3 +175,14 @@ def test_an_index_around_zero_is_not_implausible(read):
     values = np.random.default_rng(1).normal(0.2, 1, 200)
     records = [f"B{i} 10 {value:.4f}" for i, value in enumerate(values)]
     assert read(may(*records, columns="fuel"), model={"condition": {"value": "fuel"}}).log.empty
+
+
+def test_built_in_terms_yield_to_a_users_column_but_not_to_dates_or_labels(one):
+    birds = "bird,date,sex\na,2021-05-01,F\na,2021-05-02,F\nb,2021-05-03,F\n"
+    days = "Date,season,first\n2021-05-01,2021,3\n2021-05-02,2021,1\n2021-05-03,2021,2\n"
+    model = {"detection": "~Date + season + Season + first + sex"}
+    season = one(birds, model=model, occasions=days, split_by=["sex"])
+    assert (list(season.covariates), season.traits) == (["first"], {"sex": "F"})
+    wet = days.replace(",2021,3", ",wet,3").replace(",2021,", ",dry,")
+    season = one(birds, model={"detection": "~season"}, occasions=wet)
+    assert season.covariates["season"].tolist() == ["wet", "dry", "dry"]

@@ -48,3 +48,29 @@ def estimate_of(fit, quantity, of_class=None):
 def simulated_season(seed, **scenario):
     world = scenario_world(Scenario(**scenario), seed)
     return world.draw(np.random.default_rng(seed)).season
+
+
+def awkward_season(counted, seed=1, occasions=8):
+    """Uneven intervals, an unsampled day, resightings, losses and missing measurements."""
+    rng = np.random.default_rng(seed)
+    histories = rng.random((40, occasions)) < [0.3, 0.3, 0.4, 0, 0.4, 0.4, 0.3, 0.3][:occasions]
+    histories[:, [2, 5]] &= histories[:, :2].any(axis=1, keepdims=True)
+    histories = histories[histories.any(axis=1)]
+    taken = histories & (rng.random(histories.shape) < 0.7)
+    return season_of(
+        [("".join(map(str, row.astype(int))), rng.choice([1, 2, -1])) for row in histories],
+        "ccr.crcc"[:occasions],
+        [1, 1, 2, 1, 3, 1, 1, 1][:occasions],
+        [np.nan, np.nan, 12, np.nan, np.nan, 0, np.nan, np.nan][:occasions] if counted else None,
+        covariates={
+            "rain": rng.uniform(1, 9, occasions),
+            "site": np.array(list("abcabcab"[:occasions])),
+        },
+        measurements={"mass": np.where(taken, rng.normal(120, 9, taken.shape), np.nan)},
+    )
+
+
+def differences(function, point):
+    return [
+        (function(point + h)[0] - function(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(point))
+    ]

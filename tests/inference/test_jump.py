@@ -11,6 +11,7 @@ from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.jump.sampler import JumpSampler
 from stopover_core.inference.modes import find_mode
 from stopover_core.model.binding import bind
+from stopover_core.model.joint import Joint
 
 BOTH = {"method": "bayes", "classes": "auto", "entry": {"waves": "auto"}}
 
@@ -42,7 +43,9 @@ def test_with_the_likelihood_off_the_counts_follow_their_priors(shape, priors):
         priors={"waves": "uniform(1, 5)", **priors},
     )
     bound = bind(season_of({"1100": 3, "0110": 2, "0011": 2}), model).with_data(power=0.0)
-    sampler = JumpSampler(find_mode(bound, 2, 2, np.random.default_rng(1)), seed=1)
+    sampler = JumpSampler(
+        find_mode(Joint([bound], [np.arange(0)]), 2, 2, np.random.default_rng(1)), seed=1
+    )
     chains = sampler.sample(sampler.bound, 1, 1, None)
     classes = np.concatenate([chain.classes for chain in chains])
     points = [point for chain in chains for point in chain.points]

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import special, stats
-from seasons import season_of
+from seasons import awkward_season, differences, season_of
 
 from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Model
@@ -11,9 +13,8 @@ from stopover_core.errors import StopoverError
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.whitening import to_point, to_slope, whitening
 from stopover_core.model.binding import bind
-from stopover_core.model.columns import thin_plate_basis
 from stopover_core.model.labels import coefficients
-from stopover_core.model.prior_rows import smoothing_row
+from stopover_core.model.splines import thin_plate_basis
 from stopover_core.model.starts import starting_point
 from stopover_core.model.survey import stay_and_gradient
 
@@ -33,45 +34,25 @@ MODELS = [
         "retention": "~mixture * condition + Time",
         "classes": 2,
     },
+    {"entry": "~first + (1 | time)", "retention": "~new + (0 + rain | site)"},
+    {"detection": "~mixture + (1 | bird)", "resighting": "~(1 | bird)", "classes": 2},
+    {"condition": MASS, "retention": "~condition", "detection": "~rain + (1 | bird)"},
 ]
-
-
-def awkward_season(counted):
-    """Uneven intervals, an unsampled day, resightings, losses and missing measurements."""
-    rng = np.random.default_rng(1)
-    histories = rng.random((40, 8)) < [0.3, 0.3, 0.4, 0, 0.4, 0.4, 0.3, 0.3]
-    histories[:, [2, 5]] &= histories[:, :2].any(axis=1, keepdims=True)
-    histories = histories[histories.any(axis=1)]
-    taken = histories & (rng.random(histories.shape) < 0.7)
-    return season_of(
-        [("".join(map(str, row.astype(int))), rng.choice([1, 2, -1])) for row in histories],
-        "ccr.crcc",
-        [1, 1, 2, 1, 3, 1, 1, 1],
-        [np.nan, np.nan, 12, np.nan, np.nan, 0, np.nan, np.nan] if counted else None,
-        covariates={"rain": rng.uniform(1, 9, 8), "site": np.array(list("abcabcab"))},
-        measurements={"mass": np.where(taken, rng.normal(120, 9, taken.shape), np.nan)},
-    )
-
-
-def differences(function, point):
-    return [
-        (function(point + h)[0] - function(point - h)[0]) / 2e-6 for h in 1e-6 * np.eye(len(point))
-    ]
 
 
 @pytest.mark.parametrize("counted", [False, True])
 @pytest.mark.parametrize("method", ["ml", "bayes"])
-@pytest.mark.parametrize("settings", MODELS)
-def test_gradients_match_finite_differences(settings, method, counted):
+@pytest.mark.parametrize("parts", MODELS)
+def test_gradients_match_finite_differences(parts, method, counted):
     rng = np.random.default_rng(2)
     # A low bound on size, so that its term matters.
-    model = Model(method=method, priors={"size_max": 70}, **settings)
+    model = Model(method=method, priors={"size_max": 70}, **parts)
     bound = bind(awkward_season(counted), model)
     point = starting_point(bound, model.classes, model.waves, rng)
     point += rng.normal(0, 0.3, len(point))
     if method == "bayes":
-        rows = [smoothing_row(model)] * len(bound.splines)
-        bound = bound.with_smoothing(rows, rng.random((len(point), 2)))
+        rows = {penalty.key: penalty.prior(model) for penalty in bound.penalties}
+        bound = bound.with_spreads(rows, rng.random((len(point), 2)))
     for function in (
         lambda x: bound.log_density(x, model.classes),
         lambda x: stay_and_gradient(bound.pinned, x, model.classes),
@@ -84,7 +65,7 @@ def test_gradients_match_finite_differences(settings, method, counted):
 def test_the_likelihood_with_counts_is_the_formula_of_the_manual():
     season = season_of({"120": 3, "100": 4, "001": -2}, "crc", counts=[np.nan, 9, np.nan])
     bound = bind(season, Model(entry="~1"))
-    point = np.array([-19.0, 0.4, -1.0, 0.3, 0.0])
+    point = np.array([-2.0, 0.4, -1.0, 0.3, 0.0])
     size, (stay, caught, seen) = bound.values(point, 1)[0], special.expit(point[1:4])
     exposed = [1 / 3, 1 / 3 + (1 - caught) * stay / 3]
     exposed.append(1 / 3 + exposed[1] * stay)
@@ -183,13 +164,25 @@ def test_a_formula_cannot_run_code(formula, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("settings", "message"),
+    ("parts", "message"),
     [
         ({"retension": "~1"}, "Did you mean 'retention'"),
         ({"detection": "time"}, "must start with"),
         ({"detection": "~scal(rain)"}, "Did you mean 'scale'"),
         ({"detection": "~(a + b)^99"}, "no power above 4"),
         ({"detection": "~0"}, "has no term"),
+        ({"detection": "~(a-a)/b"}, "cannot be read: check its operators"),
+        ({"detection": "~time|x"}, "belongs in a random effect"),
+        ({"detection": "~rain:(1 | time)"}, "belongs in a random effect"),
+        ({"detection": "~(1 | a) * (1 | b)"}, "belongs in a random effect"),
+        ({"detection": "~1 - (1 | time)"}, "belongs in a random effect"),
+        ({"detection": "~(rain | time)"}, "must be one effect"),
+        ({"detection": "~(1 | a / b)"}, "must be one effect"),
+        ({"detection": "~(0 + rain | bird)"}, "only effect of a bird"),
+        ({"retention": "~(1 | bird)"}, "only in detection and resighting"),
+        ({"entry": "~time + (1 | time)"}, "must stand alone"),
+        ({"across": "seasons", "method": "bayes", "entry": {"waves": "auto"}}, "not 'auto'"),
+        ({"across": "seasons", "method": "bayes", "like": "best"}, "'best' of its own"),
         ({"retention": "~log(Age)"}, "not above 0"),
         ({"detection": "~Age"}, "'Age' cannot be used in detection"),
         ({"detection": "~mixture"}, "needs 'classes: 2'"),
@@ -205,9 +198,20 @@ def test_a_formula_cannot_run_code(formula, tmp_path):
         ({"method": "bayes", "priors": {"detection": "normal(0, -1)"}}, "sd must lie above 0"),
     ],
 )
-def test_a_contradictory_model_is_refused_with_its_reason(settings, message):
+def test_a_contradictory_model_is_refused_with_its_reason(parts, message):
     with pytest.raises(ValueError, match=message):
-        Model(**settings)
+        Model(**parts)
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from([*"ab10()+-*/:|^.,`% ", "time", "s(", "I(", "%in%"]), max_size=9))
+def test_any_formula_is_read_or_refused_in_words(pieces):
+    try:
+        formula = parse_formula("~" + "".join(pieces))
+    except StopoverError as error:
+        assert error.problems[0]
+    else:
+        assert formula.intercept or formula.terms or formula.random or formula.by_bird
 
 
 def test_whitening_keeps_volumes_and_carries_the_gradient():

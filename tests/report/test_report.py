@@ -71,7 +71,7 @@ def study(tmp_path_factory):
     fits = [fit_model(season, model, name) for season in seasons for name, model in MODELS.items()]
     simulation = Simulation(truth=MIXED, fit=[PLAIN])
     batches = [
-        run_batch("=cost", simulation, MODELS, 1, range(6), seasons[i], fits[2 * i + 1])
+        run_batch("=cost", simulation, MODELS, 1, range(6), [seasons[i]], [fits[2 * i + 1]])
         for i in (0, 3)
     ]
     bias = summarise_bias(pd.concat(batches, ignore_index=True))

@@ -6,7 +6,7 @@ import pytest
 from reporting import made_up_fit, season_of
 from scipy import stats
 
-from stopover_core.synthesis.regression import random_effects_line
+from stopover_core.synthesis.regression import line_through_draws, random_effects_line
 from stopover_core.synthesis.study_tables import study_tables
 
 
@@ -110,3 +110,33 @@ def test_different_windows_are_named():
         "trend_notes"
     ]
     assert "10 May to 12 May in 2011, 2012; 15 May to 17 May in 2013" in notes["note"].str.cat()
+
+
+def test_correlated_errors_are_generalised_least_squares():
+    rng, year = np.random.default_rng(1), np.arange(8.0)
+    se, related = rng.uniform(0.1, 0.3, 8), 0.6 + 0.4 * np.eye(8)
+    value = 0.05 * year + rng.normal(0, 0.4, 8)
+    line = random_effects_line(year, value, se**2, related)
+    weight = np.linalg.inv(related * np.outer(se, se) + line.between_sd**2 * np.eye(8))
+    design = np.column_stack([np.ones(8), year])
+    expected = np.linalg.solve(design.T @ weight @ design, design.T @ weight @ value)
+    assert line.fitted == pytest.approx(design @ expected)
+    assert line.shrunken.tolist() == value.tolist()
+    same, plain = (
+        random_effects_line(year, value, se**2, np.eye(8)),
+        random_effects_line(year, value, se**2),
+    )
+    assert (same.lower, same.upper) == pytest.approx((plain.lower, plain.upper))
+
+
+def test_a_line_through_draws_keeps_the_scatter_between_years():
+    rng, year = np.random.default_rng(2), np.arange(8.0)
+    value = 0.05 * year + rng.normal(0, 0.2, 8)
+    ordinary = stats.linregress(year, value)
+    reach = stats.t.ppf(0.975, 6) * ordinary.stderr
+    line = line_through_draws(year, value + rng.normal(0, 5, (500, 1)))  # errors that all share
+    assert (line.lower, line.upper) == pytest.approx(
+        (ordinary.slope - reach, ordinary.slope + reach)
+    )
+    vague = line_through_draws(year, value + rng.normal(0, 0.3, (500, 8)))
+    assert vague.upper - vague.lower > 1.3 * 2 * reach

@@ -57,3 +57,25 @@ rule fit_bayes:
         settings=settings,
     script:
         "../scripts/fit_models.py"
+
+
+rule fit_joint:
+    """One model's fit of several seasons or groups together."""
+    input:
+        season=ancient(cleaned_seasons),
+        prepared=until_done([request.cleaned, request.scratch("compiled")]),
+    output:
+        listing="results/store/joint/{job}.json",
+    log:
+        "results/logs/fit_joint/{job}.log",
+    conda:
+        "../../environment.yml"
+    priority: 2
+    threads: chains
+    resources:
+        mem_mb=growing(4000),
+        runtime=minutes,
+    params:
+        settings=settings,
+    script:
+        "../scripts/fit_models.py"

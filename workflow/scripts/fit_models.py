@@ -5,18 +5,18 @@ from stopover_core.config.models import Model
 from stopover_core.jobs.request import Request
 from stopover_core.jobs.running import running
 from stopover_core.storage import write_json
-from stopover_core.study.fits import load_c_hat, load_fits, stored_fit
+from stopover_core.study.fits import load_c_hat, load_fits, stored_fits
 from stopover_core.study.seasons import load_season
 from stopover_core.synthesis.selection import best_fit
 
 with running(snakemake.log[0]) as progress:
     settings = json.loads(snakemake.params.settings)
-    season = load_season(Path(snakemake.input.season[0]))
+    seasons = [load_season(Path(path)) for path in snakemake.input.season]
     c_hat = load_c_hat(snakemake.input.get("gof", []))
     best = best_fit(load_fits(snakemake.input.get("candidates", [])), c_hat)
     folders = {
-        name: stored_fit(
-            season,
+        name: stored_fits(
+            seasons,
             name,
             Model.model_validate(model),
             best=best,

@@ -13,12 +13,10 @@ with running(snakemake.log[0]):
     settings = json.loads(snakemake.params.settings)
     simulation = Simulation.model_validate(settings["simulation"])
     models = {name: Model.model_validate(model) for name, model in settings["models"].items()}
-    season = truth = None
-    if simulation.truth:
-        season = load_season(Path(snakemake.input.season[0]))
-        [truth] = load_fits([settings["truth"]], [simulation.truth])
+    seasons = [load_season(Path(path)) for path in snakemake.input.season]
+    truths = [load_fits(settings["truth"], [simulation.truth], of=season)[0] for season in seasons]
     replicates = range(*settings["replicates"])
     batch = run_batch(
-        settings["name"], simulation, models, settings["seed"], replicates, season, truth
+        settings["name"], simulation, models, settings["seed"], replicates, seasons, truths
     )
     write_parquet(Path(snakemake.output.batch), batch)

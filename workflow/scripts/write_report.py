@@ -1,4 +1,5 @@
 import shutil
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -31,4 +32,5 @@ with running(snakemake.log[0]), TemporaryDirectory(".partial", ".report.", RESUL
     write_json(Path(request.summary), {"groups": groups, "remarks": plan.record["remarks"]})
     plan.save(Path(request.stored_plan))
     write_json(RECORD, plan.record | {"plan": request.stored_plan})  # marks a finished study
-    prune(request, plan)
+    with suppress(OSError):  # a file that a backup holds open must not cost the report
+        prune(request, plan)

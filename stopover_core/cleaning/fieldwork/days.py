@@ -21,9 +21,9 @@ from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots
 from stopover_core.cleaning.fieldwork.protocol import Evidence, occasion_counts, occasion_types
 from stopover_core.cleaning.fieldwork.scans import pool_scans, read_scans
 from stopover_core.cleaning.needs import Needs
-from stopover_core.cleaning.selecting import rows_for_group, split_columns
+from stopover_core.cleaning.selecting import label_key, rows_for_group, split_columns
 from stopover_core.config.data import DataSettings
-from stopover_core.config.formulas import BUILT_IN
+from stopover_core.config.formulas import BUILT_IN, YIELDING
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.files.findings import Findings, listed
 from stopover_core.files.numbers import read_whole
@@ -106,10 +106,11 @@ class Fieldwork:
         if len(days):
             self._check_days(days, calendar)
             covariates = pool_covariates(days, calendar, types, self.needs, self.findings)
+        splits = list(zip(self.data.split_by, split_columns(self.data), strict=True))
+        unnamed = [name for name, column in splits if (scans[column] == "").any()]
         notes += [
             f"The scans give no {name}, so one marked share serves every {name}."
-            for name, column in zip(self.data.split_by, split_columns(self.data), strict=True)
-            if (scans[column] == "").any()
+            for name in unnamed
         ]
         return {
             "group": member["group"],
@@ -120,6 +121,8 @@ class Fieldwork:
             "counts": occasion_counts(days, calendar, types, self.findings),
             "covariates": covariates,
             "scans": pool_scans(scans, calendar, self.findings),
+            "traits": {name: str(member[column]) for name, column in splits},
+            "common_scans": bool(unnamed),
         }
 
     def _check_days(self, days: pd.DataFrame, calendar: Calendar) -> None:
@@ -168,7 +171,7 @@ def read_fieldwork(
                 read[kind].append(table)
     unknown = []
     if read["occasions"] or not data.occasions:
-        unknown = _read_covariates(read["occasions"], needs, findings)
+        unknown = _read_covariates(read["occasions"], data, needs, findings)
     findings.incomplete |= len(findings.problems) > before  # a refused day would look unsampled
     findings.problems += unknown
     common = ["file", "row", "season", "slot", *split_columns(data)]
@@ -184,29 +187,46 @@ def _read_days(table: Table) -> None:
     table.cells = table.cells.assign(idle=idle_rows(table, table.cells["count"] > 0))
 
 
-def _read_covariates(tables: list[Table], needs: Needs, findings: Findings) -> list[str]:
+def _read_covariates(
+    tables: list[Table], data: DataSettings, needs: Needs, findings: Findings
+) -> list[str]:
     """Add the covariates to the tables, and return a problem for each that none of them has."""
     unknown = []
     for name, models in needs.covariates.items():
+        if name in data.split_by:
+            continue
         with findings.collecting():
-            if any(table.has(name) for table in tables):
+            if any(table.has(name) and not _places_rows(table, name) for table in tables):
                 read_covariate(tables, name, needs)
-            else:
-                unknown.append(_unknown_covariate(name, models, tables))
+            elif name not in YIELDING:
+                unknown.append(_unknown_covariate(name, models, tables, data))
     if needs.every_covariate and tables:
         read_spare_covariates(tables, needs)
     return unknown
 
 
-def _unknown_covariate(name: str, models: dict[str, str], tables: list[Table]) -> str:
+def _places_rows(table: Table, name: str) -> bool:
+    """Whether a column that a built-in term would yield to just holds the dates or seasons."""
+    if name == "Date":
+        return table.find(name) == table.find("date")
+    if name.lower() != "season":
+        return False
+    return bool((table.column(name).map(label_key) == table.cells["season"].map(label_key)).all())
+
+
+def _unknown_covariate(
+    name: str, models: dict[str, str], tables: list[Table], data: DataSettings
+) -> str:
     part, model = next(iter(models.items()))
     headers = {header for table in tables for header in table.spare_headers()}
-    known = {re.sub(r"\W+", "_", header).strip("_") for header in headers} | BUILT_IN
+    known = {re.sub(r"\W+", "_", header).strip("_") for header in headers}
+    known |= {*BUILT_IN, *YIELDING, *data.split_by}
     where = (
         f"a column of {tables[0].name}" if tables else "a day covariate: data.occasions is not set"
     )
     return (
-        f"models.{model}.{part}: '{name}' is not built in, nor {where}. {suggestion(name, known)}"
+        f"models.{model}.{part}: '{name}' is not built in, nor in data.split_by, nor {where}. "
+        f"{suggestion(name, known)}"
     )
 
 

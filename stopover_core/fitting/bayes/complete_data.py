@@ -6,7 +6,7 @@ from scipy.special import log_expit
 from stopover_core.array_types import Floats, Integers
 from stopover_core.kernels.arrays import Records
 from stopover_core.kernels.latent import Birds, tally
-from stopover_core.model.binding import Bound
+from stopover_core.model.bound import Bound
 from stopover_core.model.parameters import ConditionProcess, Parameters
 
 

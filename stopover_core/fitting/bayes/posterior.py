@@ -13,7 +13,7 @@ from stopover_core.fitting.quantities import CurveKey, Key
 from stopover_core.fitting.stays import draw_latent, draw_size
 from stopover_core.inference.chains import Chain
 from stopover_core.kernels.latent import tally
-from stopover_core.model.binding import Bound
+from stopover_core.model.bound import Bound
 from stopover_core.model.labels import coefficients, ordered
 
 
@@ -49,9 +49,14 @@ class Posterior:
 
 
 def derive(
-    bound: Bound, chains: list[Chain], share: Share | None, rng: np.random.Generator
+    bound: Bound,
+    points: list[Floats],
+    chains: list[Chain],
+    share: Share | None,
+    rng: np.random.Generator,
+    share_rng: np.random.Generator,
 ) -> Posterior:
-    points = [point for chain in chains for point in chain.points]
+    """`points` are this stratum's part of the chains' own."""
     classes = np.concatenate([chain.classes for chain in chains])
     waves = np.array([len(bound.wave_blocks(p, g)) for p, g in zip(points, classes, strict=True)])
     posterior = Posterior(bound, len(chains), points, classes, waves)
@@ -64,7 +69,7 @@ def derive(
 
     scalars, daily = posterior.scalars, posterior.daily
     if share:
-        shares = share.draw(len(points), rng)
+        shares = share.draw(len(points), share_rng)
         scalars["total_size", 0] = (daily["arrivals", 0] / shares).sum(axis=1)
         scalars["marked_share", 0] = scalars["size", 0] / scalars["total_size", 0]
         daily["total_present", 0] = daily["present", 0] / shares
@@ -91,12 +96,14 @@ def _derive_alike(
         survey = bound.survey(point, classes)
         birds = draw_latent(bound, survey, draw_size(bound, survey, rng) - seen, rng)
         arrival, departure = birds.arrival[:seen], birds.departure[:seen]
-        rows.append(quantities.essentials(survey))
-        tallies.append(tally(birds, classes, occasions))
+        rows.append(quantities.essentials(survey, bound.nodes))
+        tallies.append(
+            tally(birds._replace(classes=birds.classes // bound.nodes), classes, occasions)
+        )
         days_seen.append((ends[departure] - starts[arrival]).sum())
         posterior.timing[0, each_seen, arrival] += 1
         posterior.timing[1, each_seen, departure] += 1
-        membership += survey.membership
+        membership += bound.of_classes(survey.membership)
         if bound.model.classes != 1:
             observed.append(quantities.observed_stays(bound, survey.membership))
 

@@ -14,7 +14,8 @@ from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.quantities import natural
 from stopover_core.fitting.stays import draw_latent
 from stopover_core.kernels.latent import Birds
-from stopover_core.model.binding import Bound, unit_constant
+from stopover_core.model.binding import unit_constant
+from stopover_core.model.bound import Bound
 from stopover_core.model.density import unrecorded_terms
 from stopover_core.model.layout import SIZE_FREE
 from stopover_core.model.records import condition_values, to_records

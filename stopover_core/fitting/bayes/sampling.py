@@ -6,15 +6,16 @@ import pandas as pd
 from stopover_core.fitting.bayes import convergence, summaries
 from stopover_core.fitting.bayes.posterior import Posterior, derive
 from stopover_core.fitting.bayes.predictive import predictive_checks
-from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit import YEARLY, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.marked_share import Share
 from stopover_core.inference.chains import Chain, Progress
 from stopover_core.inference.jump.sampler import JumpSampler, count_prior
-from stopover_core.inference.modes import Mode, find_mode, finer_grid
-from stopover_core.inference.nuts import prepare, sample_nuts
-from stopover_core.model.binding import Bound
-from stopover_core.model.condition_grid import MAX_POINTS
+from stopover_core.inference.launches import prepare
+from stopover_core.inference.modes import Mode, find_mode
+from stopover_core.inference.nuts import sample_nuts
+from stopover_core.inference.settling import with_finer_grid, with_more_nodes
+from stopover_core.model.joint import Joint
 from stopover_core.model.prior_rows import size_range
 from stopover_core.seeds import derive_seed
 
@@ -25,36 +26,39 @@ _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's
 
 
 def fit_bayes(
-    fit: Fit,
-    bound: Bound,
-    share: Share | None,
+    fits: list[Fit],
+    joint: Joint,
+    shares: list[Share | None],
     *,
     seed: int,
     threads: int,
     brief: bool,
     progress: Progress | None,
 ) -> Mode:
-    model, rng = bound.model, np.random.default_rng(derive_seed(seed, "posterior"))
+    """Fill each stratum's fit."""
+    model, rng = joint.model, np.random.default_rng(derive_seed(seed, "posterior"))
     classes = 2 if model.classes == "auto" else model.classes
-    mode = find_mode(bound, classes, 3 if model.waves == "auto" else model.waves, rng)
+    mode = find_mode(joint, classes, 3 if model.waves == "auto" else model.waves, rng)
     if not np.isfinite(mode.best.value):
-        fit.warnings.append(
-            "The fit did not converge: the priors allow no value that fits the data."
-        )
+        for fit in fits:
+            fit.warnings.append(
+                "The fit did not converge: the priors allow no value that fits the data."
+            )
         return mode
+    _anticipate_nodes(mode)
     jumper = None if model.uses_nuts else JumpSampler(mode, seed)
-    bound, launches = (jumper.bound, []) if jumper else prepare(mode)
+    joint, launches = (jumper.joint, []) if jumper else prepare(mode)
     # Light models spend their time in Python, where threads would only queue.
-    threads = threads if jumper or model.condition else 1
+    threads = threads if jumper or model.condition or not joint.is_alone else 1
 
     longer = finer_steps = 0
     for attempt in range(len(MULTIPLES)):
         multiple, acceptance = MULTIPLES[longer], ACCEPTANCES[finer_steps]
         if jumper:
-            chains = jumper.sample(bound, multiple, threads, progress)
+            chains = jumper.sample(joint.bounds[0], multiple, threads, progress)
         else:
             chains = sample_nuts(
-                bound,
+                joint,
                 classes,
                 launches,
                 draws=multiple * model.chain_length,
@@ -63,66 +67,122 @@ def fit_bayes(
                 threads=threads,
                 progress=progress,
             )
-        posterior = derive(bound, chains, share, rng)
-        diagnostics = convergence.diagnose(posterior)
-        fit.divergences = int(sum(chain.diverging.sum() for chain in chains))
-        short = convergence.shortfalls(diagnostics, model.jumps)
-        longer, finer_steps = longer + bool(short), finer_steps + bool(fit.divergences)
-        if fit.divergences:
-            short.append(f"{fit.divergences} of the transitions diverged")
-        finer = _finer_grid(posterior)
-        mode.grid_resolved = finer is None
-        if finer is not None and len(bound.target.design.grid) < MAX_POINTS:
-            bound = bound.with_grid(finer)
-        elif not short:
+        posteriors = _derive_all(joint, chains, shares, rng, seed)
+        diagnostics = list(map(convergence.diagnose, posteriors))
+        divergences = int(sum(chain.diverging.sum() for chain in chains))
+        short = convergence.shortfalls(_of_all(fits, diagnostics), model.jumps)
+        longer, finer_steps = longer + bool(short), finer_steps + bool(divergences)
+        if divergences:
+            short.append(f"{divergences} of the transitions diverged")
+        refined = _refined(mode, joint, chains)
+        if refined is joint and not short:
             break
+        joint = refined
         if progress and attempt + 1 < len(MULTIPLES):
-            progress(f"running longer: {'; '.join(short) or 'the condition grid was refined'}")
+            progress(f"running longer: {'; '.join(short) or 'a grid was refined'}")
 
-    length = len(chains[0].points)
-    fit.converged = fit.usable = not short
-    fit.rhat, fit.ess = (
-        float(diagnostics["rhat"].max()),
-        float(diagnostics[["ess_bulk", "ess_tail"]].min(axis=None)),
+    worst = pd.concat(diagnostics)
+    for fit, posterior, own in zip(fits, posteriors, diagnostics, strict=True):
+        fit.converged = fit.usable = not short
+        fit.divergences, fit.rhat = divergences, float(worst["rhat"].max())
+        fit.ess = float(worst[["ess_bulk", "ess_tail"]].min(axis=None))
+        if short:
+            fit.warnings.append(
+                f"The chains did not converge, in {attempt + 1} attempts: {'; '.join(short)}."
+            )
+        elif attempt:
+            fit.notes.append(
+                f"The chains needed {attempt + 1} attempts, the last of "
+                f"{len(chains[0].points):,} draws each."
+            )
+        _fill(fit, posterior, own, chains, rng, brief)
+    return mode
+
+
+def _derive_all(
+    joint: Joint,
+    chains: list[Chain],
+    shares: list[Share | None],
+    rng: np.random.Generator,
+    seed: int,
+) -> list[Posterior]:
+    posteriors = []
+    for s, (bound, share) in enumerate(zip(joint.bounds, shares, strict=True)):
+        points = [joint.local(point, s) for chain in chains for point in chain.points]
+        share_rng = rng
+        if bound.season.common_scans and not joint.is_alone:  # one share, so the same draws of it
+            share_rng = np.random.default_rng(derive_seed(seed, "scans", bound.season.label))
+        posteriors.append(derive(bound, points, chains, share, rng, share_rng))
+    return posteriors
+
+
+def _of_all(fits: list[Fit], diagnostics: list[pd.DataFrame]) -> pd.DataFrame:
+    if len(fits) == 1:
+        return diagnostics[0]
+    return pd.concat(
+        own.assign(variable=own["variable"] + f" in {fit.group}, {fit.season}".replace("all, ", ""))
+        for fit, own in zip(fits, diagnostics, strict=True)
     )
-    if short:
-        fit.warnings.append(
-            f"The chains did not converge, in {attempt + 1} attempts: {'; '.join(short)}."
-        )
-    elif attempt:
-        fit.notes.append(
-            f"The chains needed {attempt + 1} attempts, the last of {length:,} draws each."
-        )
+
+
+def _fill(
+    fit: Fit,
+    posterior: Posterior,
+    diagnostics: pd.DataFrame,
+    chains: list[Chain],
+    rng: np.random.Generator,
+    brief: bool,
+) -> None:
     _report_bound(fit, posterior)
     _report_counts(fit, posterior)
     fit.point = summaries.central_parameters(posterior)
     fit.draws = _draws_table(posterior, chains)
     fit.tables["estimates"] = summaries.estimates_table(posterior, diagnostics)
-    if not brief:
-        checks, warnings = predictive_checks(posterior, rng)
-        fit.warnings += warnings
-        fit.tables |= (
-            summaries.detail_tables(posterior, rng) | checks | {"diagnostics": diagnostics}
+    if fit.model.across:
+        yearly = fit.draws.filter(YEARLY)
+        fit.tables["yearly_draws"] = yearly.melt(var_name="quantity", value_name="value")
+    if brief:
+        return
+    checks, warnings = predictive_checks(posterior, rng)
+    fit.warnings += warnings
+    fit.tables |= summaries.detail_tables(posterior, rng) | checks | {"diagnostics": diagnostics}
+    fit.loglik = float(checks["checks"].set_index("check")["observed"]["log_likelihood"])
+    if chains[0].moves:
+        fit.tables["moves"] = table(
+            "moves",
+            (
+                (number, move, proposed, accepted / proposed)
+                for number, chain in enumerate(chains, 1)
+                for move, (proposed, accepted) in chain.moves.items()
+            ),
         )
-        fit.loglik = float(checks["checks"].set_index("check")["observed"]["log_likelihood"])
-        if jumper:
-            fit.tables["moves"] = table(
-                "moves",
-                (
-                    (number, move, proposed, accepted / proposed)
-                    for number, chain in enumerate(chains, 1)
-                    for move, (proposed, accepted) in chain.moves.items()
-                ),
-            )
-    return mode
 
 
-def _finer_grid(posterior: Posterior) -> np.ndarray | None:
-    """Judged where the posterior has a small σ, which asks the most of the grid."""
-    if not posterior.bound.units:
-        return None
-    draw = np.argsort(posterior.scalars["condition_variance", 0])[len(posterior.points) // 20]
-    return finer_grid(posterior.bound, posterior.points[draw], int(posterior.classes[draw]))
+def _anticipate_nodes(mode: Mode) -> None:
+    """Take the nodes that a large sd of (1 | bird) will need, or all would be sampled twice."""
+    if sds := mode.joint.bird_sds:
+        point = mode.best.point.copy()
+        point[sds] += np.minimum(2 * np.sqrt(mode.best.variances[sds]), 0.5)
+        mode.joint = with_more_nodes(mode.joint, point, mode.classes)[0]
+
+
+def _refined(mode: Mode, joint: Joint, chains: list[Chain]) -> Joint:
+    """Grids are judged at draws that ask much of them: a small σ, and birds that differ much."""
+    points = [point for chain in chains for point in chain.points]
+    classes, tail = np.concatenate([chain.classes for chain in chains]), len(points) // 20
+
+    def ranked(place: int, rank: int) -> tuple[np.ndarray, int]:
+        draw = np.argsort([point[place] for point in points])[rank]
+        return points[draw], int(classes[draw])
+
+    if joint.model.condition:
+        sigma = joint.places[0][joint.bounds[0].target.design.process + 2]
+        joint, mode.grid_resolved = with_finer_grid(joint, *ranked(sigma, tail))
+    mode.nodes_resolved = True
+    for place in joint.bird_sds:
+        joint, resolved = with_more_nodes(joint, *ranked(place, -1 - tail))
+        mode.nodes_resolved &= resolved
+    return joint
 
 
 def _report_bound(fit: Fit, posterior: Posterior) -> None:

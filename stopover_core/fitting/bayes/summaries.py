@@ -170,27 +170,29 @@ def _class_draws(posterior: Posterior) -> pd.DataFrame:
         bound.model.formulas["retention"].variables - {"mixture", "condition"},
         season.days[season.occasions // 4],
     )
+    by_arrival = bound.frames["retention"].by_arrival
     default = (
         [(quarter, 0)]
-        + [(quarter, quarter)] * ("Age" in varies)
-        + [(2 * quarter, 0)] * bool(varies - {"Age"})
+        + [(quarter, quarter)] * by_arrival
+        + [(2 * quarter, 0)] * bool(varies - {"Age", "new"})
     )
     places = []
     for time, age in bound.model.contours or default:
         t = min(int(np.searchsorted(season.days, time, side="right")) - 1, season.occasions - 2)
         places.append(
-            (t, int(np.searchsorted(season.days, season.days[t] - age)) if "Age" in varies else t)
+            (t, int(np.searchsorted(season.days, season.days[t] - age)) if by_arrival else t)
         )
     dates = dates_of(season)
     for count in _supported(posterior.classes):
         draws = np.flatnonzero(posterior.classes == count)
         for draw in draws[:: math.ceil(len(draws) / _CONTOUR_DRAWS)] if count > 1 else []:
             rates = bound.survey(posterior.points[draw], count).rates
+            share = bound.of_classes(rates.share[None])[0]
             for t, arrival in dict.fromkeys(places):
-                retention = expit(rates.retention[:, t, arrival if "Age" in varies else 0])
+                retention = expit(rates.retention[:: bound.nodes, t, arrival * by_arrival])
                 age = season.days[t] - season.days[arrival]
                 rows += [
-                    (count, g + 1, t + 1, dates[t], age, rates.share[g], retention[g])
+                    (count, g + 1, t + 1, dates[t], age, share[g], retention[g])
                     for g in range(count)
                 ]
     return table("class_draws", rows)

@@ -9,8 +9,7 @@ from scipy.special import expit, logit
 from stopover_core.array_types import Flags, Floats
 from stopover_core.confidence import Z95
 from stopover_core.fitting.fit_tables import Summary
-from stopover_core.inference.modes import FLAT, covariance_of
-from stopover_core.inference.optimise import Optimum
+from stopover_core.inference.optimise import FLAT, Optimum, covariance_of
 
 BOUNDARY = 1e-5  # a probability this close to 0 or 1 is on its boundary
 _STEP = 1e-6
@@ -41,16 +40,16 @@ class Delta:
         self.points = np.vstack([optimum.point, optimum.point + np.diag(self.steps)])
         self.covariance, self.flat = covariance_of(optimum)
 
-    def _slopes(self, quantity: Floats) -> Floats:
+    def slopes(self, quantity: Floats) -> Floats:
         return (quantity[1:] - quantity[0]).T / self.steps
 
     def se(self, quantity: Floats) -> Floats:
-        slopes = self._slopes(quantity)
+        slopes = self.slopes(quantity)
         return np.sqrt(np.maximum(((slopes @ self.covariance) * slopes).sum(axis=-1), 0))
 
     def unidentified(self, quantity: Floats) -> Flags:
         """Whether the quantity changes along directions in which the likelihood does not."""
-        slide = np.linalg.norm(self._slopes(quantity) @ self.flat, axis=-1) / np.sqrt(FLAT)
+        slide = np.linalg.norm(self.slopes(quantity) @ self.flat, axis=-1) / np.sqrt(FLAT)
         return slide > self.se(quantity) + 0.01 * np.maximum(np.abs(quantity[0]), 0.1)
 
     def summary(self, quantity: Floats, scale: Scale = PLAIN) -> Summary:

@@ -1,11 +1,15 @@
 """A maximum-likelihood fit, from the optimum to its tables."""
 
 import math
+from collections.abc import Callable, Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from stopover_core.array_types import Floats
+from stopover_core.cleaning.needs import sparseness
 from stopover_core.confidence import Z95
 from stopover_core.fitting import fit_tables, quantities
 from stopover_core.fitting.fit import Fit
@@ -14,6 +18,7 @@ from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.ml import intervals, trouble
 from stopover_core.fitting.ml.delta import (
     ANGLE,
+    BOUNDARY,
     LOG,
     LOGIT,
     PLAIN,
@@ -28,9 +33,12 @@ from stopover_core.inference.modes import Mode, find_mode, settle
 from stopover_core.inference.optimise import Optimum, information, maximise
 from stopover_core.inference.profile import HigherPoint, Profiler
 from stopover_core.inference.rank import Identified, free_parameters, identify
-from stopover_core.model.binding import Bound
-from stopover_core.model.labels import coefficients, ordered
-from stopover_core.model.layout import HIGH
+from stopover_core.inference.settling import LOG_SDS
+from stopover_core.inference.views import View
+from stopover_core.model.bound import Penalty
+from stopover_core.model.joint import Joint
+from stopover_core.model.labels import BIRD_SD, coefficients, ordered
+from stopover_core.model.layout import BORROWED, HIGH
 
 _PROBABILITIES = ("retention", "detection", "resighting", "class_share", "share")
 _POSITIVE = ("condition_rate", "condition_variance", "condition_start_variance", "sd")
@@ -40,31 +48,87 @@ _PRECISE_ENOUGH = 1.0  # the SE of a logit, above which its interval is profiled
 
 
 def fit_ml(
-    fit: Fit, bound: Bound, share: Share | None, rng: np.random.Generator, brief: bool
+    fits: list[Fit], joint: Joint, shares: list[Share | None], rng: np.random.Generator, brief: bool
 ) -> Mode:
-    mode = find_mode(bound, int(bound.model.classes), int(bound.model.waves), rng)
+    """Fill each stratum's fit."""
+    mode = find_mode(joint, int(joint.model.classes), int(joint.model.waves), rng)
     for _ in range(_RESTARTS):
         if not math.isfinite(mode.best.value):
             break
-        if mode.classes > 1 or int(bound.model.waves) > 1:
+        if mode.classes > 1 or int(joint.model.waves) > 1:
             mode.best, *mode.others = (_in_order(mode, each) for each in (mode.best, *mode.others))
         try:
-            _Estimation(fit, mode, share, rng).fill(brief)
+            _fill_all(fits, mode, shares, rng, brief)
         except HigherPoint as higher:
             mode.others.append(mode.best)
             mode.best = maximise(mode.objective, higher.point)
             settle(mode)
         else:
             return mode
-    fit.warnings.append("The fit did not converge: no maximum of the likelihood was found.")
+    for fit in fits:
+        fit.warnings.append("The fit did not converge: no maximum of the likelihood was found.")
     return mode
 
 
 def _in_order(mode: Mode, optimum: Optimum) -> Optimum:
-    point = ordered(mode.bound, optimum.point[None], mode.classes)[0]
+    point = mode.joint.gathered(
+        lambda b, own: ordered(b, own[None], mode.classes)[0], optimum.point
+    )
     if optimum.value < mode.best.value - Z95**2 / 2 or np.array_equal(point, optimum.point):
         return optimum
     return replace(optimum, point=point, information=information(mode.objective, point))
+
+
+def _fill_all(
+    fits: list[Fit], mode: Mode, shares: list[Share | None], rng: np.random.Generator, brief: bool
+) -> None:
+    """The fits change only once every profile is through, since one may find a higher point."""
+    _add_losses_on_resighting(mode)
+    objective = mode.objective
+    views = [View(objective, mode.best, s) for s in range(len(fits))]
+    free = free_parameters(mode)
+    identified = Identified(free, [True] * len(fits))
+    if min(view.least_curvature for view in views) < _NO_RIDGE:
+        identified = identify(mode, rng)
+    parameters = float(min(free, identified.parameters))
+    for penalty in mode.joint.penalties:
+        # A weight counts as far as the data, and not its penalty, have pinned it down.
+        parameters -= float(mode.best.variances[penalty.weights].clip(0, 1).sum())
+    filled = [replace(fit, warnings=[], notes=[], tables={}, parameters=parameters) for fit in fits]
+    profiled: dict[Hashable, tuple[float, float]] = {}
+    for fit, view, share, is_identified in zip(
+        filled, views, shares, identified.sizes, strict=True
+    ):
+        estimation = _Estimation(fit, mode, view, share, rng, profiled)
+        estimation.fill_estimates(is_identified)
+        if (lost := free - identified.parameters) > 0:
+            fit.warnings.append(
+                f"The model is rank-deficient: this design cannot identify {lost} of its {free} "
+                "parameters, which AICc leaves out."
+            )
+        if not brief:
+            estimation.fill_details()
+    fits[:] = filled
+
+
+def _add_losses_on_resighting(mode: Mode) -> None:
+    """Only marked birds can be lost on a resighting day, so its rate takes the fit to tell."""
+    bounds = list(mode.joint.bounds)
+    for s, bound in enumerate(bounds):
+        season, point = bound.season, mode.joint.local(mode.best.point, s)
+        lost = np.bincount(season.last, season.frequency * season.removed, season.occasions)
+        for t in np.flatnonzero(lost * ~season.recruiting):
+            survey, losses = (
+                bounds[s].survey(point, mode.classes),
+                bounds[s].target.data.losses.copy(),
+            )
+            seen = (
+                survey.values[0] * survey.rates.share @ (survey.present * survey.rates.seen)[:, t]
+            )
+            losses[t] = min(lost[t] / seen, 1.0)
+            bounds[s] = bounds[s].with_data(losses=losses)
+    if bounds != mode.joint.bounds:
+        mode.joint = replace(mode.joint, bounds=bounds)
 
 
 def _scale_of(quantity: str) -> Scale:
@@ -72,15 +136,26 @@ def _scale_of(quantity: str) -> Scale:
 
 
 class _Estimation:
-    def __init__(self, fit: Fit, mode: Mode, share: Share | None, rng: np.random.Generator) -> None:
-        self.fit, self.mode, self.share, self.rng = fit, mode, share, rng
-        self.bound, self.season = mode.bound, mode.bound.season
-        self.delta, self.profiler = Delta(mode.best), Profiler(mode)
-        self.survey = self.bound.survey(mode.best.point, mode.classes)
+    """One stratum's part. `profiled` holds the limits of what it shares with others."""
+
+    def __init__(
+        self,
+        fit: Fit,
+        mode: Mode,
+        view: View,
+        share: Share | None,
+        rng: np.random.Generator,
+        profiled: dict[Hashable, tuple[float, float]],
+    ) -> None:
+        self.fit, self.mode, self.view, self.share, self.rng = fit, mode, view, share, rng
+        self.bound, self.profiled = mode.joint.bounds[view.stratum], profiled
+        self.season, self.point = self.bound.season, view.optimum.point
+        self.delta, self.profiler = Delta(view.optimum), Profiler(mode, view)
+        self.survey = self.bound.survey(self.point, mode.classes)
         rows, days_seen, observed = [], [], []
         for point in self.delta.points:
             survey = self.bound.survey(point, mode.classes)
-            rows.append(quantities.essentials(survey))
+            rows.append(quantities.essentials(survey, self.bound.nodes))
             days_seen.append(survey.days_seen)
             if mode.classes > 1:
                 observed.append(quantities.observed_stays(self.bound, survey.membership))
@@ -88,14 +163,14 @@ class _Estimation:
         self.days_seen, self.observed_stays = np.array(days_seen), np.array(observed)
         self.size = self.stack.values[:, 0]
 
-    def fill(self, brief: bool) -> None:
+    def fill_estimates(self, is_identified: bool) -> None:
         fit, mode, bound = self.fit, self.mode, self.bound
         most = bound.target.layout.table[0, HIGH]
         at_bound = self.size[0] > 0.98 * most
-        identified = Identified(free_parameters(mode), size=True)
-        if mode.least_curvature < _NO_RIDGE:
-            identified = identify(mode, self.rng)
-        sliding = not identified.size or bool(self.delta.unidentified(self.size))
+        sliding = not is_identified or bool(self.delta.unidentified(self.size))
+        # With nothing seen again, ln Γ's slope carries a stratum's own detection all the way to 1.
+        is_certain = self.survey.rates.seen.max() > 1 - BOUNDARY
+        sliding |= bool(is_certain and sparseness(self.season, closed=bound.model.closed))
         usable = mode.best.converged and not at_bound and not sliding
         estimates = self._estimates(profile=usable)
 
@@ -112,29 +187,48 @@ class _Estimation:
             fit.warnings.append(
                 f"The data set no upper limit to size: its interval is cut off at {most:,.0f}."
             )
-        self._count_parameters(identified.parameters)
-        if brief:
-            return
-        daily = quantities.daily_rates(bound, self.stack)
+        fit.loglik = bound.log_density(self.point, mode.classes)[0]
+        for penalty in bound.penalties:
+            own = penalty.weights[bound.target.layout.table[penalty.weights, BORROWED] == 0]
+            fit.loglik += 0.5 * float((self.point[own] ** 2).sum())
+        if not self.view.is_exact:
+            fit.tables["loadings"] = self._loadings()
+
+    def fill_details(self) -> None:
+        fit, daily = self.fit, quantities.daily_rates(self.bound, self.stack)
         trouble.report_boundaries(fit, daily, self.delta)
-        trouble.report_collapse(fit, self.stack, self.survey.membership.sum(axis=0))
-        trouble.report_starts(fit, mode)
+        seen = self.bound.of_classes(self.survey.membership).sum(axis=0)
+        trouble.report_collapse(fit, self.stack, seen if self.view.is_exact else None)
+        trouble.report_starts(fit, self.mode, self.view.stratum)
         self._fill_tables(daily)
 
-    def _count_parameters(self, identified: int) -> None:
-        fit, mode = self.fit, self.mode
-        fit.parameters = free = free_parameters(mode)
-        if (lost := free - identified) > 0:
-            fit.parameters -= lost
-            fit.warnings.append(
-                f"The model is rank-deficient: this design cannot identify {lost} of its {free} "
-                "parameters, which AICc leaves out."
-            )
-        fit.loglik = mode.best.value
-        for spline in self.bound.splines:
-            # A weight counts as far as the data, and not its penalty, have pinned it down.
-            fit.parameters -= float(np.diag(self.delta.covariance)[spline.weights].clip(0, 1).sum())
-            fit.loglik += 0.5 * float((mode.best.point[spline.weights] ** 2).sum())
+    def _loadings(self) -> pd.DataFrame:
+        """How the quantities that have trends and totals move with what the strata share."""
+        stack, arrived = self.stack, self.stack.entry.cumsum(axis=1)
+        days = stack.present @ self.season.lengths
+        measures = {
+            "size": self.size,
+            "stay": (stack.share * days).sum(axis=1),
+            "median_arrival_day": -arrived[:, np.abs(arrived[0] - 0.5).argmin()],
+        }
+        of_point = self.view.solved.loadings(self.view.stratum)
+        rows = []
+        for name, values in measures.items():
+            loadings = self.delta.slopes(values) @ of_point
+            se = max(float(self.delta.se(values)), float(np.linalg.norm(loadings)), 1e-300)
+            rows += [(name, factor, value / se) for factor, value in enumerate(loadings)]
+        return fit_tables.table("loadings", rows)
+
+    def _once(
+        self, key: Hashable, limits: Callable[[], tuple[float, float]]
+    ) -> tuple[float, float]:
+        if key not in self.profiled:
+            self.profiled[key] = limits()
+        return self.profiled[key]
+
+    def _plausible_sds(self, penalty: Penalty) -> Floats:
+        marginal = self.mode.spreads[penalty.key]
+        return np.exp(LOG_SDS[marginal > marginal.max() - Z95**2 / 2])
 
     def _estimates(self, profile: bool) -> dict[Key, Summary]:
         bound, delta, stack = self.bound, self.delta, self.stack
@@ -151,16 +245,23 @@ class _Estimation:
             if (
                 profile
                 and name in bound.frames
+                and name not in bound.bird_sds
                 and not summary.se < _PRECISE_ENOUGH * values[0] * (1 - values[0])
             ):
-                limits = intervals.rate_limits(self.profiler, name, of_class)
+                terms = [
+                    (c.key, c.values.max(), c.values.min()) for c in bound.columns if c.part == name
+                ]
+                limits = self._once(
+                    (of_class, *terms),
+                    partial(intervals.rate_limits, self.profiler, name, of_class),
+                )
                 summary = intervals.with_limits(summary, *limits)
             result[name, of_class] = summary
             if name == "retention" and not on_boundary(values[0]):
                 result["stay_expected", of_class] = intervals.expected_stay(summary)
         variances = [key for key in result if key[0].startswith("smoothing")]
-        for key, marginal in zip(variances, self.mode.smoothing, strict=True):
-            plausible = np.exp(2 * self.mode.smoothing_grid[marginal > marginal.max() - Z95**2 / 2])
+        for key, spline in zip(variances, bound.splines, strict=True):
+            plausible = self._plausible_sds(spline) ** 2
             result[key] = intervals.with_limits(result[key], plausible[0], plausible[-1])
         if not bound.model.closed:
             result |= self._stays(profile)
@@ -187,6 +288,20 @@ class _Estimation:
         for g in range(stack.classes if stack.classes > 1 else 0):
             result["stay", g + 1] = delta.summary(by_class[:, g], LOG)
             result["stay_observed", g + 1] = delta.summary(self.observed_stays[:, g], LOG)
+        return result
+
+    def _coefficients(self) -> dict[tuple[str, str], Summary]:
+        bound, terms = self.bound, coefficients(self.bound, self.stack.values, self.stack.classes)
+        result = {key: self.delta.summary(values) for key, values in terms.items()}
+        for penalty in (penalty for penalty in bound.penalties if not penalty.is_spline):
+            key, sds = (penalty.part, f"sd{penalty.term}"), self._plausible_sds(penalty)
+            lower = 0.0 if sds[0] <= math.exp(LOG_SDS[0]) else sds[0]
+            result[key] = intervals.with_limits(
+                result[key], lower / penalty.scale, sds[-1] / penalty.scale
+            )
+        for part, at in bound.bird_sds.items() if self.mode.best.converged else ():
+            limits = self._once(part, partial(intervals.bounded_limits, self.profiler, at, 0.01))
+            result[part, BIRD_SD] = intervals.with_limits(result[part, BIRD_SD], *limits)
         return result
 
     def _fill_tables(self, rates: dict[Key, Floats]) -> None:
@@ -216,10 +331,7 @@ class _Estimation:
                 by_model[0], np.nan, ROOT.back(root - margin), ROOT.back(root + margin)
             )
         tables["daily"] = fit_tables.daily_table(season, daily)
-        terms = coefficients(bound, stack.values, stack.classes)
-        tables["coefficients"] = fit_tables.coefficient_table(
-            {key: delta.summary(values) for key, values in terms.items()}
-        )
+        tables["coefficients"] = fit_tables.coefficient_table(self._coefficients())
         if bound.model.waves:
             waves = quantities.wave_quantities(bound, stack)
             summaries = {

@@ -12,9 +12,10 @@ from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.ml.delta import LOGIT, Delta
 from stopover_core.fitting.quantities import Key, halfway
 from stopover_core.inference.profile import Profiler
-from stopover_core.model.binding import Bound
-from stopover_core.model.layout import HIGH, LOW
+from stopover_core.model.bound import Bound
+from stopover_core.model.layout import HIGH, LOW, SHIFT
 from stopover_core.model.survey import stay_and_gradient
+from stopover_core.model.transform import constrain, pull_back
 
 _FARTHEST_LOGIT = 14.0
 _NEAR_BOUND = 0.99
@@ -28,18 +29,23 @@ def with_limits(summary: Summary, lower: float, upper: float) -> Summary:
 
 
 def size_limits(profiler: Profiler) -> tuple[float, float]:
-    fewest, most = profiler.mode.bound.target.layout.table[0, [LOW, HIGH]]
-    direction = np.eye(1, len(profiler.mode.best.point))[0]
-    lowest, highest = logit(0.01 / (most - fewest)), logit(_NEAR_BOUND)
-    lower, upper = profiler.limits(lambda point: (point[0], direction), lowest, highest)
+    return bounded_limits(profiler, 0, nearest=0.01)
+
+
+def bounded_limits(profiler: Profiler, index: int, nearest: float) -> tuple[float, float]:
+    """For a parameter with two bounds. A limit within `nearest` of the lower one is that bound."""
+    low, high, shift = profiler.bound.target.layout.table[index, [LOW, HIGH, SHIFT]]
+    direction = np.eye(1, len(profiler.view.optimum.point), index)[0]
+    lowest, highest = logit(nearest / (high - low)) - shift, logit(_NEAR_BOUND) - shift
+    lower, upper = profiler.limits(lambda point: (point[index], direction), lowest, highest)
     return (
-        fewest if lower <= lowest else fewest + (most - fewest) * expit(lower),
-        most if upper >= highest else fewest + (most - fewest) * expit(upper),
+        low if lower <= lowest else low + (high - low) * expit(lower + shift),
+        high if upper >= highest else low + (high - low) * expit(upper + shift),
     )
 
 
 def stay_limits(profiler: Profiler) -> tuple[float, float]:
-    bound, classes = profiler.mode.bound, profiler.mode.classes
+    bound, classes = profiler.bound, profiler.mode.classes
 
     def log_stay(point: Floats) -> tuple[float, Floats]:
         stay, gradient = stay_and_gradient(bound.pinned, point, classes)
@@ -51,15 +57,16 @@ def stay_limits(profiler: Profiler) -> tuple[float, float]:
 
 
 def rate_limits(profiler: Profiler, part: str, of_class: int) -> tuple[float, float]:
-    """For a rate that is constant over time, and so is one coefficient."""
-    bound, direction = profiler.mode.bound, np.zeros(len(profiler.mode.best.point))
-    (column,) = (column for column in bound.columns if column.part == part)
-    within = (
-        bound.class_blocks(direction, profiler.mode.classes)[of_class - 1]
-        if of_class
-        else direction
-    )
-    within[column.index] = 1.0
+    """For a rate that is constant over time, so that its logit is linear in the point."""
+    bound, classes, top = profiler.bound, profiler.mode.classes, profiler.view.optimum.point
+    on, direction = bound.frames[part].applies.argmax(), np.zeros(len(top))
+    for column in (column for column in bound.columns if column.part == part):
+        within = (
+            bound.class_blocks(direction, classes)[of_class - 1] if column.per_class else direction
+        )
+        within[column.index] = column.values[on, 0]
+    layout = bound.target.layout
+    direction = pull_back(layout, constrain(layout, top, classes), classes, direction)
     limits = profiler.limits(
         lambda point: (float(point @ direction), direction), -_FARTHEST_LOGIT, _FARTHEST_LOGIT
     )

@@ -45,27 +45,28 @@ def _where(count: int, applies: np.ndarray) -> str:
     return "" if count == applies.sum() else f" on {count} of {applies.sum()} occasions"
 
 
-def report_collapse(fit: Fit, stack: Stack, birds_seen: Floats) -> None:
-    """`birds_seen` is the expected number in each class."""
+def report_collapse(fit: Fit, stack: Stack, birds_seen: Floats | None) -> None:
+    """`birds_seen` is the expected number in each class; None where other strata have more."""
     rates = np.hstack([stack.retention[0, :, :-1], stack.detection[0]])
     if any(np.abs(one - other).max() < _SAME_RATE for one, other in combinations(rates, 2)):
         fit.warnings.append("The mixture collapsed: two classes have the same rates.")
-    elif stack.classes > 1 and birds_seen.min() < 0.5:
+    elif stack.classes > 1 and (
+        stack.share[0].min() < 1e-4 if birds_seen is None else birds_seen.min() < 0.5
+    ):
         fit.warnings.append("The mixture collapsed: a class holds none of the birds seen.")
 
 
-def report_starts(fit: Fit, mode: Mode) -> None:
+def report_starts(fit: Fit, mode: Mode, stratum: int) -> None:
     ended = [other for other in mode.others if other.converged]
     lower = [other for other in ended if mode.best.value - other.value > SAME_MODE]
     if not lower:
         return
     reached = f"{len(ended) - len(lower) + 1} of {len(mode.others) + 1} starts reached the best fit"
-    size = mode.bound.values(mode.best.point, mode.classes)[0]
-    rivals = [
-        mode.bound.values(other.point, mode.classes)[0]
-        for other in lower
-        if mode.best.value - other.value < _CLOSE_RIVAL
-    ]
+    close = [other for other in lower if mode.best.value - other.value < _CLOSE_RIVAL]
+    size, *rivals = (
+        mode.joint.bounds[stratum].values(mode.joint.local(each.point, stratum), mode.classes)[0]
+        for each in (mode.best, *close)
+    )
     rival = max(rivals, key=lambda other: abs(other - size), default=size)
     if len(lower) == len(ended):
         fit.warnings.append(

@@ -1,6 +1,7 @@
 """Reversible jump over the numbers of classes and waves, with Hamiltonian moves between jumps."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
@@ -11,11 +12,10 @@ from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, parse_prior
 from stopover_core.inference.chains import Chain, Progress, Ticker, run_chains
 from stopover_core.inference.jump.moves import MOVE_NAMES, SHIFT, Family
 from stopover_core.inference.jump.steps import class_steps, hamiltonian_step, wave_steps
-from stopover_core.inference.modes import Mode, objective_of
-from stopover_core.inference.optimise import information, maximise
-from stopover_core.model.binding import Bound
+from stopover_core.inference.modes import Mode
+from stopover_core.inference.optimise import curvature_at, maximise
+from stopover_core.model.bound import Bound
 from stopover_core.model.layout import FIRST, LOW, SECOND
-from stopover_core.model.prior_rows import smoothing_row
 from stopover_core.model.starts import starting_point, unconstrain
 from stopover_core.model.transform import bounded
 from stopover_core.seeds import derive_seed
@@ -64,7 +64,7 @@ def _compensation(bound: Bound) -> Floats:
     result = np.zeros((layout.class_block, layout.shared))
     for offset in (column for column in bound.columns if column.role == "offset"):
         shared = [
-            c for c in bound.columns if c.part == offset.part and not c.per_class and not c.spline
+            c for c in bound.columns if c.part == offset.part and not c.per_class and not c.penalty
         ]
         basis = np.array([column.values.ravel() for column in shared]).T
         weights = np.linalg.lstsq(basis, offset.values.ravel(), rcond=None)[0]
@@ -76,8 +76,9 @@ class JumpSampler:
     """Chains that start from dispersed counts, and can be continued."""
 
     def __init__(self, mode: Mode, seed: int) -> None:
-        start = mode.bound
-        self.bound = start.with_smoothing([smoothing_row(start.model)] * len(start.splines))
+        [start] = mode.joint.bounds
+        self.joint = mode.joint.with_free_spreads()
+        self.bound = self.joint.bounds[0]
         self.walkers = [
             Walker(start, self.bound, np.random.default_rng(derive_seed(seed, "jump", chain)))
             for chain in range(start.model.chains)
@@ -130,10 +131,10 @@ class Walker:
             counts[kind] = int(np.searchsorted(np.exp(family.log_count_prior).cumsum(), quantile))
         self.bound, self.classes = bound, int(counts["classes"])
         point = starting_point(self.start, self.classes, int(counts["waves"]), self.rng)
-        self.point = maximise(objective_of(self.start, self.classes), point).point
+        self.point = maximise(partial(self.start.log_density, classes=self.classes), point).point
         freed = unconstrain(bound, self.start.values(self.point, self.classes), self.classes)
-        for spline in bound.splines:
-            self.point[spline.sd] = freed[spline.sd]
+        for penalty in bound.penalties:
+            self.point[penalty.sd] = freed[penalty.sd]
         self.points, self.counts, self.step = [], [], 0.3
 
     def warm_up(self, draws: int, ticker: Ticker) -> None:
@@ -165,7 +166,7 @@ class Walker:
 
     def _curvature(self) -> tuple[Floats, Floats, Floats]:
         bound, shared = self.bound, self.bound.target.layout.shared
-        observed = information(objective_of(bound, self.classes), self.point)
+        observed = curvature_at(partial(bound.log_density, classes=self.classes), self.point)
         own = np.abs(np.diag(observed))
         waves = bound.wave_blocks(own, self.classes)
         return (

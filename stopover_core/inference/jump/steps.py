@@ -77,7 +77,7 @@ def hamiltonian_step(
 
 @compiled
 def as_rows(point: Floats, start: int, count: int, width: int) -> tuple[Floats, float]:
-    """The components from `start` on, as `jump_moves` takes them, and their log total weight."""
+    """The components from `start` on, as `moves` takes them, and their log total weight."""
     rows = point[start : start + count * width].copy().reshape((count, width))
     share, log_total = shares(point, start, count, width)
     for i in range(count):

@@ -1,0 +1,87 @@
+"""What the names in a formula mean for these seasons, and terms that cannot work on them."""
+
+import math
+from collections.abc import Sequence
+
+from stopover_core.cleaning.needs import check_season
+from stopover_core.config.formulas import Factor, Term
+from stopover_core.config.models import Model
+from stopover_core.errors import StopoverError
+from stopover_core.files.findings import listed
+from stopover_core.season import Season, year_of
+
+
+def is_built_in(name: str, season: Season) -> bool:
+    """Whether no column of the user's has taken this name."""
+    return name not in season.covariates and name not in season.traits
+
+
+def is_of_stratum(factor: Factor, season: Season) -> bool:
+    """Whether a factor is the same throughout one group's season."""
+    name = factor.variable
+    return name in season.traits or (
+        name in ("season", "Season", "group") and is_built_in(name, season)
+    )
+
+
+def check_terms(seasons: Sequence[Season], model: Model) -> None:
+    """Raise a StopoverError if the model cannot be fitted to these seasons together."""
+    for season in seasons:
+        check_season(season, model)
+    problems = _data_problems(seasons, model) or _term_problems(seasons, model)
+    if problems:
+        raise StopoverError(*dict.fromkeys(problems))
+
+
+def _data_problems(seasons: Sequence[Season], model: Model) -> list[str]:
+    problems = []
+    if len({(season.group, season.label) for season in seasons}) < len(seasons):
+        problems.append("seasons that are fitted together must differ in their label or group.")
+    for name in sorted(frozenset().union(*model.covariates.values())):
+        kinds = {
+            "group" if name in s.traits else name in s.covariates and s.covariates[name].dtype.kind
+            for s in seasons
+        }
+        if len(kinds) > 1:
+            problems.append(f"'{name}' is not the same kind of column in all these seasons.")
+        elif name == "Date" and kinds == {False} and len({not s.first_date for s in seasons}) > 1:
+            problems.append("'Date' needs all of these seasons to be dated, or none.")
+    return problems
+
+
+def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
+    one, problems = seasons[0], []
+    unnumbered = sorted({s.label for s in seasons if math.isnan(year_of(s.label))})
+    for part, formula in model.formulas.items():
+        own = {name for name in formula.variables if is_built_in(name, one)}
+        if "new" in own and part != "retention":
+            problems.append(f"'new' cannot be used in {part}.")
+        if "new" in own and model.condition:
+            problems.append("'new' cannot be combined with condition; use one or the other.")
+        if "Season" in own and unnumbered and len({s.label for s in seasons}) > 1:
+            problems.append(f"'Season' needs years or numbers as labels, not {listed(unnumbered)}.")
+        problems += [
+            f"'{f.text}' needs numbers, but {f.variable} is a set of levels."
+            + " The years since the first are 'Season'." * (f.variable == "season")
+            for f in (*formula.factors, *(f for e in formula.random for f in e.slope))
+            if is_of_stratum(f, one)
+            and f.variable != "Season"
+            and (
+                f.functions not in ((), ("factor",))
+                or any(f in effect.slope for effect in formula.random)
+            )
+        ]
+    if (entry := model.formulas.get("entry")) and len(seasons) > 1:
+        terms = [*entry.terms, *(effect.slope + effect.by for effect in entry.random)]
+        problems += [
+            f"'{_text(term)}' alone cannot change entry, whose shares add up to 1 in each season. "
+            f"Cross it with a term that varies by day, as in '{_text(term)}:first'."
+            for term in terms
+            if all(is_of_stratum(factor, one) for factor in term)
+            and not (term in entry.terms and any(set(term) < set(other) for other in terms))
+        ]
+    return problems
+
+
+def _text(term: Term) -> str:
+    return ":".join(factor.text for factor in term)

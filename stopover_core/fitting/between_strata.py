@@ -1,0 +1,118 @@
+"""What a joint fit says of its strata together: shared coefficients, correlations and totals."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.array_types import Floats
+from stopover_core.cleaning.selecting import label_key
+from stopover_core.fitting.fit import SIZES, Fit
+from stopover_core.fitting.fit_tables import table
+from stopover_core.model.joint import Joint
+from stopover_core.model.labels import coefficient_places
+from stopover_core.season import Season
+
+NO_TOTAL = "There is no total over the groups"
+
+
+def mark_shared(fits: list[Fit], joint: Joint, classes: int) -> None:
+    groups, seasons = defaultdict(set), defaultdict(set)
+    named = []
+    for fit, bound, place in zip(fits, joint.bounds, joint.places, strict=True):
+        named.append({key: place[at] for key, at in coefficient_places(bound, classes).items()})
+        for at in named[-1].values():
+            groups[at].add(fit.group)
+            seasons[at].add(fit.season)
+    for fit, own in zip(fits, named, strict=True):
+        spans = ((*key, len(groups[at]) > 1, len(seasons[at]) > 1) for key, at in own.items())
+        if fit.tables:
+            fit.tables["shared"] = table("shared", (row for row in spans if any(row[2:])))
+
+
+def draws_of(fits: list[Fit], quantity: str) -> Floats:
+    """(draws, strata) of a Bayesian joint fit."""
+    tables = [fit.tables["yearly_draws"] for fit in fits]
+    return np.column_stack([rows["value"][rows["quantity"] == quantity] for rows in tables])
+
+
+def correlation(fits: list[Fit], quantity: str, common_scans: bool = False) -> Floats:
+    """Of a quantity's errors between strata of an ML joint fit.
+
+    With `common_scans`, they all take their marked share from the same scans.
+    """
+    source = "size" if quantity == "total_size" else quantity
+    tables = [fit.table("loadings") for fit in fits]
+    loadings = np.array(
+        [rows["loading"][rows["quantity"] == source] for rows in tables], dtype=float
+    )
+    result = loadings @ loadings.T
+    if quantity == "total_size":
+        size, total = (
+            np.array([row["se"] / row["estimate"] for row in _rows(fits, name)]) for name in SIZES
+        )
+        part = np.minimum(size / total, 1.0)  # of the total's error, that which is size's
+        rest = np.sqrt(1 - part**2) * common_scans
+        result = result * np.outer(part, part) + np.outer(rest, rest)
+    np.fill_diagonal(result, 1.0)
+    return result
+
+
+def add_totals(fits: list[Fit], seasons: Sequence[Season]) -> None:
+    """Give each fit the sum over its season's groups, where no bird would count twice."""
+    if "groups" not in fits[0].model.across or not fits[0].tables:
+        return
+    members = defaultdict(list)
+    for fit, season in zip(fits, seasons, strict=True):
+        members[season.label].append((fit, season))
+    for pairs in members.values():
+        own, data = map(list, zip(*pairs, strict=True))
+        if twice := _in_several(data):
+            for fit in own:
+                fit.notes.append(f"{NO_TOTAL}: it would count {twice} of the season's birds twice.")
+            continue
+        usable, common = all(fit.usable for fit in own), any(s.common_scans for s in data)
+        rows = [
+            (name, *_summed(own, name, common), usable)
+            for name in SIZES
+            if len(_rows(own, name)) == len(own)
+        ]
+        for fit in own:
+            fit.tables["total"] = table("total", rows)
+
+
+def _in_several(seasons: list[Season]) -> int:
+    named = [season.birds for season in seasons if season.birds is not None]
+    keys = pd.Series(
+        [label_key(bird).replace(" ", "") for birds in named for bird in birds.tolist()]
+    )
+    return int(keys[keys.duplicated()].nunique())
+
+
+def _rows(fits: list[Fit], quantity: str) -> list[dict[str, Any]]:
+    tables = (fit.table("estimates") for fit in fits)
+    return [row for rows in tables for row in rows[rows["quantity"] == quantity].to_dict("records")]
+
+
+def _summed(fits: list[Fit], quantity: str, common_scans: bool) -> tuple[float, ...]:
+    """Estimate, median, se and limits."""
+    if fits[0].model.method == "bayes":
+        total = draws_of(fits, quantity).sum(axis=1)
+        return (
+            total.mean(),
+            np.median(total),
+            total.std(ddof=1),
+            *np.quantile(total, [0.025, 0.975]),
+        )
+    # Each side of the interval adds the groups' own distances to their limits on that side, as
+    # errors add (Zou and Donner's method of variance estimates recovery).
+    rows, related = pd.DataFrame(_rows(fits, quantity)), correlation(fits, quantity, common_scans)
+    se, below, above = (
+        math.sqrt(max(each @ related @ each, 0)) if np.isfinite(each).all() else math.nan
+        for each in (rows["se"], rows["estimate"] - rows["lower"], rows["upper"] - rows["estimate"])
+    )
+    total = rows["estimate"].sum()
+    return total, math.nan, se, total - below, total + above

@@ -1,0 +1,73 @@
+"""When data are too sparse to fit, and when a fit rests on little."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stopover_core.cleaning.needs import birds_seen_again, sparseness
+from stopover_core.config.models import Model
+from stopover_core.fitting.fit import Fit
+from stopover_core.model.prior_rows import size_range
+from stopover_core.model.records import condition_values
+from stopover_core.season import Season
+
+_FEW_RETURNS = 10  # birds recorded more than once
+_VAGUE, _VAGUE_STRATUM = 4.0, 10.0  # ratios of size's limits
+
+
+def obstacle(seasons: Sequence[Season], model: Model) -> str | None:
+    """Why these seasons, taken together, cannot be fitted at all."""
+    if cause := sparseness(*seasons, closed=model.closed):
+        return f"Too sparse to fit: {cause}"
+    if condition := model.condition:
+        measured = [condition_values(season, condition) for season in seasons]
+        birds = sum(
+            int(season.frequency[np.isfinite(values).sum(axis=1) > 1].sum())
+            for season, values in zip(seasons, measured, strict=True)
+        )
+        if birds < _FEW_RETURNS:
+            return f"Too sparse to fit: {condition.value} was measured twice in {birds} birds."
+        if np.ptp(np.concatenate([values[np.isfinite(values)] for values in measured])) == 0:
+            return f"Not fitted: {condition.value} is the same in every measurement."
+    for fewest, most in (size_range(season, model) for season in seasons):
+        if most <= fewest:
+            return (
+                f"Not fitted: size is bounded at {most:,.0f}, "
+                f"but the data show {fewest:,.0f} birds."
+            )
+    return None
+
+
+def report_whole(fits: list[Fit], seasons: Sequence[Season]) -> None:
+    """With few returns, a fit is of use only if it pins some size down all the same."""
+    returns, seen = sum(map(birds_seen_again, seasons)), sum(s.birds_seen for s in seasons)
+    counted = any(season.has_counts for season in seasons)
+    if returns >= max(_FEW_RETURNS, 0 if counted else seen / 10) or not fits[0].tables:
+        return
+    few = f"only {returns} of {seen} birds were recorded more than once"
+    few += " in a season" * (len(fits) > 1)
+    pinned = [_is_pinned(fit, season, _VAGUE) for fit, season in zip(fits, seasons, strict=True)]
+    for fit in fits:
+        if any(pinned):
+            fit.warnings.append(f"The data are sparse, so the estimates rest on little: {few}.")
+        else:
+            fit.usable = False
+            fit.warnings.append(f"Too sparse to identify size: {few}.")
+
+
+def report_stratum(fit: Fit, season: Season) -> None:
+    """What one stratum of a joint fit has to add."""
+    if len(fit.strata) > 1 and (returns := birds_seen_again(season)) < _FEW_RETURNS:
+        fit.warnings.append(
+            f"Fewer than {_FEW_RETURNS} birds were recorded more than once here, so the estimates "
+            "lean on the other seasons or groups in the fit."
+        )
+        fit.notes.append(f"{returns} of {season.birds_seen} birds were recorded more than once.")
+    if fit.usable and not _is_pinned(fit, season, _VAGUE_STRATUM):
+        fit.usable = False
+        fit.warnings.append("Too sparse to identify size: its limits lie tenfold apart, or more.")
+
+
+def _is_pinned(fit: Fit, season: Season, ratio: float) -> bool:
+    size = fit.tables["estimates"].iloc[0]
+    return bool(size["upper"] < min(ratio * size["lower"], 0.9 * size_range(season, fit.model)[1]))

@@ -1,0 +1,146 @@
+"""The page's tables of joint fits: their ranking, what their strata share, and the totals."""
+
+from collections import defaultdict
+
+import pandas as pd
+
+from stopover_core.fitting.between_strata import NO_TOTAL
+from stopover_core.fitting.fit import Fit
+from stopover_core.report.page_tables import Row, Table, answer_cell
+from stopover_core.synthesis.headline import Answer
+from stopover_core.synthesis.joint_tables import total_group
+from stopover_core.synthesis.trends import central
+from stopover_core.wording import MISSING, estimate_text, label, number, row_label, with_interval
+
+_NOT_LISTED = ("time", "s(", "(")  # levels and weights, which the figures show
+
+
+def joint_page_tables(
+    answers: list[Answer], tables: dict[str, pd.DataFrame]
+) -> dict[str, list[Table]]:
+    """By heading."""
+    fits = [fit for answer in answers for fit in answer.fits if fit.model.across]
+    wholes: dict[tuple[str, str], list[Fit]] = defaultdict(list)
+    for fit in fits:
+        wholes[fit.name, _scope(fit)].append(fit)
+    sections = {
+        "Do they differ?": _rankings(tables["joint"]),
+        "The groups together": _totals(answers, tables["estimates"]),
+    }
+    for (name, scope), members in wholes.items():
+        sections[f"{name}: {scope}"] = [_by_stratum(members, answers), _shared(members, answers)]
+    return {title: shown for title, shown in sections.items() if any(shown)}
+
+
+def no_totals(answers: list[Answer]) -> list[str]:
+    notes = ((fit.season, note) for answer in answers for fit in answer.fits for note in fit.notes)
+    return list(
+        dict.fromkeys(f"{season}. {note}" for season, note in notes if note.startswith(NO_TOTAL))
+    )
+
+
+def _scope(fit: Fit) -> str:
+    across = fit.model.across
+    return _described(fit.group * ("groups" not in across), fit.season * ("seasons" not in across))
+
+
+def _described(group: str, season: str) -> str:
+    when = f"season {season}" if season else "all seasons"
+    return when if group == "all" else f"{group or 'all groups'}, {when}"
+
+
+def _rankings(joint: pd.DataFrame) -> list[Table]:
+    result = []
+    for (group, season), own in joint.groupby(["group", "season"], sort=False):
+        rows = [
+            Row(
+                [
+                    row.model,
+                    number(row.parameters, 1).removesuffix(".0"),
+                    *(number(x, 1) for x in (row.loglik, row.delta)),
+                    number(row.weight, 2),
+                ],
+                "" if row.usable else "unusable",
+                "" if row.usable else "Not ranked, as it is not usable for all of these data.",
+            )
+            for row in own.sort_values("delta").itertuples()
+        ]
+        caption = (
+            f"For {_described(group, season)}. Models fitted in parts are summed. If sharing a "
+            "term costs little in AICc, the data do not show it to differ."
+        )
+        if (own["delta"] == 0).sum() > 1:
+            caption += " Models that use measurements are ranked apart, as their data differ."
+        headers = ["Model", "Parameters", "Log-likelihood", "ΔAICc", "Weight"]
+        result.append(Table(caption, headers, rows if len(rows) > 1 else []))
+    return result
+
+
+def _totals(answers: list[Answer], estimates: pd.DataFrame) -> list[Table]:
+    seasons = [answer.season for answer in answers]
+    own = estimates[estimates["group"] == total_group({season.group for season in seasons})]
+    own, quantities = own.assign(estimate=central(own)), list(own["quantity"].unique())
+    rows = []
+    for (model, season), lines in own.groupby(["model", "season"], sort=False):
+        cells = {
+            row["quantity"]: estimate_text(row, seasons[0]) for row in lines.to_dict("records")
+        }
+        problem = (
+            () if lines["usable"].all() else ("unusable", "Not usable, as a group's fit is not.")
+        )
+        rows.append(
+            Row([season, model, *(cells.get(name, MISSING) for name in quantities)], *problem)
+        )
+    headers = ["Season", "Model", *(label(name, seasons) for name in quantities)]
+    return [Table("Sums over the groups, with 95% intervals.", headers, rows)]
+
+
+def _by_stratum(members: list[Fit], answers: list[Answer]) -> Table:
+    own = [(answer, fit) for answer in answers for fit in answer.fits if fit in members]
+    seasons = [answer.season for answer, _ in own]
+    quantities = [
+        quantity
+        for quantity in ("size", "total_size", "median_arrival_day", "stay")
+        if any(answer.estimates(fit.name, quantity) for answer, fit in own)
+    ]
+    everywhere = [text for text in members[0].warnings if all(text in f.warnings for f in members)]
+    rows = [
+        Row(
+            [
+                fit.season if fit.group == "all" else f"{fit.group}, {fit.season}",
+                number(answer.season.birds_seen, 0),
+                *(answer_cell(answer, fit.name, quantity) for quantity in quantities),
+            ],
+            "" if fit.usable else "unusable",
+            " ".join(
+                ["Not usable."] * (not fit.usable)
+                + [w for w in fit.warnings if w not in everywhere]
+            ),
+        )
+        for answer, fit in own
+    ]
+    headers = ["Season", "Birds seen", *(label(name, seasons) for name in quantities)]
+    return Table(" ".join(["Estimates with 95% intervals.", *everywhere]), headers, rows)
+
+
+def _shared(members: list[Fit], answers: list[Answer]) -> Table:
+    """The coefficients that hold in several strata, and the process that condition follows."""
+    cells = {}
+    for fit in members:
+        rows = fit.table("coefficients").merge(fit.table("shared"))
+        for row in (row for row in rows.itertuples() if not row.term.startswith(_NOT_LISTED)):
+            interval = with_interval(*map(number, (row.estimate, row.lower, row.upper)))
+            cells[f"{row.part}: {row.term}"] = interval
+    process = [
+        f"condition_{name}" for name in ("mean", "rate", "variance", "start_variance", "arrival")
+    ]
+    for row in members[0].table("estimates").to_dict("records"):
+        if row["quantity"] in process:
+            cells[row_label(row)] = estimate_text(row, answers[0].season)
+    status = "" if any(fit.usable for fit in members) else "unusable"
+    caption = (
+        "What they share. Coefficients and SDs are on the logit scale."
+        + " Not usable." * bool(status)
+    )
+    rows = [Row([name, text.replace("\n", " ")], status) for name, text in cells.items()]
+    return Table(caption, ["Term", "Estimate (95% interval)"], rows)
