@@ -61,8 +61,8 @@ if __name__ == "__main__":
         apart = seconds(lambda d=detection: [fit_model(s, detection=d) for s in knots], 5)
         joint = seconds(partial(fit_together, knots, detection=detection), 5)
         print(
-            f"the example, detection {detection}: {joint:.2f} s together, {joint / apart:.1f} times "
-            f"the separate fits (target {TARGET_BESIDE_SEPARATE})"
+            f"the example, detection {detection}: {joint:.2f} s together, "
+            f"{joint / apart:.1f} times the separate fits (target {TARGET_BESIDE_SEPARATE})"
         )
         met &= joint <= TARGET_BESIDE_SEPARATE * apart
     for name, settings in MODELS.items():

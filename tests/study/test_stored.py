@@ -13,9 +13,28 @@ from stopover_core.storage import FORMAT_VERSION, read_json
 STORED = Path(__file__).parents[1] / "stored"
 
 
-@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
-def test_a_stored_study_opens_whole(version):
-    folder = STORED / f"format-{version}"
+def test_every_format_has_a_stored_study():
+    assert all((STORED / f"format-{n}").is_dir() for n in range(1, FORMAT_VERSION + 1))
+
+
+def test_a_study_of_format_2_opens_with_its_joint_fits():
+    folder = STORED / "format-2"
+    results, written = Results(folder), pd.read_csv(folder / "estimates.csv")
+    assert results.tables["estimates"]["estimate"].tolist() == pytest.approx(
+        written["estimate"].tolist(), rel=1e-5, nan_ok=True
+    )
+    assert len(results.tables["joint"]) > 0
+    sizes = written.query("quantity == 'size' and group == 'f' and season == 2020")
+    sizes = sizes.set_index("model")["estimate"]
+    shared, sampled = (results.fit(name, season="2020", group="f") for name in sizes.index)
+    assert shared.point.size == pytest.approx(sizes["shared"], rel=1e-5)
+    assert float(sampled.to_arviz().posterior["size"].mean()) == pytest.approx(
+        sizes["sampled"], rel=1e-5
+    )
+
+
+def test_a_study_of_format_1_opens_whole():
+    folder = STORED / "format-1"
     results, written = Results(folder), pd.read_csv(folder / "estimates.csv")
     season, captures = results.season(), pd.read_csv(folder / "birds.csv")
     assert (season.birds_seen, season.detections) == (captures["bird"].nunique(), len(captures))
