@@ -59,6 +59,9 @@ def test_the_digest_sees_every_field(full):
         "measurements": {"mass": season.measurements["mass"] + 1},
         "scans": season.scans + 1,
         "notes": (),
+        "traits": {"sex": "f"},
+        "skipped": season.skipped + 1,
+        "common_scans": not season.common_scans,
     }
     assert set(changes) == {field.name for field in fields(Season)}
 
