@@ -139,7 +139,7 @@ def width_table(rows: pd.DataFrame) -> pd.DataFrame:
             for chosen in (range(len(studies)), *picks)
         )
         is_missed = world in OF_THE_PAGE and ratio - 2 * np.std(again) > 1.25
-        table[world, quantity] = f"{ratio:.2f} ± {np.std(again):.2f}" + " MISSED" * is_missed
+        table[world, quantity] = f"{ratio:.2f} ± {np.std(again):.2f}" + " MISSED" * bool(is_missed)
     return pd.Series(table).unstack().loc[rows["world"].unique()]
 
 

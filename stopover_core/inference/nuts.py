@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 from numba import carray, types
 
-from stopover_core.array_types import Cube, Floats, Integers, Matrix
+from stopover_core.array_types import Cube, Flags, Floats, Integers, Matrix
 from stopover_core.compiling.bundles import Bundle
 from stopover_core.compiling.decorators import callback, routine
 from stopover_core.inference.chains import Chain, Progress, Ticker, in_threads
@@ -25,7 +25,8 @@ from stopover_core.model.desk import Desks
 from stopover_core.model.joint import Joint
 from stopover_core.seeds import derive_seed
 
-ACCEPTANCES = (0.9, 0.96, 0.99, 0.998)  # a run that diverges is made again at the next
+ACCEPTANCES = (0.9, 0.96, 0.99, 0.998)  # a chain that diverges goes on at the next
+_SECONDS_BETWEEN_LOOKS = 0.5
 _NOT_FINITE = 4  # the status with which nutpie takes a point for a divergence
 
 
@@ -129,12 +130,7 @@ class NutsSampler:
         def extend(chain: int) -> Chain:
             runs = self.runs[chain]
             while len(runs) < multiple:
-                run = self._run(chain, ticker)
-                if run.diverging.any() and self.levels[chain] + 1 < len(ACCEPTANCES):
-                    self.levels[chain] += 1
-                    ticker.total += self.warm_up + self.draws
-                else:
-                    runs.append(run)
+                runs.append(self._run(chain, ticker))
             points = [point for run in runs for point in run.points]
             diverging = np.concatenate([run.diverging for run in runs])
             return Chain(points, [self.classes] * len(points), diverging)
@@ -142,6 +138,22 @@ class NutsSampler:
         return in_threads(extend, len(self.runs), threads)
 
     def _run(self, chain: int, ticker: Ticker) -> Chain:
+        """After a divergence, the draws before it are kept, and smaller steps make the rest."""
+        points: list[Floats] = []
+        while True:
+            can_refine = self.levels[chain] + 1 < len(ACCEPTANCES)
+            fresh, diverging = self._draw(chain, self.draws - len(points), can_refine, ticker)
+            if not (can_refine and diverging.any()):
+                diverging = np.append(np.zeros(len(points), dtype=bool), diverging)
+                return Chain([*points, *fresh], [self.classes] * self.draws, diverging)
+            points += list(fresh[: diverging.argmax()])
+            self.levels[chain] += 1
+            ticker.total += self.warm_up + len(fresh) - int(diverging.argmax())
+
+    def _draw(
+        self, chain: int, draws: int, until_divergence: bool, ticker: Ticker
+    ) -> tuple[Matrix, Flags]:
+        """Points after a warm-up, and which of their transitions diverged."""
         nutpie, level = import_nutpie(), self.levels[chain]
         walk = walk_of(self.joint, self.classes, self.launches[chain % len(self.launches)])
         # Most directions are round already; scaling by the draws' spread helps the others. The
@@ -151,7 +163,7 @@ class NutsSampler:
             by_spread = {"adaptation": "draw_diag"}
         sampler = nutpie.sample(
             _for_nutpie(walk),
-            draws=self.draws,
+            draws=draws,
             tune=self.warm_up,
             chains=1,
             cores=1,
@@ -163,13 +175,21 @@ class NutsSampler:
             **by_spread,
         )
         trace, counted = None, 0
-        while trace is None:
+        while True:
             with suppress(TimeoutError):
-                trace = sampler.wait(timeout=1)
+                trace = sampler.wait(timeout=_SECONDS_BETWEEN_LOOKS)
             fresh = int(walk.kept[0]) - counted
             ticker.tick(fresh)
             counted += fresh
+            if trace is not None:
+                return self._after_warm_up(trace)
+            if until_divergence and fresh and counted > self.warm_up:
+                points, diverging = self._after_warm_up(sampler.inspect())
+                if diverging.any():
+                    sampler.cancel()
+                    return points, diverging
+
+    def _after_warm_up(self, trace: Any) -> tuple[Matrix, Flags]:
         [kept], [about] = (map(pa.record_batch, part) for part in trace.get_arrow_trace())
         points = kept["point"].flatten().to_numpy().reshape(len(kept), -1)[self.warm_up :].copy()
-        diverging = about["diverging"].to_numpy(zero_copy_only=False)[self.warm_up :]
-        return Chain(list(points), [self.classes] * self.draws, diverging)
+        return points, about["diverging"].to_numpy(zero_copy_only=False)[self.warm_up :]
