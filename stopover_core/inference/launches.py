@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from stopover_core.array_types import Floats, Integers
+from stopover_core.array_types import Floats, Integers, Matrix
 from stopover_core.inference.arrow import Arrow, Solved
+from stopover_core.inference.bending import Bend, bends_of
 from stopover_core.inference.modes import Mode
 from stopover_core.inference.optimise import Optimum, inverted
 from stopover_core.inference.rescaling import Rescaling
@@ -29,6 +30,7 @@ class Launch(NamedTuple):
 
     whitening: Whitening
     rescalings: list[Rescaling]
+    bends: list[Bend]
 
 
 def prepare(mode: Mode) -> tuple[Joint, list[Launch]]:
@@ -38,7 +40,7 @@ def prepare(mode: Mode) -> tuple[Joint, list[Launch]]:
     if not fixed.penalties:
         rivals = [other for other in mode.others if mode.best.value - other.value < _RIVAL]
         return fixed, [
-            Launch(_whitening(mode, each, each.point, stretch), []) for each in (mode.best, *rivals)
+            _launch(mode, each, each.point, stretch, []) for each in (mode.best, *rivals)
         ]
 
     values, variance = fixed.values(point, classes), np.clip(mode.best.variances, 1e-12, 1)
@@ -63,8 +65,22 @@ def prepare(mode: Mode) -> tuple[Joint, list[Launch]]:
         centre[penalty.sd], stretch[penalty.sd] = _sd_moments(mode, penalty)
     # The fewest weights come last, where what follows them is disturbed by no further move.
     rescaled.sort(key=lambda penalty: -len(penalty.weights))
-    rescalings = [_rescaling(mode, penalty, values[penalty.sd], stretch) for penalty in rescaled]
-    return joint, [Launch(_whitening(mode, mode.best, centre, stretch), rescalings)]
+    return joint, [_launch(mode, mode.best, centre, stretch, rescaled)]
+
+
+def _launch(
+    mode: Mode, optimum: Optimum, centre: Floats, stretch: Floats, rescaled: list[Penalty]
+) -> Launch:
+    inverse = inverted(optimum.information, _LEAST_CURVATURE)
+
+    def covariances(places: Integers) -> Matrix:
+        return np.array([inverse @ np.eye(1, len(centre), i)[0] for i in places.tolist()])
+
+    return Launch(
+        _whitening(mode, optimum, centre, stretch),
+        [_rescaling(mode, each, covariances(each.weights), stretch) for each in rescaled],
+        bends_of(mode, optimum, covariances),
+    )
 
 
 def _sd_moments(mode: Mode, penalty: Penalty) -> tuple[float, float]:
@@ -76,10 +92,10 @@ def _sd_moments(mode: Mode, penalty: Penalty) -> tuple[float, float]:
     return mean, max(math.sqrt(weight @ (x - mean) ** 2), 0.05)
 
 
-def _rescaling(mode: Mode, penalty: Penalty, sd: float, stretch: Floats) -> Rescaling:
+def _rescaling(mode: Mode, penalty: Penalty, covariance: Matrix, stretch: Floats) -> Rescaling:
+    """`covariance` is that of the penalty's weights with every parameter."""
     at, point = penalty.weights, mode.best.point
-    inverse = inverted(mode.best.information, _LEAST_CURVATURE)
-    covariance = np.array([inverse @ np.eye(1, len(point), i)[0] for i in at.tolist()])
+    sd = mode.joint.values(point, mode.classes)[penalty.sd]
     variance, axes = np.linalg.eigh(covariance[:, at])
     follow = axes.T @ covariance / variance[:, None] * stretch
     follow[:, [each.sd for each in mode.joint.penalties]] = 0

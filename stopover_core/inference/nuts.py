@@ -14,6 +14,7 @@ from numba import carray, types
 from stopover_core.array_types import Cube, Flags, Floats, Integers, Matrix
 from stopover_core.compiling.bundles import Bundle
 from stopover_core.compiling.decorators import callback, routine
+from stopover_core.inference.bending import Bend, bend, unbend
 from stopover_core.inference.chains import Chain, Progress, Ticker, in_threads
 from stopover_core.inference.late_imports import import_nutpie
 from stopover_core.inference.launches import Launch, prepare
@@ -36,6 +37,7 @@ class Walk(Bundle):
     desks: Desks
     whitening: Whitening
     rescalings: list[Rescaling]
+    bends: list[Bend]
     slopes: Cube  # (rescalings, 3, P)
     points: Matrix  # (3, P): before rescaling, after it, and room
     kept: Integers  # (1,): the draws so far
@@ -56,6 +58,8 @@ def _move_to(walk: Walk, z: Floats, point: Floats) -> float:
         point[i] = white[i]
     for i in range(len(walk.rescalings)):
         log_jacobian += rescale(walk.rescalings[i], point, walk.slopes[i], room)
+    for each in walk.bends:
+        log_jacobian += bend(each, point)
     return log_jacobian
 
 
@@ -63,6 +67,8 @@ def _move_to(walk: Walk, z: Floats, point: Floats) -> float:
 def walk_density(walk: Walk, z: Floats, gradient: Floats) -> float:
     white, point, room = walk.points[0], walk.points[1], walk.points[2]
     value = _move_to(walk, z, point) + joint_density(walk.desks, point, gradient)
+    for each in walk.bends:
+        unbend(each, point, gradient)
     for i in range(len(walk.rescalings) - 1, -1, -1):
         carry_back(walk.rescalings[i], gradient, walk.slopes[i], room)
     to_slope(walk.whitening, white, gradient, room)

@@ -11,7 +11,7 @@ from scipy import special, stats
 from seasons import awkward_season, differences, season_of
 
 from stopover_core.config.models import Model
-from stopover_core.inference import launches
+from stopover_core.inference import bending, launches
 from stopover_core.inference.arrow import Arrow
 from stopover_core.inference.modes import find_mode, objective_of
 from stopover_core.inference.nuts import walk_density, walk_of
@@ -241,10 +241,12 @@ def test_the_sparse_algebra_is_that_of_the_dense_matrix(strata, seed):
 
 def test_the_samplers_coordinates_carry_the_density_and_its_gradient(monkeypatch):
     monkeypatch.setattr(launches, "_ENTANGLED", 0)
+    monkeypatch.setattr(bending, "_RIDGE", 0)
     parts = {"entry": "~first", "detection": "~(1 | season) + (1 | time)"}
+    parts["condition"] = {"value": "mass"}
     joint = bind_together(awkward_strata()[:3], Model(across=BOTH, method="bayes", **parts))
     posterior, [launch] = launches.prepare(find_mode(joint, 1, 0, np.random.default_rng(1)))
-    assert len(launch.rescalings) == 2
+    assert (len(launch.rescalings), len(launch.bends)) == (2, 1)
     walk, size = walk_of(posterior, 1, launch), len(launch.whitening.centre)
 
     def density(z):
