@@ -70,8 +70,8 @@ def signed(value: float, decimals: int = 1) -> str:
     return ("+" if round(value, decimals) > 0 else "") + number(value, decimals)
 
 
-def percent(fraction: float) -> str:
-    return MISSING if pd.isna(fraction) else f"{number(100 * fraction, 0)}%"
+def percent(fraction: float, decimals: int = 0) -> str:
+    return MISSING if pd.isna(fraction) else f"{number(100 * fraction, decimals)}%"
 
 
 def p_value(p: float) -> str:

@@ -27,7 +27,7 @@ _TERMS = {
     },
     "retention": {
         "new": "normal(-0.7, 1.25)",
-        "scale(log(Age + 1))": "normal(0, 0.7)",
+        "scale(log(Age + 1))": "normal(0, 1.5)",
         "scale(Date)": "normal(0, 0.5)",
         "ease": "normal(0, 0.5)",
         "scale(Season)": "normal(0, 0.3)",

@@ -9,6 +9,10 @@ from stopover_core.synthesis.headline import Answer
 from stopover_core.wording import label, number, percent, with_interval
 
 _ABOUT_RETURNS = ("The data cannot tell", "The model fits the years", "The next season is")
+_FEW_SKIP = (
+    " Where few birds skip a season, the data cannot tell a long absence from death: try "
+    "'skipping: none'."
+)
 
 
 def returns_sections(answers: list[Answer], returns: pd.DataFrame) -> list[dict[str, Any]]:
@@ -38,14 +42,16 @@ def returns_sections(answers: list[Answer], returns: pd.DataFrame) -> list[dict[
 
 def _share(row: pd.Series, of_others: bool = False) -> str:
     values = row[["estimate", "lower", "upper"]].to_numpy(dtype=float)
-    estimate, lower, upper = map(percent, 1 - values[[0, 2, 1]] if of_others else values)
-    return with_interval(estimate, lower, upper).replace("\n", " ")
+    values = 1 - values[[0, 2, 1]] if of_others else values
+    decimals = int(values[2] - values[1] < 0.03)  # or the limits would look like the estimate
+    return with_interval(*(percent(value, decimals) for value in values)).replace("\n", " ")
 
 
 def _paragraph(rows: pd.DataFrame) -> str:
-    if not rows["usable"].any():
-        return "This fit is not usable, so its rates are shown only to help find out why."
     rates = {name: own for name, own in rows[rows["usable"]].groupby("quantity")}
+    if "survival" not in rates:
+        text = "This fit is not usable, so its rates are shown only to help find out why."
+        return text + _FEW_SKIP * (rows["quantity"] == "return_after_absent").any().item()
     survival = rates["survival"]
     text = f"Each year, {_share(survival.iloc[0])} of the marked birds survived"
     if len(survival) > 1:

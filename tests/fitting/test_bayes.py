@@ -13,6 +13,7 @@ from stopover_core.config.models import Model
 from stopover_core.fitting.bayes import sampling
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
+from stopover_core.inference import nuts
 
 
 def fitted(season, seed=1, threads=1, **settings):
@@ -187,6 +188,24 @@ def test_short_chains_run_longer_and_are_then_flagged(two_kinds):
     assert (fit.converged, fit.usable) == (False, False)
     assert "did not converge" in fit.warnings[0]
     assert any("running longer" in line for line in lines)
+
+
+@pytest.mark.parametrize("seconds", [1e-3, 60])  # cut short, or found when the run is over
+def test_a_chain_keeps_its_draws_up_to_a_divergence(two_kinds, monkeypatch, seconds):
+    monkeypatch.setattr(sampling, "MULTIPLES", (1,))
+    monkeypatch.setattr(nuts, "ACCEPTANCES", (0.1,))
+    coarse = fitted(two_kinds, chains=2)
+    assert not coarse.usable
+    assert f"{coarse.divergences} of the transitions diverged" in coarse.warnings[0]
+
+    monkeypatch.setattr(nuts, "ACCEPTANCES", (0.1, 0.95))
+    monkeypatch.setattr(nuts, "_SECONDS_BETWEEN_LOOKS", seconds)
+    refined = fitted(two_kinds, chains=2)
+    assert (len(refined.draws), refined.divergences) == (2000, 0)
+    is_before = ~coarse.draws.groupby("chain")["diverging"].cummax()
+    is_same = coarse.draws["retention"] == refined.draws["retention"]
+    assert 0 < is_before.sum() < 1000
+    assert is_same.tolist() == is_before.tolist()
 
 
 def test_a_tight_bound_on_size_is_reported(two_kinds):

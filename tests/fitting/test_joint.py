@@ -334,3 +334,11 @@ def test_a_formula_for_entry_without_first_gets_a_note(years):
         " ".join(stopover.fit_model(years[0], entry=e).notes) for e in ("~1", "~first", "~time")
     ]
     assert ["pent(~1)" in note for note in notes] == [True, False, False]
+
+
+def test_a_thin_season_is_told_that_the_model_fits_the_others_poorly():
+    seasons = simulated(4, seasons=2, size=900, share=[0.3, 0.7], detection=[0.9, 0.15])
+    thin = replace(simulated(4, seasons=1, size=15)[0], label="3")
+    fits = stopover.fit_together([*seasons, thin], method="bayes", entry="~first", draws=300)
+    told = [any("in most of the seasons" in text for text in fit.warnings) for fit in fits]
+    assert told == [False, False, True]

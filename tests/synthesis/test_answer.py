@@ -212,7 +212,6 @@ def test_the_answer_is_the_first_table_and_says_what_it_leans_on(fattening):
 
 
 @pytest.mark.xdist_group("fattening")
-@pytest.mark.xfail(raises=AssertionError, reason="too many short stays: see docs/validation.md")
 def test_the_distribution_of_stays_is_near_the_truth(fattening):
     _, truths, fits = fattening
     stays = fits[0].table("stays")

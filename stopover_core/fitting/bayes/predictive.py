@@ -12,6 +12,7 @@ from stopover_core.array_types import Floats
 from stopover_core.fitting.bayes.complete_data import Lives, complete_data_statistics
 from stopover_core.fitting.bayes.posterior import Posterior
 from stopover_core.fitting.counts import OVERDISPERSED_COUNTS
+from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.quantities import natural
 from stopover_core.fitting.stays import draw_latent
@@ -27,6 +28,7 @@ from stopover_core.wording import listed
 
 _REPLICATES = 400
 _EXTREME_P = 0.005
+_MISFIT = "The model fits poorly"
 _IN_WORDS = {
     "birds_seen": "birds seen",
     "first_sightings": "first sightings",
@@ -101,10 +103,17 @@ def predictive_checks(
     }
     failed = [check for check, *_, p in checks if min(p, 1 - p) < _EXTREME_P]
     differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed)) if failed else ""
-    warnings = [f"The model fits poorly: seasons simulated from it differ in {differences}."]
+    warnings = [f"{_MISFIT}: seasons simulated from it differ in {differences}."]
     if "counts" in failed and not bound.target.data.count_sd:
         warnings.append(OVERDISPERSED_COUNTS)
     return tables, warnings if failed else []
+
+
+def spread_misfit(fits: list[Fit]) -> None:
+    """A thin stratum passes checks for lack of power, but takes its rates from those that fail."""
+    passed = [fit for fit in fits if not any(text.startswith(_MISFIT) for text in fit.warnings)]
+    for fit in passed if 2 * len(passed) < len(fits) else ():
+        fit.warnings.append(f"{_MISFIT} in most of the seasons or groups that share its rates.")
 
 
 def _seen_first(simulated: Simulated, condition: Floats) -> Lives:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from stopover_core.fitting.bayes import convergence, summaries
 from stopover_core.fitting.bayes.posterior import Posterior, derive
-from stopover_core.fitting.bayes.predictive import predictive_checks
+from stopover_core.fitting.bayes.predictive import predictive_checks, spread_misfit
 from stopover_core.fitting.between_years import report_returns
 from stopover_core.fitting.fit import YEARLY, Fit
 from stopover_core.fitting.fit_tables import table
@@ -75,6 +75,7 @@ def fit_bayes(
         elif longer:
             fit.notes.append(f"The chains were extended to {length} draws each.")
         _fill(fit, posterior, own, chains, rng, brief)
+    spread_misfit(fits)
     if joint.releases and not brief:
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)
         report_returns(fits, joint.releases, yearly, rng)
