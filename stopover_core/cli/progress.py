@@ -155,7 +155,9 @@ class LogHandler(LogHandlerBase):
         job = self.running.pop(about["jobid"], _Job(about["rule_name"], "", []))
         cause = job.log_lines()[-_CAUSE_LINES:]
         if not any(line.startswith(("Stopover cannot", "- ")) or "Error" in line for line in cause):
-            cause.append(message or "It ended without a word. It may have run out of memory.")
+            cause.append(
+                message or "It ended without a word. It was stopped, or ran out of memory."
+            )
         self._say(f"{_title(job.rule)} failed" + f" for {job.subject}" * bool(job.subject) + ":")
         self._say("\n".join(f"  {line}" for line in [*cause, *(f"Log: {p}" for p in job.logs)]))
 

@@ -155,11 +155,12 @@ def about_the_birds(answers: list[Answer]) -> list[str]:
         shorter, middle, longer = (
             (stays.cumsum() >= share).idxmax() for share in (0.25, 0.5, 0.75)
         )
+        quarter = f"a quarter stayed at most {shorter:g}, and " * bool(shorter < middle)
         sentences.append(
-            f"Within the season, half of the birds stayed no more than {_days(middle)}; a quarter "
-            f"stayed at most {shorter:g}, and a quarter more than {longer:g}. About "
-            f"{percent(stays.iloc[0])} were there for only {_days(stays.index[0])}. Short stays "
-            "leave few records, so that share is the least certain."
+            f"Within the season, half of the birds stayed no more than {_days(middle)}; {quarter}"
+            f"a quarter stayed more than {longer:g}. About {percent(stays.iloc[0])} were there for "
+            f"only {_days(stays.index[0])}. Short stays leave few records, so that share is the "
+            "least certain."
         )
     for part, odds in ease_curves(answers).items():
         easy, hard = (
