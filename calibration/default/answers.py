@@ -30,7 +30,6 @@ from stopover_core.synthesis.study_tables import study_tables
 
 HERE = Path(__file__).parent
 OF_THE_PAGE = ["alike", "two_p", "gamma", "transients"]  # those with an aim for the width
-ALONE = 2  # seasons of each study that `pooled` also gets by themselves
 NOTHING = pd.DataFrame()
 
 
@@ -53,10 +52,9 @@ def default_study(folder: Path, seed: int) -> dict[str, pd.DataFrame]:
         fits += own
     tables = study_tables(seasons, fits, NOTHING, NOTHING, wanted=study.answer)
     others = [fit for fit in fits if fit.name != POOLED]
-    chosen = [seasons[(ALONE * seed + i) % len(seasons)] for i in range(ALONE)]
     return tables | {
         "final": study_tables(seasons, others, NOTHING, NOTHING)["answer"],
-        "alone": pd.concat(answer([season], seed=seed) for season in chosen),
+        "alone": answer([seasons[seed % len(seasons)]], seed=seed),
     }
 
 

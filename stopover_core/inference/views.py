@@ -6,7 +6,9 @@ import numpy as np
 
 from stopover_core.array_types import Floats
 from stopover_core.inference.arrow import Arrow
-from stopover_core.inference.optimise import Objective, Optimum, Sum
+from stopover_core.inference.optimise import Objective, Optimum, Sum, maximise, restricted
+
+_PROMISING = 0.01  # in log-likelihood
 
 
 class View:
@@ -55,10 +57,17 @@ class View:
         return whole
 
     def error(self, point: Floats) -> float:
-        """How far the approximation is off at this point, as far as one evaluation tells."""
-        if self.is_exact:
+        """How far the approximation is off at this point."""
+        if not isinstance(joint := self.joint_objective, Sum) or self.is_exact:
             return 0.0
-        value, gradient = self.joint_objective(self.joint_point(point))
+        whole, left = self.joint_point(point), 0.0  # for the others to gain
+        value, gradient = joint(whole)
         gradient[self.place] = 0.0
-        left = min(gradient @ (self.solved.within @ gradient) / 2, 1.0)  # for the others to gain
+        for part, place, block in zip(joint.parts, joint.places, self.solved.blocks, strict=False):
+            slope = gradient[place[block.own]]
+            gain = float(slope @ block.inverse @ slope) / 2
+            if gain > _PROMISING:  # along a flat direction, a step promises far more than it gives
+                own, start = restricted(part, whole[place], block.own), whole[place[block.own]]
+                gain = maximise(own, start, _PROMISING / 10).value - own(start)[0]
+            left += gain
         return abs(value + left - self.objective(point)[0]) + left / 2

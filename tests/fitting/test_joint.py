@@ -12,6 +12,7 @@ import stopover_core as stopover
 from stopover_core.bias.worlds import scenario_worlds
 from stopover_core.config.simulations import Scenario
 from stopover_core.inference import profile
+from stopover_core.inference.views import View
 from stopover_core.model.binding import bind_together
 from stopover_core.model.starts import joint_start
 
@@ -342,3 +343,13 @@ def test_a_thin_season_is_told_that_the_model_fits_the_others_poorly():
     fits = stopover.fit_together([*seasons, thin], method="bayes", entry="~first", draws=300)
     told = [any("in most of the seasons" in text for text in fit.warnings) for fit in fits]
     assert told == [False, False, True]
+
+
+def test_a_flat_direction_in_another_season_does_not_cost_a_profile_of_the_whole(monkeypatch):
+    errors, error = [], View.error
+    monkeypatch.setattr(View, "error", lambda *given: errors.append(error(*given)) or errors[-1])
+    random = {"detection": {"season": 0.3, "time": 0.4}}
+    seasons = simulated(1, seasons=30, occasions=21, retention=0.88, detection=0.15, random=random)
+    stopover.fit_together(seasons, detection="~(1 | season) + (1 | time)")
+    assert len(errors) >= 4 * 30
+    assert np.mean(np.array(errors) < profile._FAITHFUL) > 0.95
