@@ -221,7 +221,21 @@ class Model(Settings):
         structure = {name: getattr(other, name) for name in _STRUCTURE}
         if "seasons" in self.across and not self.returns:
             structure["returns"] = other.returns
+        if self.like == "best":  # which terms it has is known only now
+            terms = {
+                part: {
+                    term: prior
+                    for term, prior in priors.items()
+                    if part in other.formulas and term_key(term) in other.formulas[part].term_keys
+                }
+                for part, priors in self.priors.terms.items()
+            }
+            structure["priors"] = self.priors.model_copy(update={"terms": terms})
         return Model.model_validate({**dict(self), **structure, "like": None})
+
+    def has_structure_of(self, other: "Model") -> bool:
+        names = (*_STRUCTURE, "across", "returns")
+        return all(getattr(self, name) == getattr(other, name) for name in names)
 
     @field_validator("across", mode="before")
     @classmethod

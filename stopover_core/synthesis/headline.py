@@ -34,8 +34,7 @@ def headline_fit(fits: list[Fit], best: Fit | None, wanted: str | None = None) -
 def bayesian_twin(original: Fit, fits: list[Fit]) -> Fit | None:
     """The first usable Bayesian fit with the same structure."""
     bayesian = (fit for fit in fits if fit.usable and fit.model.method == "bayes")
-    bayesian = (fit for fit in bayesian if fit.model.across == original.model.across)
-    return next((f for f in bayesian if f.model == f.model.with_structure_of(original.model)), None)
+    return next((fit for fit in bayesian if fit.model.has_structure_of(original.model)), None)
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ from stopover_core.report.page_tables import answer_table
 from stopover_core.report.revisions import read_earlier, revisions_table
 from stopover_core.report.spreadsheets import write_tables
 from stopover_core.synthesis.cautions import cautions
-from stopover_core.synthesis.headline import Answer
+from stopover_core.synthesis.headline import Answer, bayesian_twin
 from stopover_core.synthesis.study_tables import study_tables
 
 POOLED = default_models()["pooled"]
@@ -217,6 +217,19 @@ def test_the_distribution_of_stays_is_near_the_truth(fattening):
     stays = fits[0].table("stays")
     truly = [np.mean(truths[0]["stays"] <= days) for days in stays["days"]]
     assert stays["estimate"].cumsum().tolist() == pytest.approx(truly, abs=0.15)
+
+
+def test_a_fit_with_priors_for_its_own_terms_is_no_twin_of_another_model():
+    by_ml = made_up_fit("plain", model={"across": "seasons"}, size=(300, 10))
+    pooled = replace(by_ml, name="pooled", model=POOLED)
+    twin = replace(by_ml, name="twin", model=Model(across="seasons", method="bayes"))
+    assert bayesian_twin(by_ml, [pooled, twin]) is twin
+
+
+def test_a_prior_for_a_term_that_best_lacks_goes_unused():
+    priors = {"terms": {"retention": {"Age": "normal(0, 1)", "Intercept": "normal(2, 1)"}}}
+    final = Model(method="bayes", like="best", priors=priors).with_structure_of(Model())
+    assert final.priors.terms == {"retention": {"Intercept": "normal(2, 1)"}}
 
 
 def test_the_answer_from_python_is_a_studys_with_the_same_seed():

@@ -18,7 +18,7 @@ simulations:
          returns: &rates {survival: 0.8, after_present: 0.6, after_absent: 0.7}}
   bayes: {replicates: 50, fit: [bayes], scenarios: *true}
   lasting:
-    replicates: 60
+    replicates: 100
     fit: [differing]
     scenarios:
       anew: &varied {<<: *birds, random: {detection: {bird: 0.8}}}

@@ -254,12 +254,10 @@ class _Estimation:
             if name in RETURN_PARTS and name not in bound.frames:  # skipping is random
                 result[name, 0] = result[RETURN_PARTS[1], 0]
                 continue
-            if (
-                profile
-                and name in bound.frames
-                and name not in bound.bird_sds
-                and not summary.se < _PRECISE_ENOUGH * values[0] * (1 - values[0])
-            ):
+            is_precise = summary.se < _PRECISE_ENOUGH * values[0] * (1 - values[0])
+            # Skipping trades off against detection, which skews it however small its SE.
+            is_skewed = name in RETURN_PARTS[1:] or not is_precise
+            if profile and is_skewed and name in bound.frames and name not in bound.bird_sds:
                 terms = [
                     (c.key, c.values.max(), c.values.min()) for c in bound.columns if c.part == name
                 ]
