@@ -39,7 +39,8 @@ def returns_plate(answers: list[Answer], rates: pd.DataFrame, look: Look) -> Pla
         for name in ("checks", "predictive")
     )
     if len(gaps):
-        title = f"Years to the next record (p = {number(checks['p'].iloc[0], 2)})"
+        p = checks["p"].iloc[0]
+        title = f"Years to the next record (p {'< 0.01' if p < 0.01 else '= ' + number(p, 2)})"
         axes, x = plate.panel(title, "Years", "Birds"), np.array(gaps["level"], dtype=float)
         plate.key(
             "simulated", points(axes, x + 0.1, gaps.assign(estimate=gaps["replicated"]), look)

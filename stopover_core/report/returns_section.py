@@ -16,9 +16,13 @@ _FEW_SKIP = (
 
 
 def returns_sections(answers: list[Answer], returns: pd.DataFrame) -> list[dict[str, Any]]:
-    """One for each group and model."""
+    """One for each group and model: those quoted come first, and the rest as in the config."""
+    leading = [answer.quoted for answer in answers if answer.quoted]
+    names = [fit.name for fit in (*leading, *(fit for answer in answers for fit in answer.fits))]
+    rank = {name: i for i, name in enumerate(dict.fromkeys(names))}
+    ordered = returns.sort_values("model", key=lambda models: models.map(rank), kind="stable")
     sections = []
-    for (group, model), rows in returns.groupby(["group", "model"], sort=False):
+    for (group, model), rows in ordered.groupby(["group", "model"], sort=False):
         fits = [f for a in answers for f in a.fits if (f.group, f.name) == (group, model)]
         remarks: dict[str, list[str]] = {}
         for fit in fits:

@@ -21,16 +21,18 @@ def test_survival_is_suggested_estimated_and_explained(tmp_path):
     write_config(tmp_path, config)
     assert "returns:" in call(*STOPOVER, "check", tmp_path)
 
-    write_config(tmp_path, config | {"models": {"markov": MODEL | {"returns": {}}}})
+    models = {"markov": MODEL | {"returns": {}}, "all": MODEL | {"returns": {"skipping": "none"}}}
+    write_config(tmp_path, config | {"models": models, "answer": "markov"})
     run(tmp_path)
-    rates = pd.read_csv(tmp_path / "results/tables/returns.csv").set_index("quantity")
+    rates = pd.read_csv(tmp_path / "results/tables/returns.csv")
+    rates = rates[rates["model"] == "markov"].set_index("quantity")
     truth = json.loads((EXAMPLE / "truth.json").read_text())["2012"]["scenario"]["returns"]
     assert ((rates["estimate"] - list(truth.values())).abs() < 3 * rates["se"]).all()
     assert rates["season"].isna().all()
     page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
     section = re.search(r'<section id="returns".*?</section>', page, re.DOTALL)[0]
     words = " ".join(unescape(re.sub("<[^>]*>", " ", section)).split())
-    assert f"Each year, {rates['estimate']['survival']:.0%} (" in words
+    assert f"seasons markov Each year, {rates['estimate']['survival']:.0%} (" in words
     assert "leaves for good, or loses its mark, counts as dead" in words
     assert "2019: The next season is 2 years on" in words
     assert "open robust design" in page
