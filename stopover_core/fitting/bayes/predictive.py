@@ -26,7 +26,7 @@ from stopover_core.season import Season
 from stopover_core.simulation.simulator import Simulated, simulate
 from stopover_core.wording import listed
 
-_REPLICATES = 400
+_REPLICATES = (400, 2000)  # more, where a warning would rest on one replicate
 _EXTREME_P = 0.005
 _MISFIT = "The model fits poorly"
 _IN_WORDS = {
@@ -54,13 +54,31 @@ def predictive_checks(
     posterior: Posterior, rng: np.random.Generator
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables `checks`, `predictive` and `discrepancies`, and a warning if any check fails."""
+    for replicates in _REPLICATES:
+        tables = _compare(posterior, replicates, rng)
+        p = tables["checks"].set_index("check")["p"]
+        tails = np.minimum(p, 1 - p)
+        if not 0 < tails.min() < _EXTREME_P:
+            break
+    if not (failed := p.index[tails < _EXTREME_P].tolist()):
+        return tables, []
+    differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed))
+    warnings = [f"{_MISFIT}: seasons simulated from it differ in {differences}."]
+    if "counts" in failed and not posterior.bound.target.data.count_sd:
+        warnings.append(OVERDISPERSED_COUNTS)
+    return tables, warnings
+
+
+def _compare(
+    posterior: Posterior, replicates: int, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
     bound, season = posterior.bound, posterior.bound.season
     pairs: dict[str, list[tuple[float, float]]] = defaultdict(list)
     profiles: dict[str, list[Floats]] = defaultdict(list)
     observed_profiles, design = _profiles(season), season
     if condition := bound.model.condition:  # so that replicates are measured as often
         design = replace(season, measurements={"condition": condition_values(season, condition)})
-    for draw in posterior.spaced(_REPLICATES):
+    for draw in posterior.spaced(replicates):
         point, classes = posterior.points[draw], int(posterior.classes[draw])
         size, desk = posterior.scalars["size", 0][draw], bound.at(point, classes)
         parameters = natural(bound, desk, size)
@@ -94,19 +112,13 @@ def predictive_checks(
                 np.mean((replicas > real) + 0.5 * (replicas == real)),
             )
         )
-    tables = {
+    return {
         "checks": table("checks", checks),
         "predictive": table("predictive", _profile_rows(season, observed_profiles, profiles)),
         "discrepancies": table(
             "discrepancies", ((check, *pair) for check in pairs for pair in pairs[check])
         ),
     }
-    failed = [check for check, *_, p in checks if min(p, 1 - p) < _EXTREME_P]
-    differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed)) if failed else ""
-    warnings = [f"{_MISFIT}: seasons simulated from it differ in {differences}."]
-    if "counts" in failed and not bound.target.data.count_sd:
-        warnings.append(OVERDISPERSED_COUNTS)
-    return tables, warnings if failed else []
 
 
 def spread_misfit(fits: list[Fit]) -> None:
