@@ -15,6 +15,7 @@ from stopover_core.kernels.arrays import (
     Expected,
     Rates,
     Records,
+    Room,
     logistic,
     unrecorded,
 )
@@ -29,27 +30,27 @@ class Tables(Bundle):
     leaving: Cube  # (C, b, d): P(d is the last occasion | arrived on b)
     fates: Integers  # (T,): 1 + the highest fate of the birds first recorded on f; 0 for none
     window: Matrix  # (G, fate · f · l): W
-    birds: Floats  # the same for the birds of one class; 0 between uses
+    d_window: Floats  # one class's gradient for it; 0 between uses
     cells: Indices  # (H,): each history's place in those
     d_leaving: Matrix  # (b, d)
     row: Floats  # (T,): one f of U, or of its gradient
     daily: Floats  # (R,): one class's retention
 
 
-def empty_tables(records: Records, rates: Rates) -> Tables:
+def empty_tables(records: Records, rates: Rates, room: Room) -> Tables:
     (classes, occasions), (kinds, cases) = rates.seen.shape, rates.retention.shape
     square, fates = (occasions, occasions), np.zeros(occasions, np.int64)
     fates[records.first], fates[records.first[records.removed]] = 1, 2
     cells = (records.removed * occasions + records.first) * occasions + records.last
     return Tables(
         np.broadcast_to(rates.case, square).T.astype(np.uint32, order="C").ravel(),
-        np.zeros((kinds, *square)),
-        np.zeros((kinds, *square)),
+        room("stayed", kinds, *square),
+        room("leaving", kinds, *square),
         fates,
-        np.zeros((classes, 2 * occasions**2)),
-        np.zeros(2 * occasions**2),
+        room("window", classes, fates.max() * occasions**2),
+        room("d_window", fates.max() * occasions**2),
         cells.astype(np.uint32),
-        np.zeros(square),
+        room("d_leaving", *square),
         np.zeros(occasions),
         np.zeros(cases),
     )
@@ -112,8 +113,10 @@ def score(records: Records, rates: Rates, tables: Tables, expected: Expected) ->
         tables.d_leaving.fill(0.0)
         for g in range(c * rates.nodes, (c + 1) * rates.nodes):
             for h in range(len(cells)):
-                tables.birds[cells[h]] += membership[g, h]
+                tables.d_window[cells[h]] += membership[g, h] / (window[g, cells[h]] + TINY)
             _unwind(records, rates, tables, expected, g)
+            for h in range(len(cells)):
+                tables.d_window[cells[h]] = 0.0
         _score_stays(rates, tables, expected, c)
 
 
@@ -128,12 +131,12 @@ def _unwind(records: Records, rates: Rates, tables: Tables, expected: Expected, 
         own, fresh, d_fresh = d_unseen[f:], leaving[f, f:], tables.d_leaving[f, f:]
         for fate in range(tables.fates[f]):
             cells, misses, tails = from_first(fate, f, occasions), missed[f:], since[f:]
-            window, birds, earlier = tables.window[g, cells], tables.birds[cells], 0.0
+            window, slopes, earlier = tables.window[g, cells], tables.d_window[cells], 0.0
             for i in range(len(own)):
-                earlier *= 1.0 if fate else misses[i]
-                tails[i] += 0.0 if fate else earlier * window[i]
-                earlier += birds[i] / (window[i] + TINY)
-                own[i], birds[i] = own[i] + earlier, 0.0
+                missing = 0.0 if fate else earlier * misses[i]
+                earlier = (earlier if fate else missing) + slopes[i]
+                tails[i] += missing * window[i]
+                own[i] += earlier
         entry, pull, arrived = rates.entry[f], expected.pull[g, f], 0.0
         carried = unrecorded(records, rates, g, f - 1)
         for i in range(len(own)):

@@ -90,7 +90,22 @@ class Expected(Bundle):
     start: Matrix  # the gradient for Drift.start
 
 
-def empty_expected(records: Records, rates: Rates) -> Expected:
+class Room:
+    """Memory for the large tables, which an evaluation fills before it reads them.
+
+    Strata that are evaluated in turn can share one, which then stays in the processor's cache.
+    """
+
+    def __init__(self) -> None:
+        self.held: dict[str, Floats] = {}
+
+    def __call__(self, name: str, *shape: int) -> Floats:
+        if name not in self.held or len(self.held[name]) < math.prod(shape):
+            self.held[name] = np.zeros(math.prod(shape))
+        return self.held[name][: math.prod(shape)].reshape(shape)
+
+
+def empty_expected(records: Records, rates: Rates, room: Room) -> Expected:
     histories, (classes, occasions) = len(records.first), rates.seen.shape
     exposed, pull, before, since = np.zeros((4, classes, occasions))
     log_history, total_weight = np.zeros((2, histories))
@@ -108,7 +123,7 @@ def empty_expected(records: Records, rates: Rates) -> Expected:
         arrivals=np.zeros(occasions),
         before=before,
         since=since,
-        retention=np.zeros(rates.retention.shape),
+        retention=room("d_retention", *rates.retention.shape),
         step=np.zeros(rates.drift.step.shape),
         start=np.zeros(rates.drift.start.shape),
     )

@@ -6,7 +6,7 @@ from stopover_core.array_types import Cube, Floats, Integers, Matrix
 from stopover_core.compiling.bundles import Bundle
 from stopover_core.compiling.decorators import inlined, routine
 from stopover_core.kernels import age
-from stopover_core.kernels.arrays import CONDITION, MARKOV, unrecorded
+from stopover_core.kernels.arrays import CONDITION, MARKOV, Room, unrecorded
 from stopover_core.kernels.likelihood import Likelihood
 
 
@@ -40,7 +40,7 @@ def empty_birds(work: Likelihood, with_paths: int = 0) -> Birds:
         spells,
         np.zeros(chance.shape),
         np.zeros(classes * occasions + len(rates.drift.grid) + 1),
-        age.empty_tables(work.records, rates) if rates.kernel == MARKOV else work.by_age,
+        age.empty_tables(work.records, rates, Room()) if rates.kernel == MARKOV else work.by_age,
     )
 
 

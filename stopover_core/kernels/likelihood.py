@@ -13,6 +13,7 @@ from stopover_core.kernels.arrays import (
     Expected,
     Rates,
     Records,
+    Room,
     empty_expected,
 )
 
@@ -28,14 +29,14 @@ class Likelihood(Bundle):
     by_condition: condition.Tables
 
 
-def likelihood_of(records: Records, rates: Rates) -> Likelihood:
-    kernel = rates.kernel
+def likelihood_of(records: Records, rates: Rates, room: Room | None = None) -> Likelihood:
+    kernel, room = rates.kernel, room or Room()
     return Likelihood(
         records,
         rates,
-        empty_expected(records, rates),
+        empty_expected(records, rates, room),
         np.ones(rates.seen.shape),
-        age.empty_tables(records, rates) if kernel == AGE else age.Tables.absent(),
+        age.empty_tables(records, rates, room) if kernel == AGE else age.Tables.absent(),
         condition.empty_tables(rates) if kernel == CONDITION else condition.Tables.absent(),
     )
 

@@ -17,7 +17,7 @@ _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 @inlined
 def quick_exp(x: float) -> float:
-    """For x ≤ 0; at least 1e-304. Unlike the C library's, it lets a loop vectorise."""
+    """For x ≤ 700; at least 1e-304. Unlike the C library's, it lets a loop vectorise."""
     x = -700.0 if x < -700.0 else x
     power = np.floor(x * (1 / _LN_2) + 0.5)
     rest, series = x - power * _LN_2, 0.0

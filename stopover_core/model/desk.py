@@ -5,7 +5,7 @@ import numpy as np
 from stopover_core.array_types import Cube, Floats, Integers, Matrix
 from stopover_core.compiling.bundles import Bundle
 from stopover_core.config.priors import MAX_WAVES
-from stopover_core.kernels.arrays import CONDITION, Drift, Rates
+from stopover_core.kernels.arrays import CONDITION, Drift, Rates, Room
 from stopover_core.kernels.likelihood import Likelihood, likelihood_of
 from stopover_core.kernels.returns import Releases, Returning, returning_for
 from stopover_core.model.layout import CERTAIN, WAVE_BLOCK, WAVES, Data, Design, Layout, Target
@@ -30,6 +30,7 @@ class Desk(Bundle):
     d_detection: Matrix  # (G, T)
     by_class: Matrix  # (C, T): detection's logit before the nodes part it, or its gradient
     by_case: Matrix  # (C, R): the same for retention
+    odds: Floats  # (R,): of leaving, in one class
     predictor: Matrix  # (1, T): entry's, or its gradient
     waves: Cube  # (·, 3, T): see `wave_shape`
     yearly: Matrix  # (4, 1): see `kernels.returns`
@@ -49,16 +50,15 @@ class Desks(Bundle):
     returning: Returning
 
 
-def desk_for(target: Target, classes: int) -> Desk:
-    layout, design, data = target
+def desk_for(target: Target, classes: int, room: Room | None = None) -> Desk:
+    (layout, design, data), room = target, room or Room()
     occasions, kinds = len(design.sampled), classes * len(design.node_share)
     waves = MAX_WAVES if design.entry_kind == WAVES else 0
     size = layout.shared + classes * layout.class_block + waves * WAVE_BLOCK
     drifts = design.kernel == CONDITION
     step, start = np.zeros((len(design.intervals) * drifts, 3)), np.zeros((occasions * drifts, 2))
-    retention, stay, leave, fade = np.zeros(
-        (4, classes * len(design.ease_effect), len(design.case_days))
-    )
+    cases = len(design.case_days)
+    retention, stay, leave, fade = room("rates", 4, classes * len(design.ease_effect), cases)
     detection, seen, log_missed, d_detection = np.zeros((4, kinds, occasions))
     entry, noticed, d_noticed = np.zeros((3, occasions))
     values, slopes, d_prior, d_values = np.zeros((4, size))
@@ -71,7 +71,7 @@ def desk_for(target: Target, classes: int) -> Desk:
         retention=retention,
         stay=stay,
         leave=leave,
-        fade=fade,
+        fade=fade if design.has_other_days else leave,
         detection=detection,
         seen=seen,
         missed=np.ones((kinds, occasions)),
@@ -83,7 +83,7 @@ def desk_for(target: Target, classes: int) -> Desk:
         design=design,
         data=data,
         classes=classes,
-        work=likelihood_of(data.records, rates),
+        work=likelihood_of(data.records, rates, room),
         values=values,
         slopes=slopes,
         d_prior=d_prior,
@@ -93,7 +93,8 @@ def desk_for(target: Target, classes: int) -> Desk:
         members=np.zeros(kinds),
         d_detection=d_detection,
         by_class=np.zeros((classes, occasions)),
-        by_case=np.zeros((classes, len(design.case_days))),
+        by_case=room("by_case", classes, cases),
+        odds=room("odds", cases),
         predictor=np.zeros((1, occasions)),
         waves=np.zeros((waves, WAVE_BLOCK, occasions)),
         yearly=np.full((4, 1), CERTAIN),
@@ -102,7 +103,14 @@ def desk_for(target: Target, classes: int) -> Desk:
     )
 
 
-def desks_of(each: list[Desk], places: list[Integers], releases: Releases | None) -> Desks:
+def desks_of(
+    targets: list[Target], classes: int, places: list[Integers], releases: Releases | None
+) -> Desks:
+    """Without returns, a stratum is done with its tables before the next begins."""
+    room = None if releases else Room()
+    longest_first = sorted(range(len(targets)), key=lambda s: -len(targets[s].design.sampled))
+    desks = {s: desk_for(targets[s], classes, room) for s in longest_first}
+    each = [desks[s] for s in range(len(targets))]
     sizes = list(map(len, places))
     point, gradient = np.zeros((2, max(sizes)))
     returning = returning_for(releases) if releases else Returning.absent()

@@ -64,7 +64,7 @@ class Joint:
         """This thread's, for points with the model's own number of waves."""
         if (key := (get_ident(), classes)) not in self._desks:
             self._desks[key] = desks_of(
-                [bound.desk(classes) for bound in self.bounds], self.places, self.releases
+                [bound.target for bound in self.bounds], classes, self.places, self.releases
             )
         return self._desks[key]
 

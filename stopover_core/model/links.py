@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from stopover_core.array_types import Floats, Matrix
 from stopover_core.compiling.decorators import inlined, routine
-from stopover_core.kernels.arrays import CONDITION, Expected, logistic, over_interval
-from stopover_core.kernels.special import quick_logistic
+from stopover_core.kernels.arrays import CONDITION, Expected, over_interval
+from stopover_core.kernels.special import quick_exp, quick_log, quick_logistic
 from stopover_core.kernels.waves import wave_shape
 from stopover_core.model.desk import Desk
 from stopover_core.model.drift import drift_gradient, set_drift
@@ -15,6 +13,7 @@ from stopover_core.model.layout import CERTAIN, CLOSED, SQUARES, WAVE_BLOCK, WAV
 from stopover_core.model.transform import constrain, pull_back, shares
 
 ENTRY_FLOOR = 1e-100  # expected arrivals are divided by entry
+_HALF_RANGE = 350.0  # of the logarithms of floats
 
 
 @routine
@@ -28,15 +27,14 @@ def set_rates(desk: Desk, point: Floats) -> float:
     for g in range(len(rates.share)):
         c, node = divmod(g, len(design.node_share))
         rates.share[g] = desk.shares[c] * design.node_share[node]
-        known, hit, miss, log_miss = np.nan, 0.0, 0.0, 0.0
-        for t in range(len(design.sampled)):
-            logit = desk.by_class[c, t] + _ease(desk, t, design.node_effect[node, t])
-            rates.detection[g, t] = logit
-            if design.sampled[t]:
-                if logit != known:
-                    hit, miss = logistic(logit)
-                    known, log_miss = logit, math.log(max(hit, miss)) - max(logit, 0.0)
-                rates.seen[g, t], rates.missed[g, t], rates.log_missed[g, t] = hit, miss, log_miss
+        logit, seen, missed = rates.detection[g], rates.seen[g], rates.missed[g]
+        for t in range(len(logit)):
+            logit[t] = desk.by_class[c, t] + _ease(desk, t, design.node_effect[node, t])
+        for t in range(len(logit)):
+            hit, miss = quick_logistic(logit[t])
+            log_miss, sampled = quick_log(max(hit, miss)) - max(logit[t], 0.0), design.sampled[t]
+            seen[t], missed[t] = hit * sampled, miss if sampled else 1.0
+            rates.log_missed[g, t] = log_miss * sampled
     _set_entry(desk, len(point))
     for i in range(len(design.yearly)):
         _predict(desk, design.yearly[i], desk.yearly[1 + i : 2 + i])
@@ -100,12 +98,15 @@ def _set_retention(desk: Desk) -> None:
         effect = desk.values[design.ease] * _ease(desk, design.ease_on, design.ease_effect[node])
         common, logit = desk.by_case[c], rates.retention[row]
         stay, leave, fade = rates.stay[row], rates.leave[row], rates.fade[row]
+        for case in range(len(days) if node == 0 else 0):  # one exponential serves all nodes
+            desk.odds[case] = quick_exp(min(-common[case], _HALF_RANGE))
+        factor = math.exp(min(-effect, _HALF_RANGE))
         for case in range(len(days)):
-            logit[case] = common[case] + effect
-            stay[case], leave[case] = quick_logistic(logit[case])
-            fade[case] = leave[case] * days[case]
+            odds = desk.odds[case] * factor
+            staying = 1 / (1 + odds)
+            logit[case], stay[case], leave[case] = common[case] + effect, staying, odds * staying
         for case in range(len(days) if design.has_other_days else 0):
-            stay[case], leave[case], _ = over_interval(logit[case], days[case])
+            stay[case], leave[case], fade[case] = over_interval(logit[case], days[case])
 
 
 @inlined
