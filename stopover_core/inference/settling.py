@@ -18,6 +18,8 @@ LOG_SDS = np.linspace(math.log(0.01), math.log(1000), 231)
 _TOLERANCE = 0.02  # in log-likelihood
 _NODES = (5, 7, 9, 12, 15, 20, 27, 36, 50, 70, 100)
 _MOST_NODES = 400  # of a class, where two parts have (1 | bird)
+_FARTHEST = 3.0  # standard errors from 0, at which data place a weight that they hardly know
+_NEAR = 0.2  # in the logarithm of an sd, from which a sampler only starts
 _LARGEST_TABLE = 400  # of weights; beyond it, those of different strata count as independent
 
 
@@ -44,7 +46,8 @@ def respread(
             marginal = _own_hump(marginal, int(np.abs(LOG_SDS - math.log(sd)).argmin()))
         marginals[penalty.key], best = marginal, int(marginal.argmax())
         gain = marginal[best] - np.interp(math.log(sd), LOG_SDS, marginal)
-        chosen[penalty.key] = math.exp(LOG_SDS[best]) if gain > 0.005 else sd
+        is_near = abs(LOG_SDS[best] - math.log(sd)) < _NEAR * (joint.model.method == "bayes")
+        chosen[penalty.key] = math.exp(LOG_SDS[best]) if gain > 0.005 and not is_near else sd
         if not penalty.is_spline:  # far from its sd, the approximation may point anywhere
             chosen[penalty.key] = min(max(chosen[penalty.key], sd / 5), 3 * sd)
         point[penalty.weights] *= min(sd / chosen[penalty.key], 1.0)
@@ -81,8 +84,11 @@ def _independent_weights(joint: Joint, optimum: Optimum, penalty: Penalty) -> tu
         else:
             covariance = covariance_of(optimum)[0][np.ix_(weights, weights)]
         variance, axes = np.linalg.eigh(covariance)
-        variances.append(np.clip(variance, 1e-12, 1.0))
-        pulls.append(axes.T @ optimum.point[weights] / variances[-1])
+        mean = axes.T @ optimum.point[weights]
+        # Data that pull a weight also limit it, though their curvature just here may not show it.
+        least = 0.0 if penalty.is_spline else np.minimum(mean**2, 1) / _FARTHEST**2
+        variances.append(np.clip(variance, 1e-12, 1 / (1 + least)))
+        pulls.append(mean / variances[-1])
     return np.concatenate(variances), np.concatenate(pulls)
 
 
