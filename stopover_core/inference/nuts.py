@@ -27,7 +27,9 @@ from stopover_core.model.joint import Joint
 from stopover_core.seeds import derive_seed
 
 ACCEPTANCES = (0.9, 0.96, 0.99, 0.998)  # a chain that diverges goes on at the next
+_ENOUGH_KEPT = 1000  # draws of a chain
 _SECONDS_BETWEEN_LOOKS = 0.5
+_BETWEEN_COPIES = 1.1  # the growth of a trace; nutpie copies it all to show any of it
 _NOT_FINITE = 4  # the status with which nutpie takes a point for a divergence
 
 
@@ -114,44 +116,55 @@ def _for_nutpie(walk: Walk) -> Any:
 
 
 class NutsSampler:
-    """Chains made of independent runs, so that a longer chain keeps the draws that it has."""
+    """Chains made of independent runs, so that a longer chain keeps the work that it has done.
+
+    A chain is longer only if it moves slowly, so little is lost by thinning it.
+    """
 
     def __init__(self, mode: Mode, seed: int) -> None:
         self.joint, self.launches = prepare(mode)
         self.classes, self.seed, self.draws = mode.classes, seed, mode.joint.model.chain_length
         self.warm_up = min(max(self.draws // 4, 150), 1000)
-        self.runs: list[list[Chain]] = [[] for _ in range(mode.joint.model.chains)]
-        self.levels = [0] * len(self.runs)  # of ACCEPTANCES
+        self.levels = [0] * mode.joint.model.chains  # of ACCEPTANCES
+        self.chains: list[Chain] = []
+        self.multiple, self.stride = 0, 1
 
     def sample(
         self, joint: Joint, multiple: int, threads: int, progress: Progress | None
     ) -> list[Chain]:
         """Extend each chain to `multiple` times the model's draws."""
         if joint is not self.joint:
-            self.joint, self.runs = joint, [[] for _ in self.runs]
-        lacking = sum(multiple - len(runs) for runs in self.runs)
-        ticker = Ticker(lacking * (self.warm_up + self.draws), progress)
+            self.joint, self.chains, self.multiple, self.stride = joint, [], 0, 1
+        lacking = (multiple - self.multiple) * self.draws
+        ticker = Ticker(len(self.levels) * (self.warm_up + lacking), progress)
         import_nutpie()  # once, and not by several threads at a time
 
+        stride = self.stride
+        while multiple * self.draws >= 2 * stride * max(self.draws, _ENOUGH_KEPT):
+            stride *= 2
+
         def extend(chain: int) -> Chain:
-            runs = self.runs[chain]
-            while len(runs) < multiple:
-                runs.append(self._run(chain, ticker))
-            points = [point for run in runs for point in run.points]
-            diverging = np.concatenate([run.diverging for run in runs])
-            return Chain(points, [self.classes] * len(points), diverging)
+            points, diverging = self._run(chain, lacking, ticker)
+            old = self.chains[chain] if self.chains else Chain([], [], np.zeros(0, dtype=bool))
+            earlier = self.stride * np.arange(len(old.points))
+            places = np.append(earlier, self.multiple * self.draws + np.arange(lacking)) // stride
+            kept, pool = np.unique(places, return_index=True)[1], [*old.points, *points]
+            # A kept draw stands for those dropped after it, so that no divergence is lost.
+            diverged = np.bincount(places, np.append(old.diverging, diverging)) > 0
+            return Chain([pool[i].copy() for i in kept], [self.classes] * len(kept), diverged)
 
-        return in_threads(extend, len(self.runs), threads)
+        self.chains = in_threads(extend, len(self.levels), threads)
+        self.multiple, self.stride = multiple, stride
+        return self.chains
 
-    def _run(self, chain: int, ticker: Ticker) -> Chain:
+    def _run(self, chain: int, draws: int, ticker: Ticker) -> tuple[list[Floats], Flags]:
         """After a divergence, the draws before it are kept, and smaller steps make the rest."""
         points: list[Floats] = []
         while True:
             can_refine = self.levels[chain] + 1 < len(ACCEPTANCES)
-            fresh, diverging = self._draw(chain, self.draws - len(points), can_refine, ticker)
+            fresh, diverging = self._draw(chain, draws - len(points), can_refine, ticker)
             if not (can_refine and diverging.any()):
-                diverging = np.append(np.zeros(len(points), dtype=bool), diverging)
-                return Chain([*points, *fresh], [self.classes] * self.draws, diverging)
+                return [*points, *fresh], np.append(np.zeros(len(points), dtype=bool), diverging)
             points += list(fresh[: diverging.argmax()])
             self.levels[chain] += 1
             ticker.total += self.warm_up + len(fresh) - int(diverging.argmax())
@@ -173,14 +186,14 @@ class NutsSampler:
             tune=self.warm_up,
             chains=1,
             cores=1,
-            seed=derive_seed(self.seed, "nuts", chain, len(self.runs[chain]), level),
+            seed=derive_seed(self.seed, "nuts", chain, self.multiple, level),
             target_accept=ACCEPTANCES[level],
             progress_bar=False,
             return_raw_trace=True,
             blocking=False,
             **by_spread,
         )
-        trace, counted = None, 0
+        trace, counted, looked = None, 0, self.warm_up
         while True:
             with suppress(TimeoutError):
                 trace = sampler.wait(timeout=_SECONDS_BETWEEN_LOOKS)
@@ -189,8 +202,8 @@ class NutsSampler:
             counted += fresh
             if trace is not None:
                 return self._after_warm_up(trace)
-            if until_divergence and fresh and counted > self.warm_up:
-                points, diverging = self._after_warm_up(sampler.inspect())
+            if until_divergence and counted > looked * _BETWEEN_COPIES:
+                (points, diverging), looked = self._after_warm_up(sampler.inspect()), counted
                 if diverging.any():
                     sampler.cancel()
                     return points, diverging

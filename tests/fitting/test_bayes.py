@@ -14,6 +14,8 @@ from stopover_core.fitting.bayes import sampling
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference import nuts
+from stopover_core.inference.modes import find_mode
+from stopover_core.model.binding import bind_together
 
 
 def fitted(season, seed=1, threads=1, **settings):
@@ -184,10 +186,24 @@ def test_stored_draws_load_into_arviz(mixture, tmp_path):
 def test_short_chains_run_longer_and_are_then_flagged(two_kinds):
     lines = []
     fit = fit_model(two_kinds, Model(method="bayes", draws=20, chains=2), progress=lines.append)
-    assert len(fit.draws) == 2 * 20 * sampling.MULTIPLES[-1]
+    assert len(fit.draws) == 2 * 20 * 4
     assert (fit.converged, fit.usable) == (False, False)
     assert "did not converge" in fit.warnings[0]
     assert any("running longer" in line for line in lines)
+
+
+def test_longer_chains_are_thinned_and_lose_no_divergence(two_kinds, monkeypatch):
+    monkeypatch.setattr(nuts, "ACCEPTANCES", (0.1,))  # steps long enough to diverge
+    joint = bind_together([two_kinds], Model(method="bayes", chains=2, draws=40))
+    mode, found = find_mode(joint, 1, 0, np.random.default_rng(1)), []
+    for enough in (1000, 40):
+        monkeypatch.setattr(nuts, "_ENOUGH_KEPT", enough)
+        sampler = nuts.NutsSampler(mode, seed=1)
+        found.append([sampler.sample(sampler.joint, times, 1, None) for times in (1, 2, 8)][-1])
+    for whole, thinned in zip(*found, strict=True):
+        assert np.array_equal(whole.points[::8], thinned.points)
+        assert whole.diverging.reshape(40, 8).any(axis=1).tolist() == thinned.diverging.tolist()
+    assert any(chain.diverging.any() for chain in found[0])
 
 
 @pytest.mark.parametrize("seconds", [1e-3, 60])  # cut short, or found when the run is over

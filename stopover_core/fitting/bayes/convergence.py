@@ -1,5 +1,7 @@
 """Whether the chains can be trusted, by ArviZ's rank-normalised R-hat and ESS."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
@@ -40,42 +42,50 @@ def variables(posterior: Posterior) -> dict[str, Floats]:
     return named
 
 
-def diagnose(posterior: Posterior) -> pd.DataFrame:
-    from arviz_stats.base import array_stats
+def diagnose(posteriors: list[Posterior]) -> list[pd.DataFrame]:
+    """Of each stratum. What they share is measured once."""
+    known: dict[bytes, tuple[float, ...]] = {}
+    tables = []
+    for posterior in posteriors:
+        rows = []
+        for name, draws in _judged(posterior):
+            if (key := draws.tobytes()) not in known:
+                known[key] = _measure(draws.reshape(posterior.chains, -1))
+            rows.append((name, *known[key]))
+        tables.append(table("diagnostics", rows))
+    return tables
 
-    model, rows = posterior.bound.model, []
+
+def _judged(posterior: Posterior) -> Iterator[tuple[str, Floats]]:
+    model = posterior.bound.model
     for name, draws in variables(posterior).items():
         # Entry from a formula or from a fixed number of waves is judged by those parameters.
         implied = name.startswith("entry[") and not (model.daily_entry or model.waves == "auto")
-        if (
-            implied
-            or name.partition("[")[0] in _NOT_JUDGED
-            or np.ptp(draws) < 1e-12 * abs(draws[0]) + 1e-30
-        ):
-            continue
-        chains = draws.reshape(posterior.chains, -1)
-        with np.errstate(all="ignore"):
-            rhat = array_stats.rhat(chains, method="rank")
-            rows.append(
-                (
-                    name,
-                    rhat,
-                    array_stats.ess(chains, method="bulk"),
-                    array_stats.ess(chains, method="tail", prob=(0.05, 0.95)),
-                )
-            )
-    return table("diagnostics", ((name, *map(float, numbers)) for name, *numbers in rows))
+        is_fixed = np.ptp(draws) < 1e-12 * abs(draws[0]) + 1e-30
+        if not (implied or is_fixed or name.partition("[")[0] in _NOT_JUDGED):
+            yield name, draws
 
 
-def shortfalls(diagnostics: pd.DataFrame, jumps: bool) -> list[str]:
-    """What shows that the chains are too short; empty if nothing does."""
+def _measure(chains: Floats) -> tuple[float, ...]:
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        return (
+            float(array_stats.rhat(chains, method="rank")),
+            float(array_stats.ess(chains, method="bulk")),
+            float(array_stats.ess(chains, method="tail", prob=(0.05, 0.95))),
+        )
+
+
+def shortfalls(diagnostics: pd.DataFrame, jumps: bool) -> tuple[list[str], float]:
+    """What shows that the chains are too short, if anything; and by about what factor."""
     named = diagnostics.set_index("variable")
-    ess = named[["ess_bulk", "ess_tail"]].min(axis=1)
+    ess, rhat = named[["ess_bulk", "ess_tail"]].min(axis=1), named["rhat"]
     needed = pd.Series(np.where(jumps & (ess.index != "size"), JUMP_ESS, ESS), ess.index)
-    found = []
-    if named["rhat"].max() > (JUMP_RHAT if jumps else RHAT):
-        found.append(f"R-hat is {named['rhat'].max():.3f} for {named['rhat'].idxmax()}")
+    found, highest = [], JUMP_RHAT if jumps else RHAT
+    if rhat.max() > highest:
+        found.append(f"R-hat is {rhat.max():.3f} for {rhat.idxmax()}")
     if (ess < needed).any():
         worst = (ess / needed).idxmin()
         found.append(f"the effective sample size is {ess[worst]:.0f} for {worst}")
-    return found
+    return found, max((needed / ess).max(), (rhat.max() - 1) / (highest - 1))

@@ -19,7 +19,8 @@ from stopover_core.model.joint import Joint
 from stopover_core.model.prior_rows import size_range
 from stopover_core.seeds import derive_seed
 
-MULTIPLES = (1, 2, 4)  # of the draws, for as long as the chains fall short
+MULTIPLES = (1, 2, 4, 8)  # of the draws, for as long as the chains fall short
+_USUAL_MOST = 4  # only a joint fit, whose failure costs every season, goes further
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
 
@@ -45,25 +46,25 @@ def fit_bayes(
         return mode
     _anticipate_nodes(mode)
     sampler = NutsSampler(mode, seed) if model.uses_nuts else JumpSampler(mode, seed)
-    joint, longer = sampler.joint, 0
+    joint, multiple = sampler.joint, 1
     for attempt in range(len(MULTIPLES)):
-        chains = sampler.sample(joint, MULTIPLES[longer], threads, progress)
+        chains = sampler.sample(joint, multiple, threads, progress)
         refined, is_last = _refined(mode, joint, chains), attempt + 1 == len(MULTIPLES)
         reasons = ["a grid was refined"]
         if refined is joint or is_last:
             posteriors = _derive_all(joint, chains, shares, seed, threads)
-            diagnostics = list(map(convergence.diagnose, posteriors))
-            reasons = short = convergence.shortfalls(_of_all(fits, diagnostics), model.jumps)
-            if not short or is_last:
+            diagnostics = convergence.diagnose(posteriors)
+            short, lack = convergence.shortfalls(_of_all(fits, diagnostics), model.jumps)
+            if not short or is_last or not (longer := _longer(multiple, lack, joint.is_alone)):
                 break
-            longer += 1
+            reasons, multiple, posteriors = short, longer, []
         joint = refined
         if progress:
             progress(f"running longer: {'; '.join(reasons)}")
     if divergences := int(sum(chain.diverging.sum() for chain in chains)):
         short.append(f"{divergences} of the transitions diverged, even with the smallest steps")
 
-    worst, length = pd.concat(diagnostics), f"{len(chains[0].points):,}"
+    worst, length = pd.concat(diagnostics), f"{multiple * model.chain_length:,}"
     for fit, posterior, own in zip(fits, posteriors, diagnostics, strict=True):
         fit.converged = fit.usable = not short
         fit.divergences, fit.rhat = divergences, float(worst["rhat"].max())
@@ -72,7 +73,7 @@ def fit_bayes(
             fit.warnings.append(
                 f"The chains did not converge, in {length} draws each: {'; '.join(short)}."
             )
-        elif longer:
+        elif multiple > 1:
             fit.notes.append(f"The chains were extended to {length} draws each.")
         _fill(fit, posterior, own, chains, rng, brief)
     spread_misfit(fits)
@@ -80,6 +81,14 @@ def fit_bayes(
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)
         report_returns(fits, joint.releases, yearly, rng)
     return mode
+
+
+def _longer(multiple: int, lack: float, is_alone: bool) -> int | None:
+    """The next length to try, where the chains seem `lack` times too short."""
+    longer = [each for each in MULTIPLES if each > multiple]
+    usual = [each for each in longer if each <= _USUAL_MOST]
+    enough = [each for each in usual or longer * (not is_alone) if each >= lack * multiple]
+    return next(iter(enough + usual[-1:]), None)
 
 
 def _derive_all(
