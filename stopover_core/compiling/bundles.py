@@ -7,7 +7,16 @@ more than a small likelihood does, and most of the time that compiling takes.
 import struct
 from dataclasses import dataclass, fields
 from functools import cache, cached_property
-from typing import Annotated, Any, Self, dataclass_transform, get_args, get_origin, get_type_hints
+from typing import (
+    Annotated,
+    Any,
+    ClassVar,
+    Self,
+    dataclass_transform,
+    get_args,
+    get_origin,
+    get_type_hints,
+)
 
 import numpy as np
 from llvmlite import ir
@@ -20,7 +29,6 @@ from numba.extending import (
     lower_getattr_generic,
     models,
     register_model,
-    typeof_impl,
     unbox,
 )
 from numpy.typing import NDArray
@@ -42,8 +50,11 @@ class Bundle:
     Compiled code reads the fields, and may write into the arrays.
     """
 
+    _numba_type_: ClassVar["Pointer"]
+
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False)(cls)
+        cls._numba_type_ = cls.pointer()  # where numba finds it without calling into Python
 
     @classmethod
     @cache
@@ -66,13 +77,13 @@ class Bundle:
     def words(self) -> NDArray[np.int64]:
         """Each number, each array's address and shape, and each bundle's address."""
         words: list[Any] = []
-        layout, packing = _layout(self.pointer().bundle)
+        layout, packing = _layout(self._numba_type_.bundle)
         for name, (kind, _, dtype) in layout.items():
             value = getattr(self, name)
             if dtype is None:
-                words.append(value.address if isinstance(kind, Pointer) else value)
+                words.append(value.address if type(kind) is Pointer else value)
                 continue
-            if isinstance(kind.dtype, Pointer):
+            if type(kind.dtype) is Pointer:
                 value = vars(self)[f"_{name}"] = np.array([each.address for each in value], dtype)
             if value.dtype != dtype or value.ndim != kind.ndim or not value.flags.c_contiguous:
                 raise TypeError(f"{type(self).__name__}.{name} must be an {kind}")
@@ -123,11 +134,6 @@ def _layout(bundle: Any) -> tuple[dict[str, tuple[Any, int, Any]], struct.Struct
 class _AsAddress(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Pointer) -> None:
         super().__init__(manager, kind, _WORD)
-
-
-@typeof_impl.register(Bundle)
-def _type_of(bundle: Bundle, _: Any) -> Any:
-    return bundle.pointer()
 
 
 @unbox(Pointer)

@@ -1,6 +1,7 @@
 """The coordinates in which NUTS samples: those that the mode's normal approximation makes round."""
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,10 +72,10 @@ def prepare(mode: Mode) -> tuple[Joint, list[Launch]]:
 def _launch(
     mode: Mode, optimum: Optimum, centre: Floats, stretch: Floats, rescaled: list[Penalty]
 ) -> Launch:
-    inverse = inverted(optimum.information, _LEAST_CURVATURE)
+    inverse = cache(lambda: inverted(optimum.information, _LEAST_CURVATURE))
 
     def covariances(places: Integers) -> Matrix:
-        return np.array([inverse @ np.eye(1, len(centre), i)[0] for i in places.tolist()])
+        return np.array([inverse() @ np.eye(1, len(centre), i)[0] for i in places.tolist()])
 
     return Launch(
         _whitening(mode, optimum, centre, stretch),

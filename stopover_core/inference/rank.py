@@ -79,30 +79,27 @@ def _span(
     rows = np.arange(len(possible.histories))
     records = to_records(possible, measured, rows, np.ones(len(rows)))
 
-    def score(**data: object) -> Floats:
-        return bound.with_data(size_max=UNBOUNDED_SIZE, **data).log_density(point, classes)[1]
+    counts = season.counts.astype(float)
+
+    def gradient(of: Bound) -> Floats:
+        return of.log_density(point, classes)[1]
 
     # Without counts, condition on the number seen: that identifies size if the rest identifies
     # the chance of being seen, whose gradient is what a flat and a reciprocal prior differ by.
-    if season.has_counts:
-        kind, towards_size = SIZE_FREE, np.eye(1, len(point))[0]
-    else:
-        kind, towards_size = (
-            SIZE_RECIPROCAL,
-            score(size_kind=SIZE_FLAT) - score(size_kind=SIZE_RECIPROCAL),
+    kind = SIZE_FREE if season.has_counts else SIZE_RECIPROCAL
+    trial = bound.with_data(records=records, counts=counts, size_max=UNBOUNDED_SIZE, size_kind=kind)
+    towards_size = np.eye(1, len(point))[0]
+    if not season.has_counts:
+        flat, reciprocal = (
+            gradient(bound.with_data(size_max=UNBOUNDED_SIZE, size_kind=kind))
+            for kind in (SIZE_FLAT, SIZE_RECIPROCAL)
         )
-    scores = np.array(
-        [
-            score(
-                records=replace(
-                    records, frequency=rng.random(len(rows)) * season.birds_seen / len(rows)
-                ),
-                counts=season.counts * rng.random(season.occasions),
-                size_kind=kind,
-            )
-            for _ in range(len(point) + 20)
-        ]
-    )
+        towards_size = flat - reciprocal
+    scores = np.empty((len(point) + 20, len(point)))
+    for score in scores:  # the data change in place, as a new desk costs more than a gradient
+        records.frequency[:] = rng.random(len(rows)) * season.birds_seen / len(rows)
+        counts[:] = season.counts * rng.random(season.occasions)
+        score[:] = gradient(trial)
     penalised = [np.eye(len(point))[penalty.weights] for penalty in bound.penalties]
     # Whether the years between seasons tell their rates is left to the Hessian.
     penalised.append(np.eye(len(point))[[c.index for c in bound.columns if c.part in RETURN_PARTS]])

@@ -26,9 +26,10 @@ from stopover_core.season import Season
 from stopover_core.simulation.simulator import Simulated, simulate
 from stopover_core.wording import listed
 
-_REPLICATES = (400, 2000)  # more, where a warning would rest on one replicate
+_REPLICATES = (400, 1600)  # the second lot, where a warning would rest on one replicate
 _EXTREME_P = 0.005
 _MISFIT = "The model fits poorly"
+_Pairs = dict[str, list[tuple[float, float]]]  # by check, the observed and the replicated
 _IN_WORDS = {
     "birds_seen": "birds seen",
     "first_sightings": "first sightings",
@@ -54,13 +55,14 @@ def predictive_checks(
     posterior: Posterior, rng: np.random.Generator
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The tables `checks`, `predictive` and `discrepancies`, and a warning if any check fails."""
+    pairs: _Pairs = defaultdict(list)
+    profiles: dict[str, list[Floats]] = defaultdict(list)
     for replicates in _REPLICATES:
-        tables = _compare(posterior, replicates, rng)
-        p = tables["checks"].set_index("check")["p"]
-        tails = np.minimum(p, 1 - p)
-        if not 0 < tails.min() < _EXTREME_P:
+        _add_replicates(posterior, replicates, rng, pairs, profiles)
+        tables = _tables(posterior.bound.season, pairs, profiles)
+        if not 0 < _tails(tables["checks"]).min() < _EXTREME_P:
             break
-    if not (failed := p.index[tails < _EXTREME_P].tolist()):
+    if not (failed := _failed(tables["checks"])):
         return tables, []
     differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed))
     warnings = [f"{_MISFIT}: seasons simulated from it differ in {differences}."]
@@ -69,12 +71,23 @@ def predictive_checks(
     return tables, warnings
 
 
-def _compare(
-    posterior: Posterior, replicates: int, rng: np.random.Generator
-) -> dict[str, pd.DataFrame]:
+def _tails(checks: pd.DataFrame) -> pd.Series:
+    p = checks.set_index("check")["p"]
+    return np.minimum(p, 1 - p)
+
+
+def _failed(checks: pd.DataFrame) -> list[str]:
+    return [check for check, tail in _tails(checks).items() if tail < _EXTREME_P]
+
+
+def _add_replicates(
+    posterior: Posterior,
+    replicates: int,
+    rng: np.random.Generator,
+    pairs: _Pairs,
+    profiles: dict[str, list[Floats]],
+) -> None:
     bound, season = posterior.bound, posterior.bound.season
-    pairs: dict[str, list[tuple[float, float]]] = defaultdict(list)
-    profiles: dict[str, list[Floats]] = defaultdict(list)
     observed_profiles, design = _profiles(season), season
     if condition := bound.model.condition:  # so that replicates are measured as often
         design = replace(season, measurements={"condition": condition_values(season, condition)})
@@ -101,6 +114,10 @@ def _compare(
         for check, profile in replica_profiles.items():
             profiles[check].append(profile)
 
+
+def _tables(
+    season: Season, pairs: _Pairs, profiles: dict[str, list[Floats]]
+) -> dict[str, pd.DataFrame]:
     checks: list[tuple[Any, ...]] = []
     for check, values in pairs.items():
         real, replicas = np.array(values).T
@@ -114,7 +131,7 @@ def _compare(
         )
     return {
         "checks": table("checks", checks),
-        "predictive": table("predictive", _profile_rows(season, observed_profiles, profiles)),
+        "predictive": table("predictive", _profile_rows(season, _profiles(season), profiles)),
         "discrepancies": table(
             "discrepancies", ((check, *pair) for check in pairs for pair in pairs[check])
         ),
@@ -123,7 +140,7 @@ def _compare(
 
 def spread_misfit(fits: list[Fit]) -> None:
     """A thin stratum passes checks for lack of power, but takes its rates from those that fail."""
-    passed = [fit for fit in fits if not any(text.startswith(_MISFIT) for text in fit.warnings)]
+    passed = [fit for fit in fits if not _failed(fit.table("checks"))]
     for fit in passed if 2 * len(passed) < len(fits) else ():
         fit.warnings.append(f"{_MISFIT} in most of the seasons or groups that share its rates.")
 
