@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import yaml
-from example import Cost, measure
+from peers.costs import Cost, stopover
 
 SEASONS, DAYS = 30, 40
 SIGHTINGS_PER_BIRD = 100 / 9  # 3,000 birds a season make 1,000,000 sightings
@@ -39,10 +39,10 @@ def costs(birds: int) -> dict[str, Cost]:
     with tempfile.TemporaryDirectory() as scratch:
         study = Path(scratch)
         write_study(study, birds)
-        found = {"cleaning": measure("run", study, "--dry-run")}
-        measure("run", study, "--until", "compile_kernels")
+        found = {"cleaning": stopover("run", study, "--dry-run")}
+        stopover("run", study, "--until", "compile_kernels")
         for step in ("fits and report", "rerun with nothing to do"):
-            found[step] = measure("run", study, "--cores", "2")
+            found[step] = stopover("run", study, "--cores", "2")
     return found
 
 

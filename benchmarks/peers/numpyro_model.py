@@ -1,21 +1,17 @@
 """Lok's two-class model in NumPyro, with states and size summed out and Stopover's priors.
 
 Run by the peers' own Python: HISTORIES.npz DRAWS.npz. The season is a set of distinct histories,
-all that does not depend on the parameters is precomputed, and compiling is timed apart.
+and all that does not depend on the parameters is precomputed.
 """
 
 import sys
-import time
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
 from numpyro import distributions
-from numpyro.infer import NUTS
-
-numpyro.enable_x64()
-CHAINS, WARM_UP, DRAWS = 4, 500, 1000
+from numpyro_chains import save_draws
 
 with np.load(sys.argv[1]) as stored:
     histories, frequency = stored["histories"].astype(float), stored["frequency"]
@@ -52,26 +48,4 @@ def model() -> None:
     numpyro.factor("likelihood", seen - (birds + 1) * jnp.log(recorded))
 
 
-def sampler(dense_mass: bool):
-    """A whole chain as one compiled function, so that no Python runs between draws."""
-    kernel = NUTS(model, dense_mass=dense_mass)
-
-    def step(state, _):
-        state = kernel.sample(state, (), {})
-        return state, kernel.postprocess_fn((), {})(state.z)["recorded"]
-
-    starts = [kernel.init(jax.random.key(chain), WARM_UP, None, (), {}) for chain in range(CHAINS)]
-    run = jax.jit(lambda start: jax.lax.scan(step, start, length=WARM_UP + DRAWS)[1][WARM_UP:])
-    return run.lower(starts[0]).compile(), starts
-
-
-results = {}
-for name, dense_mass in (("diagonal", False), ("dense", True)):
-    launched = time.process_time()
-    run, starts = sampler(dense_mass)
-    started = time.process_time()
-    results[f"{name}_compiling"] = started - launched
-    recorded = np.array([run(start) for start in starts])
-    results[name] = birds + np.random.default_rng(1).negative_binomial(birds + 1, recorded)
-    results[f"{name}_seconds"] = time.process_time() - started
-np.savez(sys.argv[2], **results)
+save_draws(model, birds, birds + 1, masses=["diagonal", "dense"], path=sys.argv[2])

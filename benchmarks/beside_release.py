@@ -1,0 +1,95 @@
+"""The same work by the first release and by this checkout, one after the other, on 2 cores.
+
+It needs the project's git history. Name some of the cases to run only those.
+"""
+
+import math
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from peers.costs import Cost, measure, stopover
+
+CHECKOUT, RELEASE = Path(__file__).resolve().parents[1], "c6a75ac"
+
+
+class Figure(NamedTuple):
+    what: str
+    value: float
+    share: float = math.inf  # of the release's, at most
+    most: float = math.inf
+
+
+@dataclass
+class Version:
+    source: Path
+    scratch: Path
+
+    def options(self, cache: str = "usual") -> dict:
+        folder = self.scratch / cache
+        folder.mkdir(parents=True, exist_ok=True)
+        own = {"PYTHONPATH": str(self.source), "NUMBA_CACHE_DIR": str(folder)}
+        return {"cwd": self.scratch, "env": os.environ | own | {"OPENBLAS_NUM_THREADS": "1"}}
+
+    def run(self, study: Path, name: str, *flags: str, cache: str = "usual") -> Cost:
+        for part in ("config", "resources"):
+            if (study / part).exists():
+                shutil.copytree(study / part, self.scratch / name / part)
+        return stopover("run", name, "--cores", "2", *flags, **self.options(cache))
+
+
+def example(version: Version, _: Path) -> Iterator[Figure]:
+    """Each version's own, as this one's has `pooled` too."""
+    for name in ("first", "warm"):
+        cost = version.run(version.source, name)
+        yield Figure(f"the example, {name} run (s)", cost.seconds, share=0.6)
+        yield Figure("its largest job (MB)", cost.peak_mb, most=600)
+
+
+def compiling(version: Version, _: Path) -> Iterator[Figure]:
+    cold, warm = (
+        version.run(version.source, name, "--until", "compile_kernels", cache="empty").cpu_seconds
+        for name in ("cold", "again")
+    )
+    yield Figure("compiling (CPU s)", cold - warm, most=40)
+
+
+def table3(version: Version, examples: Path) -> Iterator[Figure]:
+    version.run(examples / "lok-table3", "compiled", "--until", "compile_kernels")
+    yield Figure("Lok's Table 3 (s)", version.run(examples / "lok-table3", "all").seconds, 0.5)
+
+
+def fits(version: Version, examples: Path) -> Iterator[Figure]:
+    for study, model in (("sandpiper", "flocks"), ("mallard", "fuel")):
+        script = CHECKOUT / "benchmarks/peers/one_fit.py"
+        output = measure(script, examples / study, model, **version.options()).output
+        converged, seconds = output.split()[-2:]
+        yield Figure(f"a {study} season (s; converged: {converged})", float(seconds), share=0.5)
+
+
+CASES = {case.__name__: case for case in (example, compiling, table3, fits)}
+
+if __name__ == "__main__":
+    met = True
+    with tempfile.TemporaryDirectory() as scratch:
+        old = Version(Path(scratch, "source"), Path(scratch, "old"))
+        new = Version(CHECKOUT, Path(scratch, "new"))
+        old.source.mkdir()
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", RELEASE])
+        subprocess.run(["tar", "-x", "-C", old.source], input=archive, check=True)
+        for case in (CASES[name] for name in sys.argv[1:] or CASES):
+            before, after = (list(case(version, old.source / "examples")) for version in (old, new))
+            for then, now in zip(before, after, strict=True):
+                target = min(now.share * then.value, now.most)
+                print(
+                    f"{now.what}: {then.value:.0f} then, {now.value:.0f} now (target {target:.0f})",
+                    flush=True,
+                )
+                met &= now.value <= target
+    sys.exit(not met)

@@ -1,0 +1,109 @@
+"""`pooled` on the example, beside NumPyro, and on the 16 seasons of blackpolls."""
+
+import os
+import sys
+import time
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
+
+import numpy as np
+from peers.inputs import CHECKOUT, peak_mb, shared_file
+from peers.rates import numpyro_rate, rate
+
+from stopover_core import Fit, Season, fit_together, read_data
+from stopover_core.cleaning.pipeline import clean
+from stopover_core.config.defaults import POOLED, default_models
+from stopover_core.config.study import load_study
+from stopover_core.fitting.fitter import warm_up
+from stopover_core.model import layout
+from stopover_core.model.binding import bind_together
+from stopover_core.model.joint import Joint
+
+MODEL = default_models()[POOLED]
+EXAMPLE_SECONDS, OVER_NUMPYRO, BLACKPOLL_SECONDS, BLACKPOLL_MB = 30, 10, 300, 1000
+
+
+def timed(name: str, seasons: list[Season], target: int) -> tuple[list[Fit], bool]:
+    started = time.perf_counter()
+    fits = fit_together(seasons, POOLED, like=POOLED, threads=2)
+    seconds, fit = time.perf_counter() - started, fits[0]
+    print(
+        f"{name}: {seconds:.0f} s on 2 cores (target {target}), {peak_mb():.0f} MB, "
+        f"R-hat {fit.rhat:.3f}, least ESS {fit.ess:.0f}",
+        flush=True,
+    )
+    return fits, fit.converged and seconds <= target
+
+
+def priors_of(joint: Joint) -> dict[str, np.ndarray]:
+    """The places in the joint point that have each family of prior, and its two parameters."""
+    count = max(place.max() for place in joint.places) + 1
+    table = np.zeros((count, layout.BORROWED + 1))
+    for bound, place in zip(joint.bounds, joint.places, strict=True):
+        table[place] = bound.table(1, 0)
+    low, high, family, *moments = table.T[: layout.SECOND + 1]
+    chosen = {
+        "normal": ((family == layout.NORMAL) & (low == -np.inf), moments),
+        "half_normal": ((family == layout.NORMAL) & (low == 0), moments),
+        "logistic": (family == layout.LOGISTIC, moments),
+        "uniform": ((low < high) & np.isfinite(high), (low, high)),
+    }
+    found = {name: np.array(numbers)[:, where] for name, (where, numbers) in chosen.items()}
+    found |= {f"{name}_at": np.flatnonzero(where) for name, (where, _) in chosen.items()}
+    pairs = [(at, penalty.sd) for penalty in joint.penalties for at in penalty.weights]
+    design = joint.bounds[0].target.design
+    return found | {
+        "count": count,
+        "weight_at": np.array(pairs)[:, 0],
+        "weight_sd": np.array(pairs)[:, 1],
+        "ease_at": joint.places[0][[design.node_sd.max(), design.node_skew.max(), design.ease]],
+    }
+
+
+def columns_of(joint: Joint, part: str, padding: int) -> dict[str, np.ndarray]:
+    """For each season, the shared columns in full, and the daily effects by their places."""
+    found: dict[str, list] = {part + key: [] for key in ("", "_at", "_daily", "_daily_at")}
+    for bound, place in zip(joint.bounds, joint.places, strict=True):
+        own = [c for c in bound.columns if c.part == part and c.role != "ease"]
+        daily = [c for c in own if c.penalty == "(1 | time)"]
+        found[part].append([c.values for c in own if c.penalty != "(1 | time)"])
+        found[f"{part}_at"].append([place[c.index] for c in own if c.penalty != "(1 | time)"])
+        values, at = np.zeros(bound.season.occasions), np.full(bound.season.occasions, padding)
+        for column in daily:
+            values[column.values.argmax()] = column.values.max()
+            at[column.values.argmax()] = place[column.index]
+        found[f"{part}_daily"].append(values)
+        found[f"{part}_daily_at"].append(at)
+    return {name: np.array(rows) for name, rows in found.items()}
+
+
+def numpyro_inputs(seasons: list[Season]) -> dict[str, np.ndarray]:
+    joint = bind_together(seasons, MODEL).with_free_spreads()
+    inputs = priors_of(joint)
+    for part in ("entry", "retention", "detection"):
+        inputs |= columns_of(joint, part, inputs["count"])
+    distinct = [np.unique(s.histories, axis=0, return_counts=True) for s in seasons]
+    most = max(len(counts) for _, counts in distinct)
+    return inputs | {
+        "histories": [
+            np.pad(rows, ((0, most - len(rows)), (0, 0)), "edge") for rows, _ in distinct
+        ],
+        "frequency": [np.pad(counts, (0, most - len(counts))) for _, counts in distinct],
+        "sampled": [season.sampled for season in seasons],
+    }
+
+
+if __name__ == "__main__":
+    warm_up([MODEL])
+    study = load_study(CHECKOUT)
+    example = clean(study.data, study.season, {}, CHECKOUT).seasons
+    fits, met = timed("the example", example, EXAMPLE_SECONDS)
+    sizes = np.dstack([fit.draws["size"].to_numpy().reshape(MODEL.chains, -1) for fit in fits])
+    ours = rate("Stopover", sizes, sum(fit.cpu_seconds for fit in fits))
+    ratio = ours / numpyro_rate("numpyro_pooled.py", **numpyro_inputs(example))
+    print(f"{ratio:.1f} times NumPyro (target {OVER_NUMPYRO})", flush=True)
+
+    captures = shared_file("data/blackpoll-novascotia/captures.csv")
+    blackpolls = read_data(captures, keep={"location": "ABO-BP"}).seasons
+    met &= timed("blackpolls", blackpolls, BLACKPOLL_SECONDS)[1]
+    sys.exit(not (met and ratio >= OVER_NUMPYRO and peak_mb() <= BLACKPOLL_MB))
