@@ -42,6 +42,8 @@ class Season:
     traits: dict[str, str] = field(default_factory=dict)  # the group's value for each `split_by`
     skipped: int = 0  # unsampled occasions of the histories' file that precede the first
     common_scans: bool = False  # some of the scans name no group, so other groups have them too
+    # By occasion, the records of all groups; empty unless they alone leave some unsampled.
+    all_records: tuple[int, ...] = ()
 
     @property
     def occasions(self) -> int:

@@ -1,7 +1,7 @@
 """Does the default answer hold the truth? Whole studies, from their files to answer.csv.
 
 Each finished study is kept, so an interrupted run resumes. The studies that were used to choose
-the model are numbered from 1000, and those that are reported from 0.
+the model are numbered below 10 and from 1000, and those that are reported from 10.
 """
 
 import argparse
@@ -16,12 +16,13 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 import numpy as np
 import pandas as pd
 import yaml
-from worlds import REAL_TRENDS, WORLDS, YEARS, write_study
+from worlds import OF_THE_PAGE, REAL_TRENDS, WORLDS, YEARS, write_study
 
 from stopover_core import answer
 from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.defaults import POOLED
 from stopover_core.config.study import load_study
+from stopover_core.fitting.sparse_data import VAGUE_SIZE
 from stopover_core.storage import read_parquet, write_parquet
 from stopover_core.study.fits import fit_in_study
 from stopover_core.study.keys import code_key, file_hash, key_of
@@ -29,7 +30,6 @@ from stopover_core.synthesis.selection import best_fit
 from stopover_core.synthesis.study_tables import study_tables
 
 HERE = Path(__file__).parent
-OF_THE_PAGE = ["alike", "two_p", "gamma", "transients"]  # those with an aim for the width
 NOTHING = pd.DataFrame()
 
 
@@ -115,7 +115,8 @@ def yearly_table(rows: pd.DataFrame, way: str) -> pd.DataFrame:
                 cells[f"{quantity}: bias"] = shown(bias, error, is_met)
         sizes = own[own["quantity"] == "size"]
         is_quoted = sizes["estimate"].notna() if way == "final" else sizes["model"] == POOLED
-        unusable, error = by_study(sizes, ~is_quoted)
+        is_vague = sizes["warning"].fillna("").str.contains(VAGUE_SIZE, regex=False)
+        unusable, error = by_study(sizes, ~is_quoted | is_vague)
         table[world] = cells | {
             "not usable": shown(unusable, error, not is_bound or unusable - 2 * error < 2)
         }
@@ -159,7 +160,7 @@ def trend_table(rows: pd.DataFrame) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=10, help="in each world")
-    parser.add_argument("--first", type=int, default=0, help="the first study's number")
+    parser.add_argument("--first", type=int, default=10, help="the first study's number")
     parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=list(WORLDS))
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     asked = parser.parse_args()

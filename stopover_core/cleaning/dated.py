@@ -50,7 +50,8 @@ def dated_seasons(
 ) -> list[Season]:
     data, findings = fieldwork.data, fieldwork.findings
     # Any row shows that there was fieldwork on its day, whichever bird or group it is of.
-    effort = dict(list(records[["season", "slot", "type"]].drop_duplicates().groupby("season")))
+    daily = records.groupby(["season", "slot", "type"], observed=True, dropna=False).size()
+    effort = dict(list(daily.reset_index(name="rows").groupby("season")))
     birds = assign_groups(records[records["key"] != ""], data, findings)
     units = birds.groupby(["group", "season"])
     require_at_most(units.ngroups, MAX_SEASONS, "data.split_by", "groups and seasons")
@@ -112,6 +113,9 @@ def _season(
     notes += fieldwork.idle_notes(member, sampled, calendar)
     if listed_days is None:
         notes += _effort_notes(fields["types"], recorded, calendar)
+        if set(fields["types"]) == {"detect", "none"}:
+            rows = np.bincount(calendar.occasions(effort["slot"]), effort["rows"])
+            fields["all_records"] = tuple(rows.astype(int).tolist())
 
     records = _indexed(records, calendar, findings)
     first = records[~records["index"].duplicated()]

@@ -4,6 +4,7 @@ from typing import Any
 
 from stopover_core.config.formulas import term_key
 from stopover_core.config.models import PARTS, Model
+from stopover_core.config.priors import Priors
 
 POOLED = "pooled"
 # Each part's terms, with the prior of their coefficients or SD. docs/pooled.md gives the reasons.
@@ -26,10 +27,10 @@ _TERMS = {
         "(1 | time)": "normal(0, 0.5)",
     },
     "retention": {
-        "new": "normal(-0.7, 1.25)",
-        "scale(log(Age + 1))": "normal(0, 1.5)",
-        "scale(Date)": "normal(0, 0.5)",
-        "ease": "normal(0, 0.5)",
+        "new": "normal(-1, 1)",
+        "scale(log(Age + 1))": "logistic(0, 0.6)",
+        "scale(Date)": "logistic(0, 0.2)",
+        "ease": "normal(0, 0.3)",
         "scale(Season)": "normal(0, 0.3)",
         "(1 | season)": "normal(0, 0.3)",
     },
@@ -46,6 +47,7 @@ def pooled_settings() -> dict[str, Any]:
         **{part: "~" + " + ".join(terms) for part, terms in _TERMS.items()},
         "nodes": 5,
         "counts": {"distribution": "negative-binomial"},
+        "blank_days": "infer",
         "built_in": list(PARTS),
         "max_hours": 1,
         "priors": {"terms": {part: dict(terms) for part, terms in _TERMS.items()}},
@@ -64,22 +66,21 @@ def like_pooled(own: dict[str, Any], base: dict[str, Any] | None = None) -> dict
     merged = base | {"built_in": kept} | own
     given = own.get("priors", {})
     if merged["method"] != "bayes":
-        return merged | {"priors": given}
+        return merged | {"priors": given, "blank_days": own.get("blank_days", "unsampled")}
     try:
         formulas = Model.model_validate(merged | {"priors": {}}).formulas
         covering = Model.model_validate(merged | {"priors": given}).priors
+        inherited = Priors.model_validate(base["priors"])
     except ValueError:  # told in full when the result is validated
         return merged | {"priors": given}
 
-    def stays(part: str, key: str) -> bool:
+    def is_covered(part: str, key: str) -> bool:
         general = "random_sd" if key[0] == "(" else "smoothing" if key[:2] == "s(" else part
-        is_covered = getattr(covering, general) or covering.of_term(part, key)
-        return key in formulas[part].term_keys and not is_covered
+        return bool(getattr(covering, general) or covering.of_term(part, key))
 
     terms = {
-        part: {term: prior for term, prior in priors.items() if stays(part, term_key(term))}
-        for part, priors in base["priors"].get("terms", {}).items()
-        if part in formulas
+        part: {term: prior for term, prior in own.items() if not is_covered(part, term_key(term))}
+        for part, own in inherited.of_terms_in(formulas).items()
     }
     for part, priors in covering.terms.items():
         terms[part] = terms.get(part, {}) | priors

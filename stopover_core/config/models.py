@@ -138,6 +138,8 @@ class Model(Settings):
     """The model of the marked share."""
     counts: CountModel = CountModel()
     """The model of the counts, in seasons that have any."""
+    blank_days: Literal["unsampled", "infer"] = "unsampled"
+    """Without `occasions`, days with no record had no fieldwork, or `infer` how many had."""
     returns: Returns | None = None
     """Follow birds between seasons. It needs `across: seasons`."""
     built_in: tuple[Part, ...] = ()
@@ -222,14 +224,7 @@ class Model(Settings):
         if "seasons" in self.across and not self.returns:
             structure["returns"] = other.returns
         if self.like == "best":  # which terms it has is known only now
-            terms = {
-                part: {
-                    term: prior
-                    for term, prior in priors.items()
-                    if part in other.formulas and term_key(term) in other.formulas[part].term_keys
-                }
-                for part, priors in self.priors.terms.items()
-            }
+            terms = self.priors.of_terms_in(other.formulas)
             structure["priors"] = self.priors.model_copy(update={"terms": terms})
         return Model.model_validate({**dict(self), **structure, "like": None})
 
@@ -280,6 +275,8 @@ class Model(Settings):
             problems.append("each season has a 'best' of its own, so 'across' cannot use it.")
         if self.jumps and self.chains < 3:
             problems.append("an 'auto' number of classes or waves needs at least 3 chains.")
+        if self.method == "ml" and self.blank_days == "infer":  # AICc would compare unlike data
+            problems.append("'blank_days: infer' needs 'method: bayes'.")
         if self.method == "ml" and self.priors != Priors(size_max=self.priors.size_max):
             problems.append("priors other than size_max need 'method: bayes'.")
         return problems

@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field
 
 from stopover_core.config.base import Settings
-from stopover_core.config.formulas import term_key
+from stopover_core.config.formulas import Formula, term_key
 from stopover_core.errors import suggestion
 
 Part = Literal["entry", "retention", "detection", "resighting", "survival"]
@@ -128,3 +129,11 @@ class Priors(Settings):
     def of_term(self, part: str, key: str) -> str | None:
         given = next((terms for name, terms in self.terms.items() if name == part), {})
         return next((prior for term, prior in given.items() if term_key(term) == key), None)
+
+    def of_terms_in(self, formulas: Mapping[str, Formula]) -> dict[Part, dict[str, str]]:
+        """`terms`, without those that these formulas lack."""
+        return {
+            part: {t: prior for t, prior in own.items() if term_key(t) in formulas[part].term_keys}
+            for part, own in self.terms.items()
+            if part in formulas
+        }

@@ -13,6 +13,7 @@ from stopover_core.errors import StopoverError
 from stopover_core.fitting import sparse_data
 from stopover_core.fitting.bayes.sampling import fit_bayes
 from stopover_core.fitting.between_strata import add_totals, mark_shared
+from stopover_core.fitting.blank_days import with_fruitless_days
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import fit_share
 from stopover_core.fitting.ml.estimation import fit_ml
@@ -51,6 +52,8 @@ def fit_strata(
     fits = [
         Fit(name, model, s.group, s.label, sample_size=s.detections, strata=strata) for s in seasons
     ]
+    if model.blank_days == "infer":
+        seasons = with_fruitless_days(seasons)
     if reason := sparse_data.obstacle(seasons, model) or too_slow(seasons, model):
         return [replace(fit, warnings=[reason]) for fit in fits]
     if model.uses_nuts:
@@ -106,6 +109,12 @@ def _routine_notes(season: Season, model: Model) -> list[str]:
         notes.append(
             "The entry formula lacks 'first', so it allows for no birds that were there before "
             "the first occasion. MARK always does: its pent(~1) is 'entry: ~first'."
+        )
+    blank = np.array(season.all_records) == 0
+    if blank.any() and (fruitless := season.sampled[blank].sum()):
+        notes.append(
+            f"Of the {blank.sum()} occasions without a record, {fruitless} are taken to have had "
+            "fieldwork that found no bird. An occasions table would settle which had."
         )
     if season.has_counts and model.counts.distribution == "binomial":
         notes.append("Counts share birds with each other, so intervals may be too narrow.")

@@ -11,12 +11,13 @@ from stopover_core.model.prior_rows import size_range
 from stopover_core.model.records import condition_values
 from stopover_core.season import Season
 
-_FEW_RETURNS = 10  # birds recorded more than once
+_FEW_RETURNS, _MANY_RETURNS = 10, 50  # birds recorded more than once
 _VAGUE, _VAGUE_STRATUM = 4.0, 10.0  # ratios of size's limits
 LEANS = (
     f"Fewer than {_FEW_RETURNS} birds were recorded more than once here, so the estimates lean on "
     "the other seasons or groups in the fit."
 )
+VAGUE_SIZE = "Too sparse to identify size: its limits lie tenfold apart, or more."
 
 
 def obstacle(seasons: Sequence[Season], model: Model) -> str | None:
@@ -50,7 +51,8 @@ def report_whole(fits: list[Fit], seasons: Sequence[Season]) -> None:
         return
     few = f"only {returns} of {seen} birds were recorded more than once"
     few += " in a season" * (len(fits) > 1)
-    pinned = [_is_pinned(fit, season, _VAGUE) for fit, season in zip(fits, seasons, strict=True)]
+    ratio = _VAGUE_STRATUM if len(fits) > 1 and returns >= _MANY_RETURNS else _VAGUE
+    pinned = [_is_pinned(fit, season, ratio) for fit, season in zip(fits, seasons, strict=True)]
     for fit in fits:
         if any(pinned):
             fit.warnings.append(f"The data are sparse, so the estimates rest on little: {few}.")
@@ -66,7 +68,7 @@ def report_stratum(fit: Fit, season: Season) -> None:
         fit.notes.append(f"{returns} of {season.birds_seen} birds were recorded more than once.")
     if fit.usable and not _is_pinned(fit, season, _VAGUE_STRATUM):
         fit.usable = False
-        fit.warnings.append("Too sparse to identify size: its limits lie tenfold apart, or more.")
+        fit.warnings.append(VAGUE_SIZE)
 
 
 def _is_pinned(fit: Fit, season: Season, ratio: float) -> bool:

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stopover_core.array_types import Floats, Integers
-from stopover_core.config.formulas import BIRD_EFFECT, INTERCEPT
+from stopover_core.cleaning.needs import birds_seen_again
+from stopover_core.config.formulas import BIRD_EFFECT, INTERCEPT, Formula
 from stopover_core.config.models import PARTS, RETURN_PARTS, Model, Waves
 from stopover_core.config.priors import parse_prior
 from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Records
@@ -86,6 +87,8 @@ def bind_together(seasons: Sequence[Season], model: Model) -> Joint:
     for part, formula in model.formulas.items():
         if members := [stratum for stratum in strata if part in stratum.frames]:
             frames = [stratum.frames[part] for stratum in members]
+            if part == "entry" and part in model.built_in:
+                formula = _without_blurred_days(formula, members)
             built = build_columns(formula, frames)
             # A prior that the user gave is for the coefficients as written, intercept included.
             given = getattr(model.priors, part) or model.priors.of_term(part, INTERCEPT)
@@ -97,6 +100,24 @@ def bind_together(seasons: Sequence[Season], model: Model) -> Joint:
     bounds, places = zip(*(_bound(stratum, common) for stratum in strata), strict=True)
     joint = Joint(list(bounds), list(places), releases=releases)
     return joint.with_nodes(model.nodes or FEWEST_NODES) if joint.bird_sds else joint
+
+
+def _without_blurred_days(entry: Formula, strata: list[_Stratum]) -> Formula:
+    """With few returns, a day of many arrivals looks much like a day of easy catching.
+
+    Chains then creep between the two, so detection's daily effect is left to stand for both.
+    """
+    seasons = [stratum.season for stratum in strata]
+    returns, seen = sum(map(birds_seen_again, seasons)), sum(s.birds_seen for s in seasons)
+    kept = tuple(effect for effect in entry.random if effect.key != "(1|time)")
+    if kept == entry.random or returns >= seen / 5 or any(s.has_counts for s in seasons):
+        return entry
+    for stratum in strata:
+        stratum.notes.append(
+            "Under a fifth of the birds were recorded twice, so arrivals follow a smooth curve, "
+            "and a busy day counts as one of easy catching."
+        )
+    return replace(entry, random=kept)
 
 
 def _class_block(strata: list[_Stratum]) -> tuple[list[Column], Floats]:

@@ -178,6 +178,12 @@ def _inference_sentences(
     asked = [a.wanted for a in answers if a.quoted and a.quoted.name == a.wanted]
     if asked:
         yield f"We report the estimates of the model {asked[0]}, wherever it was usable."
+    if any(a.quoted and not a.quoted.usable for a in answers):
+        yield "We also report it where only its size was vague and no other model was usable."
+    if any(
+        a.quoted and a.quoted.model.blank_days == "infer" and a.season.all_records for a in answers
+    ):
+        yield "Fieldwork on days without a record was inferred from the daily numbers of records."
     if any(a.is_selected and a.quoted is not a.best and a.source != a.wanted for a in answers):
         where = "Elsewhere" if asked else "Where usable"
         yield f"{where}, we report the Bayesian fit of each season's best-ranked structure."

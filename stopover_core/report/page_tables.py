@@ -52,7 +52,7 @@ def answer_table(answers: list[Answer]) -> Table:
                 *(answer_cell(answer, answer.source, quantity) for quantity in quantities),
                 _quoted_name(answer),
             ],
-            "" if answer.quoted else "unusable",
+            "" if answer.quoted and answer.quoted.usable else "unusable",
         )
         for answer in answers
     ]
@@ -73,6 +73,8 @@ def _marks(answer: Answer) -> str:
 def _quoted_name(answer: Answer) -> str:
     if answer.quoted is None:
         return "no usable fit"
+    if not answer.quoted.usable:
+        return f"{answer.quoted.name}\n(size not identified)"
     copied = answer.is_selected and answer.quoted is not answer.best
     return answer.quoted.name + (f"\n(as {answer.best.name})" if answer.best and copied else "")
 

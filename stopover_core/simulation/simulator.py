@@ -90,6 +90,7 @@ def simulate(
         birds=None,
         measurements=measurements,
         notes=(),
+        all_records=(),
     )
     return Simulated(season, classes, arrival, departure, seen, condition if measurements else None)
 

@@ -59,6 +59,7 @@ def load_season(path: Path) -> Season:
         measurements=measurements,
         scans=np.array(about["scans"], dtype=np.int64).reshape(-1, 3),
         notes=tuple(about["notes"]),
+        all_records=tuple(about.get("all_records", ())),
         **{name: about[name] for name in _SINCE_FORMAT_2 if name in about},
     )
 
@@ -70,8 +71,8 @@ def season_digest(season: Season, model: Model | None = None) -> str:
 
 def part_digests(season: Season) -> dict[str, str]:
     """Hashes of the records, and of each covariate and measurement."""
-    bare = replace(season, covariates={}, measurements={}, notes=())
-    parts = {"records": bare}
+    bare = replace(season, covariates={}, measurements={}, notes=(), all_records=())
+    parts = {"records": bare, "all records": replace(bare, all_records=season.all_records)}
     parts |= {
         f"covariate {k}": replace(bare, covariates={k: v}) for k, v in season.covariates.items()
     }
@@ -83,6 +84,7 @@ def part_digests(season: Season) -> dict[str, str]:
 
 def digest_for(model: Model, parts: dict[str, str]) -> str:
     used = ["records", *(f"covariate {k}" for ks in model.covariates.values() for k in ks)]
+    used += ["all records"] * (model.blank_days == "infer")
     used += [f"measured {name}" for name in (model.condition.columns if model.condition else ())]
     return key_of([parts.get(name) for name in sorted(set(used))])
 
@@ -111,6 +113,7 @@ def _about(season: Season) -> dict[str, Any]:
         "measurements": sorted(season.measurements),
         "scans": season.scans.tolist(),
         "notes": list(season.notes),
+        "all_records": list(season.all_records),
         **{name: getattr(season, name) for name in _SINCE_FORMAT_2},
     }
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.sparse_data import VAGUE_SIZE
 from stopover_core.season import Season
 from stopover_core.synthesis.trends import central
 
@@ -21,14 +22,19 @@ def rows_of(season: Season, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def headline_fit(fits: list[Fit], best: Fit | None, wanted: str | None = None) -> Fit | None:
-    """The first that is usable of: the one wanted; the best, as a Bayesian fit or not; any."""
+    """The first that is usable of: the one wanted; the best, as a Bayesian fit or not; any.
+
+    Failing all, a sound joint fit that leaves this season's size vague still tells its timing and
+    stay, and the limits of its size.
+    """
     asked = best if wanted == "best" else next((f for f in fits if f.name == wanted), None)
     if asked and asked.usable:
         return asked
     if best:
         return bayesian_twin(best, fits) or best
     usable = (fit for fit in fits if fit.usable)
-    return min(usable, key=lambda fit: fit.model.method != "bayes", default=None)
+    vague = asked if asked and asked.whole_usable and VAGUE_SIZE in asked.warnings else None
+    return min(usable, key=lambda fit: fit.model.method != "bayes", default=vague)
 
 
 def bayesian_twin(original: Fit, fits: list[Fit]) -> Fit | None:

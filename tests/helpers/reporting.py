@@ -1,5 +1,8 @@
 """Seasons and made-up fits for the tests of selection, trends and the report."""
 
+import re
+from html import unescape
+
 import numpy as np
 import pandas as pd
 
@@ -49,3 +52,10 @@ def made_up_fit(name, loglik=-100.0, parameters=3, season="1", usable=True, mode
         sample_size=100,
         tables={"estimates": estimates},
     )
+
+
+def section(folder, name):
+    """The words of one section of the page."""
+    page = (folder / "report.html").read_text(encoding="utf-8")
+    markup = re.search(rf'<section id="{name}".*?</section>', page, re.DOTALL)[0]
+    return " ".join(unescape(re.sub("<[^>]*>", " ", markup)).split())

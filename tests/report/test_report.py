@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from reporting import made_up_fit, random_season, season_of
+from reporting import made_up_fit, random_season, season_of, section
 
 from stopover_core.bias.replicates import run_batch, summarise_bias
 from stopover_core.config.models import Model
@@ -47,13 +47,6 @@ def publish(folder, seasons, fits, bias=None):
         draw_season(season, fits_of(season, fits), list(MODELS), folder / "figures" / str(i))
     write_report(tables, seasons, fits, RECORD, folder)
     return tables
-
-
-def section(folder, name):
-    """The words of one section of the page."""
-    page = (folder / "report.html").read_text(encoding="utf-8")
-    markup = re.search(rf'<section id="{name}".*?</section>', page, re.DOTALL)[0]
-    return " ".join(unescape(re.sub("<[^>]*>", " ", markup)).split())
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from stopover_core.config.defaults import default_models
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario
 from stopover_core.config.study import validate_study
-from stopover_core.fitting.sparse_data import LEANS
+from stopover_core.fitting.sparse_data import LEANS, VAGUE_SIZE
 from stopover_core.model.binding import bind_together
 from stopover_core.model.labels import coefficient_places
 from stopover_core.report import sentences
@@ -49,7 +49,7 @@ def test_like_pooled_passes_on_all_and_lets_keys_replace_it():
     assert mine.answer == "mine"
     assert (model.method, model.across, model.priors.size) == ("bayes", ("seasons",), "reciprocal")
     assert (model.retention, model.detection, model.draws) == ("~new", POOLED.detection, 500)
-    assert model.priors.terms == POOLED.priors.terms | {"retention": {"new": "normal(-0.7, 1.25)"}}
+    assert model.priors.terms == POOLED.priors.terms | {"retention": {"new": "normal(-1, 1)"}}
     assert "retention" not in model.built_in
     assert validate_study(mine.model_dump(mode="json")) == mine  # as the jobs read it
 
@@ -106,6 +106,9 @@ def test_pooled_adapts_to_the_data():
     unnumbered = terms_of([replace(one, label="wet"), replace(two, label="dry")])
     assert "detection.sd(1 | season)" in unnumbered
     assert not [term for term in unnumbered if "Season" in term]
+    assert "entry.sd(1 | time)" in terms_of([one])
+    sparse = simulated_season(1, **SMALL | {"size": 800, "detection": 0.04})
+    assert "entry.sd(1 | time)" not in terms_of([sparse])
     counted = simulated_season(
         1, **SMALL, types=["capture", "resight"], resighting=0.4, counts="birds"
     )
@@ -249,6 +252,21 @@ def test_where_pooled_would_take_hours_the_answer_falls_back_and_says_so():
     assert (row.model, row.estimate) == ("constant", 300)
     assert "pooled is not usable" in row.warning
     assert "CPU hours. Raise its 'max_hours', or pool days with 'season: {step: 5}'" in row.warning
+
+
+def test_a_vague_size_of_a_sound_joint_fit_is_the_last_resort_and_says_so():
+    season = simulated_season(1, **SMALL)
+    vague = made_up_fit("pooled", usable=False, size=(900, 700, 200, 4000), stay=(3, 0.5))
+    vague = replace(vague, whole_usable=True, warnings=[VAGUE_SIZE])
+    tables, answers = answers_of([season], [vague])
+    assert tables["answer"]["estimate"].tolist() == [900, 3]
+    assert all(VAGUE_SIZE in warning for warning in tables["answer"]["warning"])
+    [row] = answer_table(answers).rows
+    assert (row.status, row.cells[-1]) == ("unusable", "pooled\n(size not identified)")
+
+    other = made_up_fit("constant", size=(300, 10))
+    assert answers_of([season], [vague, other])[1][0].quoted is other
+    assert answers_of([season], [replace(vague, whole_usable=False)])[1][0].quoted is None
 
 
 def made_up_years(*sizes):

@@ -1,12 +1,11 @@
 """The example `returns` by ML, from its files to its table and its part of the report."""
 
 import json
-import re
 import shutil
-from html import unescape
 
 import pandas as pd
 import pytest
+from reporting import section
 from studies import CHECKOUT, STOPOVER, call, run, write_config
 
 from stopover_core.report.returns_section import returns_sections
@@ -30,8 +29,7 @@ def test_survival_is_suggested_estimated_and_explained(tmp_path):
     assert ((rates["estimate"] - list(truth.values())).abs() < 3 * rates["se"]).all()
     assert rates["season"].isna().all()
     page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
-    section = re.search(r'<section id="returns".*?</section>', page, re.DOTALL)[0]
-    words = " ".join(unescape(re.sub("<[^>]*>", " ", section)).split())
+    words = section(tmp_path / "results", "returns")
     assert f"seasons markov Each year, {rates['estimate']['survival']:.0%} (" in words
     assert "leaves for good, or loses its mark, counts as dead" in words
     assert "2019: The next season is 2 years on" in words
@@ -52,6 +50,6 @@ def test_the_paragraph_shows_narrow_limits_and_quotes_no_unusable_rate(usable, w
         ],
         columns=["quantity", "estimate", "lower", "upper"],
     ).assign(group="all", model="m", season="", usable=usable)
-    [section] = returns_sections([], rows)
-    assert words in section["paragraph"]
-    assert ("85%" in section["paragraph"]) == usable
+    [shown] = returns_sections([], rows)
+    assert words in shown["paragraph"]
+    assert ("85%" in shown["paragraph"]) == usable
