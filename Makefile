@@ -24,10 +24,12 @@ bench: $(READY)
 	done; exit $$missed
 
 calibrate: $(READY)
-	$(BIN)/python calibration/sbc.py
-	$(BIN)/stopover run calibration/intervals --cores $(CORES)
-	$(BIN)/stopover run calibration/returns --cores $(CORES)
-	$(BIN)/python calibration/default/answers.py
+	@missed=0; \
+	$(BIN)/python calibration/default/answers.py || missed=1; \
+	$(BIN)/python calibration/sbc.py || missed=1; \
+	for study in intervals returns; do \
+		$(BIN)/stopover run calibration/$$study --cores $(CORES) || missed=1; \
+	done; exit $$missed
 
 slurm: $(READY)
 	PYTHONPATH=tests/helpers $(WITH_SLURM) $(BIN)/python tests/workflow/compare_slurm.py

@@ -1,14 +1,19 @@
 """Simulation-based calibration: `python calibration/sbc.py [FAMILY ...]`.
 
 Draw a truth from the prior, simulate, fit, and rank the truth among the posterior draws. If the
-sampler and the likelihood are right, the ranks are uniform. Finished batches are kept and reused,
-so empty the output folder after changing the library.
+sampler and the likelihood are right, the ranks are uniform. Finished batches are kept, so an
+interrupted run resumes.
 """
 
 import argparse
+import os
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 
 import numpy as np
 import pandas as pd
@@ -21,7 +26,9 @@ from stopover_core.fitting.bayes import sampling
 from stopover_core.fitting.fitter import fit_strata
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet, write_parquet
+from stopover_core.study.keys import code_key, file_hash, key_of
 
+HERE = Path(__file__).parent
 BATCH = 10
 KEPT_DRAWS = 39  # evenly spaced, so nearly independent
 FEWEST_BIRDS = 8
@@ -65,16 +72,19 @@ def uniformity(ranks: Floats) -> float:
     return float(stats.chi2.sf(len(ranks) * (2 * degrees + 1) @ terms**2, len(degrees)))
 
 
+def batch_of(name: str, folder: Path, start: int) -> pd.DataFrame:
+    code = key_of(code_key("stopover_core.fitting.fitter"), file_hash(HERE / "families.py"))
+    path = folder / code / name / f"{start}.parquet"
+    if not path.exists():
+        seeds = [derive_seed(1, name, number) for number in range(start, start + BATCH)]
+        rows = [row for seed in seeds for row in rank_one(FAMILIES[name], seed)]
+        write_parquet(path, pd.DataFrame(rows))
+    return read_parquet(path)[0]
+
+
 def ranks_of(name: str, data_sets: int, folder: Path) -> pd.DataFrame:
-    batches = []
-    for start in range(0, data_sets, BATCH):
-        path = folder / name / f"{start}.parquet"
-        if not path.exists():
-            seeds = [derive_seed(1, name, number) for number in range(start, start + BATCH)]
-            rows = [row for seed in seeds for row in rank_one(FAMILIES[name], seed)]
-            write_parquet(path, pd.DataFrame(rows))
-        batches.append(read_parquet(path)[0])
-    return pd.concat(batches)
+    with ProcessPoolExecutor() as pool:
+        return pd.concat(pool.map(partial(batch_of, name, folder), range(0, data_sets, BATCH)))
 
 
 def report(name: str, ranks: pd.DataFrame) -> bool:
@@ -96,7 +106,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("families", nargs="*", help=f"any of {', '.join(FAMILIES)}; default: all")
     parser.add_argument("--data-sets", type=int, default=200)
-    parser.add_argument("--out", type=Path, default=Path(__file__).parent / "results")
+    parser.add_argument("--out", type=Path, default=HERE / "results")
     given = parser.parse_args()
     if unknown := set(given.families) - set(FAMILIES):
         parser.error(f"no such family: {', '.join(sorted(unknown))}")

@@ -8,7 +8,7 @@ from stopover_core.season import Season
 from stopover_core.wording import number
 
 # Measured for `pooled` on one core of an AMD EPYC: seconds a gradient, and gradients a draw.
-_PER_CELL, _PER_EVENT, _PER_WHITENED = 14e-9, 3.5e-9, 4e-9
+_PER_CELL, _PER_EVENT, _PER_WHITENED = 7e-9, 3.5e-9, 4e-9
 _GRADIENTS = 40  # warm-up included
 _USUAL_NODES = 12
 

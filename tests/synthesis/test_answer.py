@@ -251,7 +251,7 @@ def test_where_pooled_would_take_hours_the_answer_falls_back_and_says_so():
     [row] = tables["answer"].itertuples()
     assert (row.model, row.estimate) == ("constant", 300)
     assert "pooled is not usable" in row.warning
-    assert "CPU hours. Raise its 'max_hours', or pool days with 'season: {step: 5}'" in row.warning
+    assert "CPU hours. Raise its 'max_hours', or pool days with 'season: {step: 3}'" in row.warning
 
 
 def test_a_vague_size_of_a_sound_joint_fit_is_the_last_resort_and_says_so():
