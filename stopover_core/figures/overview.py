@@ -13,6 +13,7 @@ from stopover_core.synthesis.headline import Answer, headline_quantities, trend_
 from stopover_core.wording import label
 
 _UNSUPPORTED = 10  # in AICc
+_UNUSABLE = "not usable", Look("#999999", "x")
 _MOST_POINTS = 24  # up to this many, every model of every season is drawn
 
 
@@ -31,8 +32,9 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
             # The trend's own estimates are all drawn, beside the quoted ones where these differ.
             own = [source * (source in (trending, answer.source)) for answer in answers]
             shift = [0 if answer.source == source else -0.2 for answer in answers]
-            if len(rows := _gathered(answers, at + shift, quantity, own)):
-                plate.key(source, points(axes, rows["x"], rows, looks[source]))
+            for usable, rows in _gathered(answers, at + shift, quantity, own).groupby("usable"):
+                key, look = (source, looks[source]) if usable else _UNUSABLE
+                plate.key(key, points(axes, rows["x"], rows, look))
         shrunken = pd.concat(
             answer.tables["shrunken"].assign(x=x) for answer, x in zip(answers, at, strict=True)
         )
@@ -129,7 +131,8 @@ def _gathered(answers: list[Answer], at: Floats, quantity: str, models: list[str
         for answer, x, model in zip(answers, at, models, strict=True)
         for row in answer.estimates(model, quantity)
     ]
-    return pd.DataFrame(rows, columns=["x", "class", "estimate", "lower", "upper"], dtype=float)
+    columns = ["x", "class", "estimate", "lower", "upper", "usable"]
+    return pd.DataFrame(rows, columns=columns, dtype=float)
 
 
 def _from_zero(axes: Axes) -> None:

@@ -17,6 +17,8 @@ from stopover_core.config.defaults import default_models
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario
 from stopover_core.config.study import validate_study
+from stopover_core.figures.canvas import palette
+from stopover_core.figures.overview import years_plate
 from stopover_core.fitting.sparse_data import LEANS, VAGUE_SIZE
 from stopover_core.model.binding import bind_together
 from stopover_core.model.labels import coefficient_places
@@ -278,6 +280,15 @@ def made_up_years(*sizes):
         for s, n in zip(seasons, sizes, strict=True)
     ]
     return seasons, fits
+
+
+def test_the_figure_of_the_years_marks_a_vague_size():
+    seasons, fits = made_up_years(100, 200, 300)
+    fits[1] = replace(fits[1], usable=False, whole_usable=True, warnings=[VAGUE_SIZE])
+    plate = years_plate(answers_of(seasons, fits)[1], palette(["pooled"]))
+    [axes] = plate.figure.axes
+    assert "not usable" in [text.get_text() for text in axes.get_legend().get_texts()]
+    assert [list(line.get_ydata()) for line in axes.lines if line.get_marker() == "x"] == [[200]]
 
 
 def test_warnings_that_differ_only_in_numbers_are_merged():
