@@ -73,7 +73,8 @@ def uniformity(ranks: Floats) -> float:
 
 
 def batch_of(name: str, folder: Path, start: int) -> pd.DataFrame:
-    code = key_of(code_key("stopover_core.fitting.fitter"), file_hash(HERE / "families.py"))
+    library = code_key("stopover_core.fitting.fitter", "stopover_core.bias.truth")
+    code = key_of(library, file_hash(HERE / "families.py"))
     path = folder / code / name / f"{start}.parquet"
     if not path.exists():
         seeds = [derive_seed(1, name, number) for number in range(start, start + BATCH)]

@@ -42,7 +42,7 @@ class Season:
     traits: dict[str, str] = field(default_factory=dict)  # the group's value for each `split_by`
     skipped: int = 0  # unsampled occasions of the histories' file that precede the first
     common_scans: bool = False  # some of the scans name no group, so other groups have them too
-    # By occasion, the records of all groups; empty unless they alone leave some unsampled.
+    # By occasion, the birds recorded in all groups; empty unless they alone leave some unsampled.
     all_records: tuple[int, ...] = ()
 
     @property
@@ -64,6 +64,10 @@ class Season:
         if self.first_date is None:
             return None
         return [self.first_date + timedelta(days=float(day)) for day in self.days]
+
+    @property
+    def last_date(self) -> date | None:
+        return self.first_date and self.first_date + timedelta(days=self.lengths.sum() - 1)
 
     @property
     def first_day_of_year(self) -> int | None:

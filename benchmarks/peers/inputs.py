@@ -4,8 +4,6 @@ import resource
 import sys
 from pathlib import Path
 
-import pandas as pd
-
 from stopover_core import Season, read_season
 from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.models import Model
@@ -29,15 +27,8 @@ def example(name: str) -> tuple[Season, dict[str, Model]]:
     """The last season of a shipped example, and its models with `like` resolved."""
     folder = CHECKOUT / "examples" / name
     study = load_study(folder)
-    models = {
-        name: model.with_structure_of(study.models[model.like]) if model.like else model
-        for name, model in study.models.items()
-    }
+    models = study.resolved_models
     return clean(study.data, study.season, models, folder).seasons[-1], models
-
-
-def size_of(fit) -> pd.Series:
-    return fit.table("estimates").set_index("quantity").loc["size"]
 
 
 def peak_mb() -> float:

@@ -22,7 +22,6 @@ from stopover_core import answer
 from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.defaults import POOLED
 from stopover_core.config.study import load_study
-from stopover_core.fitting.sparse_data import VAGUE_SIZE
 from stopover_core.storage import read_parquet, write_parquet
 from stopover_core.study.fits import fit_in_study
 from stopover_core.study.keys import code_key, file_hash, key_of
@@ -30,6 +29,7 @@ from stopover_core.synthesis.selection import best_fit
 from stopover_core.synthesis.study_tables import study_tables
 
 HERE = Path(__file__).parent
+_CALIBRATED = ("study.notebook", "config.study", "bias.truth")
 NOTHING = pd.DataFrame()
 
 
@@ -60,7 +60,8 @@ def default_study(folder: Path, seed: int) -> dict[str, pd.DataFrame]:
 
 def scores(name: str, number: int) -> pd.DataFrame:
     """A row for each way of answering, season and quantity, and for each trend."""
-    code = key_of(code_key("stopover_core.fitting.fitter"), file_hash(HERE / "worlds.py"))
+    library = code_key(*(f"stopover_core.{each}" for each in _CALIBRATED))
+    code = key_of(library, file_hash(HERE / "worlds.py"))
     kept = HERE / "results" / code / f"{name}-{number}.parquet"
     if not kept.exists():
         with TemporaryDirectory() as folder:
@@ -115,8 +116,7 @@ def yearly_table(rows: pd.DataFrame, way: str) -> pd.DataFrame:
                 cells[f"{quantity}: bias"] = shown(bias, error, is_met)
         sizes = own[own["quantity"] == "size"]
         is_quoted = sizes["estimate"].notna() if way == "final" else sizes["model"] == POOLED
-        is_vague = sizes["warning"].fillna("").str.contains(VAGUE_SIZE, regex=False)
-        unusable, error = by_study(sizes, ~is_quoted | is_vague)
+        unusable, error = by_study(sizes, ~(is_quoted & sizes["usable"].eq(True)))
         table[world] = cells | {
             "not usable": shown(unusable, error, not is_bound or unusable - 2 * error < 2)
         }

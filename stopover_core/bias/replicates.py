@@ -14,7 +14,7 @@ from stopover_core.bias.years import draw_seasons
 from stopover_core.cleaning.recurrence import returns_problems
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
-from stopover_core.fitting.fit import SIZES, Fit
+from stopover_core.fitting.fit import BIAS_COLUMNS, SIZES, Fit
 from stopover_core.fitting.fitter import fit_strata
 from stopover_core.season import Season, together
 from stopover_core.seeds import derive_seed
@@ -22,11 +22,6 @@ from stopover_core.synthesis.selection import best_fit
 
 _CASE = ["study", "scenario", "group", "season", "setting", "value"]
 _RESULT = ["quantity", "class", "truth", "estimate", "lower", "upper", "usable"]
-_SUMMARY = [
-    *("study", "scenario", "group", "season", "model", "quantity", "class", "truth", "mean"),
-    *("lower", "upper", "relative_bias", "mse", "coverage", "mc_se", "failed"),
-    *("setting", "value", "interval_width", "replicates", "used"),
-]
 
 Row = tuple[Any, ...]
 Worlds = Sequence[World | None]  # None where the fit that was to be the truth is not usable
@@ -84,7 +79,7 @@ def summarise_bias(batches: pd.DataFrame) -> pd.DataFrame:
         ):
             named = dict(zip(keys, case, strict=True)) | {"quantity": quantity, "class": number}
             rows.append(named | counts | _errors(estimates))
-    summary = pd.DataFrame(rows, columns=_SUMMARY).astype({"class": "Int64"})
+    summary = pd.DataFrame(rows, columns=BIAS_COLUMNS).astype({"class": "Int64"})
     # A scenario's seasons are numbered, and stay in their order beneath it.
     order = summary.assign(season=summary["season"].where(summary["group"] != "", ""))
     return summary.loc[
@@ -131,12 +126,8 @@ def _fit_all(
     def resolved(model: Model, season: Season) -> Model | None:
         if model.like is None:
             return model
-        if model.like == "best":
-            own = [fit for (n, of), fit in fits.items() if of is season and not models[n].like]
-            other = best.model if (best := best_fit(own)) else None
-        else:
-            other = resolved(models[model.like], season)
-        return model.with_structure_of(other) if other else None
+        own = [fit for (n, of), fit in fits.items() if of is season and not models[n].like]
+        return model.with_structure_of(best.model) if (best := best_fit(own)) else None
 
     for name in sorted(names, key=lambda name: models[name].like is not None):
         for members in together(filter(lambda s: s.birds_seen, seeds), models[name].across):

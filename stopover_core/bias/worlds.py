@@ -12,7 +12,7 @@ from stopover_core.errors import StopoverError
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import fit_share
 from stopover_core.model.parameters import ConditionProcess, Parameters
-from stopover_core.model.records import condition_values
+from stopover_core.model.records import with_condition
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 from stopover_core.simulation.simulator import Counting, Simulated, simulate
@@ -48,8 +48,10 @@ def fitted_world(season: Season, fit: Fit) -> World | None:
     """The season as `fit` estimates it, if that fit can be used."""
     if not fit.usable or fit.point is None:
         return None
-    if condition := fit.model.condition:
-        season = replace(season, measurements={"condition": condition_values(season, condition)})
+    season = with_condition(season, fit.model.condition)
+    if season.all_records:  # the fit may take some blank days for fieldwork
+        is_worked = fit.point.detection.any(axis=0)
+        season = replace(season, types=np.where(is_worked, "detect", season.types))
     share, _ = fit_share(season, fit.model)
     if share is None:
         return World(fit.point, season)

@@ -8,7 +8,7 @@ import pandas as pd
 from stopover_core.cleaning.birds.encounters import removed_birds
 from stopover_core.cleaning.birds.measurements import by_occasion, flag_implausible
 from stopover_core.cleaning.calendar import Calendar, pooled_days, window
-from stopover_core.cleaning.fieldwork.days import Fieldwork, season_name
+from stopover_core.cleaning.fieldwork.days import Fieldwork, season_phrase
 from stopover_core.cleaning.fieldwork.protocol import AS_DETECTIONS, Activity, Evidence
 from stopover_core.cleaning.selecting import (
     assign_groups,
@@ -18,11 +18,12 @@ from stopover_core.cleaning.selecting import (
 )
 from stopover_core.config.data import SeasonSettings
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, counted, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.limits import MAX_BIRDS, MAX_CELLS, MAX_SEASONS, require_at_most
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
 from stopover_core.season import Season
+from stopover_core.wording import counted
 
 
 def place_dated(table: Table, settings: SeasonSettings, labels: list[str]) -> None:
@@ -50,8 +51,10 @@ def dated_seasons(
 ) -> list[Season]:
     data, findings = fieldwork.data, fieldwork.findings
     # Any row shows that there was fieldwork on its day, whichever bird or group it is of.
-    daily = records.groupby(["season", "slot", "type"], observed=True, dropna=False).size()
-    effort = dict(list(daily.reset_index(name="rows").groupby("season")))
+    kinds = ["season", "slot", "type"]
+    distinct = records[[*kinds, "key"]].drop_duplicates()
+    daily = distinct.groupby(kinds, observed=True, dropna=False).size()
+    effort = dict(list(daily.reset_index(name="birds").groupby("season")))
     birds = assign_groups(records[records["key"] != ""], data, findings)
     units = birds.groupby(["group", "season"])
     require_at_most(units.ngroups, MAX_SEASONS, "data.split_by", "groups and seasons")
@@ -91,13 +94,13 @@ def _season(
     listed_days = fieldwork.sampled_slots(member, frozenset(records["slot"].unique().tolist()))
     sampled = listed_days or frozenset(effort["slot"])
     if (off := ~records["slot"].isin(sampled)).any():
-        days = listed(map(date.fromordinal, sorted(set(records["slot"][off]))))
+        days = some_of(map(date.fromordinal, sorted(set(records["slot"][off]))))
         notes.append(
             f"Records on days that the occasions do not list as sampled are left out: {days}."
         )
         records = findings.drop(records, off, "the occasions do not list its day as sampled")
         if records.empty:
-            findings.remarks.append(f"In {season_name(member)} no record is on a sampled day.")
+            findings.remarks.append(f"In {season_phrase(member)} no record is on a sampled day.")
             return None
     bounds = window(int(member["season"]), settings)
     calendar = pooled_days(
@@ -114,17 +117,17 @@ def _season(
     if listed_days is None:
         notes += _effort_notes(fields["types"], recorded, calendar)
         if set(fields["types"]) == {"detect", "none"}:
-            rows = np.bincount(calendar.occasions(effort["slot"]), effort["rows"])
-            fields["all_records"] = tuple(rows.astype(int).tolist())
+            birds = np.bincount(calendar.occasions(effort["slot"]), effort["birds"])
+            fields["all_records"] = tuple(birds.astype(int).tolist())
 
     records = _indexed(records, calendar, findings)
     first = records[~records["index"].duplicated()]
-    require_at_most(len(first), MAX_BIRDS, season_name(member), "birds")
+    require_at_most(len(first), MAX_BIRDS, season_phrase(member), "birds")
     findings.refuse(
         first[(fields["types"][first["occasion"]] == "resight") & (not findings.rows_refused)],
         lambda row: (
             f"{quoted(row['bird'])} is resighted on {calendar.name(row['slot'])}, before "
-            f"any capture in {season_name(member)}. Add the capture or remove the row. "
+            f"any capture in {season_phrase(member)}. Add the capture or remove the row. "
             + AS_DETECTIONS
             % "resight"
         ),
@@ -154,8 +157,8 @@ def _effort_notes(types: np.ndarray, recorded: frozenset[int], calendar: Calenda
     if len(unsampled):
         notes.append(
             f"With no record at all, {counted(len(unsampled), unit)} counted as unsampled: "
-            f"{listed(map(calendar.name, calendar.edges[unsampled]), 4)}. "
-            "An occasions table can say otherwise."
+            f"{some_of(map(calendar.name, calendar.edges[unsampled]), 4)}. "
+            "An occasions table can say otherwise, and a model can with 'blank_days: infer'."
         )
     if borrowed:
         notes.append(

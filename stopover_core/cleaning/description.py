@@ -1,14 +1,14 @@
 """What was understood of a study's files, as text for a terminal."""
 
 import textwrap
-from datetime import timedelta
 
 import pandas as pd
 
 from stopover_core.cleaning.needs import sparseness
-from stopover_core.files.findings import counted, listed
+from stopover_core.files.findings import some_of
 from stopover_core.files.table import Table
 from stopover_core.season import Season
+from stopover_core.wording import counted
 
 _DATES_SHOWN = 12
 
@@ -17,7 +17,7 @@ def describe_table(table: Table, rows: int) -> str:
     columns = ", ".join(f"{name} = {where}" for name, where in table.understood.items())
     lines = [f"{table.name}: {table.file.kind}, {counted(rows, 'row')}", _wrapped(columns)]
     unused = [table.header[i] for i in table.unused()]
-    return "\n".join(lines + [_wrapped(f"not used: {listed(unused, 15)}")] * bool(unused))
+    return "\n".join(lines + [_wrapped(f"not used: {some_of(unused, 15)}")] * bool(unused))
 
 
 def describe_study(
@@ -52,11 +52,10 @@ def _wrapped(text: str, bullet: str = "  ") -> str:
 
 def _season_lines(season: Season, closed: bool) -> list[str]:
     name = season.label if season.group == "all" else f"{season.group}, {season.label}"
-    spacing = listed((f"{length:g}" for length in sorted(set(season.lengths))), 4)
+    spacing = some_of((f"{length:g}" for length in sorted(set(season.lengths))), 4)
     span = f"{counted(season.occasions, 'occasion')} of {spacing} day" + "s" * (spacing != "1")
     if season.first_date:
-        last = season.first_date + timedelta(days=season.lengths.sum() - 1)
-        span = f"{season.first_date} to {last}, {span}"
+        span = f"{season.first_date} to {season.last_date}, {span}"
     facts = [counted(season.birds_seen, "bird"), counted(season.detections, "detection")]
     amounts = {
         "removed": season.frequency @ season.removed,
@@ -70,7 +69,7 @@ def _season_lines(season: Season, closed: bool) -> list[str]:
     lines = [f"{name}: {span}", _wrapped(", ".join(facts))]
     if season.dates and not season.sampled.all():
         dates = (day for day, on in zip(season.dates, season.sampled, strict=True) if on)
-        lines.append(_wrapped(f"sampled: {listed(dates, _DATES_SHOWN)}"))
+        lines.append(_wrapped(f"sampled: {some_of(dates, _DATES_SHOWN)}"))
     if cause := sparseness(season, closed=closed):
         which = "" if sparseness(season, closed=True) else ", except with a closed model"
         lines.append(_wrapped(f"This season is too sparse to fit alone{which}: {cause}", "  ! "))
@@ -85,7 +84,7 @@ def _log_lines(log: pd.DataFrame) -> list[str]:
     kinds = kinds.replace("identifier read", "case or spaces in the identifier")
     kinds = kinds.replace("another mark, read", "another mark of the same bird")
     return [
-        f"{file}: {len(rows):,} {action}, {kind} (row {listed(rows.head(3))}"
+        f"{file}: {len(rows):,} {action}, {kind} (row {some_of(rows.head(3))}"
         + (", ...)" if len(rows) > 3 else ")")
         for (file, action, kind), rows in log["row"].groupby([log["file"], log["action"], kinds])
     ]

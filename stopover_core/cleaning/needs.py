@@ -10,7 +10,7 @@ from stopover_core.array_types import Flags
 from stopover_core.config.formulas import BUILT_IN, YIELDING
 from stopover_core.config.models import PARTS, Model
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.files.findings import listed
+from stopover_core.files.findings import some_of
 from stopover_core.season import Season
 
 
@@ -25,7 +25,8 @@ class Needs:
     resighting: dict[str, str] = field(default_factory=dict)  # model: its formula
     every_covariate: bool = False
     closed: bool = False  # all models are
-    # The structure of the models whose terms can be judged only once the seasons are known.
+    # The structure of the models whose terms can be judged only once the seasons are known. It is
+    # here so that the cleaning, which judges them, is done again when they change.
     to_check: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
@@ -97,7 +98,7 @@ def check_season(season: Season, model: Model) -> None:
                 continue
             blank = is_blank(season.covariates[name]) & occasions_using(part, season.types)
             if blank.any():
-                days = listed(
+                days = some_of(
                     dates[t] if dates else f"occasion {t + 1}" for t in blank.nonzero()[0]
                 )
                 problems.append(f"{part} needs '{name}', which has no value on {days}.")

@@ -8,17 +8,18 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.cleaning.calendar import Calendar, window
-from stopover_core.cleaning.fieldwork.days import Fieldwork, season_name
+from stopover_core.cleaning.fieldwork.days import Fieldwork, season_phrase
 from stopover_core.cleaning.fieldwork.protocol import AS_DETECTIONS, Activity, Evidence
 from stopover_core.cleaning.selecting import assign_groups, label_seasons
 from stopover_core.config.data import SeasonSettings
 from stopover_core.errors import StopoverError
 from stopover_core.files.dates import read_dates, require_dates
-from stopover_core.files.findings import Findings, counted, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.limits import MAX_BIRDS, MAX_SEASONS, require_at_most
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
 from stopover_core.season import Season
+from stopover_core.wording import counted
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def schedules(
     require_at_most(seasons.ngroups, MAX_SEASONS, "data.histories", "seasons")
     if isinstance(settings.intervals, dict):
         findings.problems += [
-            f"season.intervals: there is no season '{label}'. They are {listed(seasons.groups)}."
+            f"season.intervals: there is no season '{label}'. They are {some_of(seasons.groups)}."
             for label in settings.intervals
             if label not in seasons.groups
         ]
@@ -47,15 +48,15 @@ def schedules(
 
 
 def _schedule(rows: pd.DataFrame, settings: SeasonSettings, findings: Findings) -> Schedule:
-    label, files = rows["season"].iloc[0], listed(rows["file"].unique())
+    label, files = rows["season"].iloc[0], some_of(rows["file"].unique())
     written = rows["ch"].str.len()
-    longest = written.max() if rows["ch"].str.startswith("0").any() else None
-    usual = written.mode().max() if longest else written.max()
+    has_zeros = rows["ch"].str.startswith("0").any()
+    usual = written.mode().max() if has_zeros else written.max()
     findings.refuse(
         rows[written != usual],
         lambda row: (
             f"a history of {counted(len(row['ch']), 'occasion')}, where season {label} "
-            f"has {usual}." + " A spreadsheet may have dropped its leading zeros." * (not longest)
+            f"has {usual}." + " A spreadsheet may have dropped its leading zeros." * (not has_zeros)
         ),
     )
     if (written != usual).any():
@@ -69,8 +70,7 @@ def _schedule(rows: pd.DataFrame, settings: SeasonSettings, findings: Findings) 
             "without spaces, or give each occasion's column a header."
         )
     days = np.array(rows["days"].iloc[0].split()[:count], dtype=np.int64)
-    given = settings.intervals
-    given = given.get(label) if isinstance(given, dict) else given
+    given = settings.intervals_of(label)
     if given is not None and len(given) != count - 1:
         raise StopoverError(
             f"season.intervals has {counted(len(given), 'value')}, but season {label} has {count} "
@@ -110,8 +110,8 @@ def place_numbered(table: Table, seasons: dict[str, Schedule]) -> None:
     counts = table.cells["season"].map({name: len(s.calendar) for name, s in seasons.items()})
     if len(counts) and counts.isna().all():
         raise StopoverError(
-            f"{table.name} is of season {listed(table.cells['season'].unique())}, and the "
-            f"histories are of season {listed(seasons)}. Give both the same label, as in "
+            f"{table.name} is of season {some_of(table.cells['season'].unique())}, and the "
+            f"histories are of season {some_of(seasons)}. Give both the same label, as in "
             '{path: ..., season: "2021"}.'
         )
     table.refuse(
@@ -176,9 +176,9 @@ def _season(
     findings, member = fieldwork.findings, rows.iloc[0]
     rows = findings.drop(rows, ~rows["ch"].str.contains("[12]"), "the history has no record")
     if rows.empty:
-        findings.remarks.append(f"No bird was recorded in {season_name(member)}.")
+        findings.remarks.append(f"No bird was recorded in {season_phrase(member)}.")
         return None
-    require_at_most(rows["freq"].sum(), MAX_BIRDS, season_name(member), "birds")
+    require_at_most(rows["freq"].sum(), MAX_BIRDS, season_phrase(member), "birds")
     codes = _codes(rows)[:, : len(whole)]
     seen = (codes == b"1") | (codes == b"2")
     recorded, notes = _slots(seen), []
@@ -191,7 +191,7 @@ def _season(
         )
     if (empty := sorted(sampled - recorded)) and not fieldwork.data.occasions:
         notes.append(
-            f"No bird was recorded on occasion {listed(empty)}. As in MARK, zeros count as "
+            f"No bird was recorded on occasion {some_of(empty)}. As in MARK, zeros count as "
             "sampled; write '.' or give an occasions table if there was no fieldwork."
         )
     notes += fieldwork.idle_notes(member, sampled, whole)
@@ -221,8 +221,8 @@ def _sampled(
     if (in_table := fieldwork.sampled_slots(rows.iloc[0], _slots(seen))) is not None:
         if unlisted := sorted(_slots(seen) - in_table):
             raise StopoverError(
-                f"{rows['file'].iloc[0]}: birds are recorded on occasion {listed(unlisted)} of "
-                f"{season_name(rows.iloc[0])}, which data.occasions does not list as sampled."
+                f"{rows['file'].iloc[0]}: birds are recorded on occasion {some_of(unlisted)} of "
+                f"{season_phrase(rows.iloc[0])}, which data.occasions does not list as sampled."
             )
         sampled &= in_table
     # A bird that was removed is looked for no more.
@@ -246,7 +246,7 @@ def _birds(rows: pd.DataFrame, histories: np.ndarray, findings: Findings) -> dic
         findings.refuse(
             rows[rows["key"].duplicated()],
             lambda row: (
-                f"{quoted(row['bird'])} has a second history in {season_name(row)}. If "
+                f"{quoted(row['bird'])} has a second history in {season_phrase(row)}. If "
                 "the column does not tell birds apart, set data.columns: {bird: null}."
             ),
         )

@@ -29,7 +29,7 @@ from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.files.dates import read_any_dates
-from stopover_core.files.findings import Findings, listed
+from stopover_core.files.findings import Findings, some_of
 from stopover_core.files.headers import ROLES, headers_of, named
 from stopover_core.files.reading import read_table
 from stopover_core.files.sheets import account_for_sheets
@@ -129,9 +129,9 @@ def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: P
     log = findings.table()
     if not seasons:
         causes = log["reason"][log["action"] == "dropped"].value_counts()
-        dropped = listed(f"{count:,} for '{reason}'" for reason, count in causes.items())
+        dropped = some_of(f"{count:,} for '{reason}'" for reason, count in causes.items())
         raise StopoverError(
-            f"{listed(table.name for table in birds)}: no record of a bird is left to analyse."
+            f"{some_of(table.name for table in birds)}: no record of a bird is left to analyse."
             + f" Rows were dropped: {dropped}." * bool(dropped)
         )
     seasons.sort(key=lambda s: (s.group, s.label.zfill(20) if s.label.isdigit() else s.label))
@@ -187,7 +187,7 @@ class _Intake:
                 problems += self.birds[0].no_column(name, f"for {user}").problems
             elif without:
                 self.findings.remarks.append(
-                    f"No column '{name}' in {listed(without)}, whose records count as not "
+                    f"No column '{name}' in {some_of(without)}, whose records count as not "
                     "measured. If it goes by another name there, give that under data.columns."
                 )
         check_names(self.birds, self.marks, data, self.findings)

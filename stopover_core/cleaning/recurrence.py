@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from stopover_core.cleaning.marks.identifiers import bird_key
 from stopover_core.config.models import Returns
-from stopover_core.files.findings import listed
+from stopover_core.files.findings import some_of
 from stopover_core.season import Season, year_of
 
 FEWEST_SEASONS = {"none": 2, "random": 3, "markov": 4}
@@ -15,11 +16,14 @@ _MANY, _MANY_SHARE = 20, 0.05
 
 
 def appearances(seasons: Sequence[Season]) -> pd.DataFrame:
-    """A row for each named bird in each stratum, in order of year."""
+    """A row for each named bird in each stratum, in order of year.
+
+    Each season has a bird's usual spelling in that season, so `bird` is what all spellings share.
+    """
     pieces = [
-        pd.DataFrame({"bird": season.birds, "removed": season.removed}).assign(
-            stratum=s, group=season.group, label=season.label, year=year_of(season.label)
-        )
+        pd.DataFrame(
+            {"bird": [bird_key(n) or n for n in season.birds.tolist()], "removed": season.removed}
+        ).assign(stratum=s, group=season.group, label=season.label, year=year_of(season.label))
         for s, season in enumerate(seasons)
         if season.birds is not None
     ]
@@ -54,7 +58,7 @@ def group_changes(seasons: Sequence[Season]) -> tuple[list[str], list[str]]:
         return [], []
     recurring = int(((birds["label"] > 1) | (birds["group"] > 1)).sum())
     facts = f"{len(changing):,} of the {recurring:,} birds that recur are in several groups"
-    facts += f" ({listed(changing)})"
+    facts += f" ({some_of(changing)})"
     if len(changing) > _SLIPS * recurring:
         return [
             f"'returns' follows birds within their group, but {facts}. Each change would count as "
@@ -96,6 +100,6 @@ def returns_problems(seasons: Sequence[Season], returns: Returns) -> list[str]:
         revived = own["bird"][own["removed"] & own["bird"].duplicated(keep="last")]
         if len(revived):
             problems.append(
-                f"birds were removed, but recorded in a later season: {listed(revived)}."
+                f"birds were removed, but recorded in a later season: {some_of(revived)}."
             )
     return problems

@@ -9,7 +9,7 @@ from stopover_core.cleaning.calendar import season_year
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.files.dates import require_dates
-from stopover_core.files.findings import Findings, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.limits import MAX_LABEL
 from stopover_core.files.table import Table, per_value
 from stopover_core.files.text import tidy_text
@@ -50,7 +50,7 @@ def check_names(
         absent = [v for v in wanted if not any(_key_in(t, name, v) for t in tables + marks)]
         for value in absent if present else ():
             hint = suggestion(value, present)
-            hint = hint if hint.startswith("Did") else f"It holds {listed(sorted(present), 12)}."
+            hint = hint if hint.startswith("Did") else f"It holds {some_of(sorted(present), 12)}."
             said = findings.problems if len(absent) == len(wanted) else findings.remarks
             said.append(f"data.keep: no row has {quoted(value)} in '{name}'. {hint}")
 
@@ -75,7 +75,7 @@ def select_rows(table: Table, data: DataSettings) -> None:
                 void = table.cells[unwanted & (table.cells["void"] != "") & (keys == "")]
                 table.findings.log(void, "dropped", void["void"])
                 table.cells, unwanted = table.cells.drop(void.index), unwanted.drop(void.index)
-            table.drop(unwanted, f"keep: {name} is not {listed(wanted)}")
+            table.drop(unwanted, f"keep: {name} is not {some_of(wanted)}")
     for name, column in zip(data.split_by, split_columns(data), strict=True):
         check_labels(table, name)
         table.cells = table.cells.assign(**{column: table.column(name)})

@@ -11,7 +11,7 @@ from stopover_core.cleaning.recurrence import returns_problems
 from stopover_core.config.formulas import Factor, Term
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import listed
+from stopover_core.files.findings import some_of
 from stopover_core.season import Season, year_of
 
 
@@ -83,7 +83,9 @@ def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
         problems += _ease_problems(model, part) if "ease" in own else []
         is_void = len({s.label for s in seasons}) == 1 or part in model.built_in
         if "Season" in own and unnumbered and not is_void:
-            problems.append(f"'Season' needs years or numbers as labels, not {listed(unnumbered)}.")
+            problems.append(
+                f"'Season' needs years or numbers as labels, not {some_of(unnumbered)}."
+            )
         problems += [
             f"'{f.text}' needs numbers, but {f.variable} is a set of levels."
             + " The years since the first are 'Season'." * (f.variable == "season")

@@ -30,13 +30,14 @@ def show_summary(request: Request) -> None:
         console.print("Done, as far as asked. The report is made by a run without targets.")
         return
     summary = read_json(Path(request.summary))
-    warnings = list(summary["remarks"])
+    warnings = []
     for group in summary["groups"]:
         title = "" if group["group"] == "all" else group["group"]
         console.print(f"\n{title}" if title else "", style="bold")
         console.print(_table(group, is_narrow=console.width < 120))
         console.print(group["caption"])
         warnings += [f"{title}, {text}" if title else text for text in group["warnings"]]
+    warnings += summary["remarks"]  # on the files, which must not crowd out those on the numbers
     if warnings:
         console.print("\nWarnings", style="bold")
     for text in warnings[:_MOST_WARNINGS]:

@@ -169,3 +169,6 @@ class SeasonSettings(Settings):
     intervals: Intervals | None = None
     """The days between numbered occasions: one list, or one for each season's label.
     Default: all `step`."""
+
+    def intervals_of(self, label: str) -> Gaps | None:
+        return self.intervals.get(label) if isinstance(self.intervals, dict) else self.intervals

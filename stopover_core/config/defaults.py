@@ -4,7 +4,7 @@ from typing import Any
 
 from stopover_core.config.formulas import term_key
 from stopover_core.config.models import PARTS, Model
-from stopover_core.config.priors import Priors
+from stopover_core.config.priors import Priors, parse_prior
 
 POOLED = "pooled"
 # Each part's terms, with the prior of their coefficients or SD. docs/pooled.md gives the reasons.
@@ -76,7 +76,8 @@ def like_pooled(own: dict[str, Any], base: dict[str, Any] | None = None) -> dict
 
     def is_covered(part: str, key: str) -> bool:
         general = "random_sd" if key[0] == "(" else "smoothing" if key[:2] == "s(" else part
-        return bool(getattr(covering, general) or covering.of_term(part, key))
+        prior = covering.of_term(part, key) or getattr(covering, general)
+        return bool(prior) and parse_prior(prior).family != "dirichlet"  # which is for ~time
 
     terms = {
         part: {term: prior for term, prior in own.items() if not is_covered(part, term_key(term))}

@@ -157,7 +157,7 @@ class Model(Settings):
     max_hours: float | None = Field(None, gt=0)
     """Leave out a Bayesian fit by NUTS that is expected to take more CPU hours than this."""
     starts: int = Field(5, ge=1, le=500)
-    """Starting points of a maximum-likelihood fit with several classes or waves."""
+    """Starting points in the search for the maximum, with several classes or waves."""
 
     @property
     def waves(self) -> int | Literal["auto"]:

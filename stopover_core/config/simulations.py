@@ -107,7 +107,7 @@ class Scenario(Settings):
     size: int = Field(ge=1)
     """The true `size`."""
     seasons: int = Field(1, ge=1, le=200)
-    """The number of seasons, each with birds of its own."""
+    """The number of seasons, each with birds of its own unless `returns` is given."""
     share: list[Positive] = Field([1.0], min_length=1, max_length=MAX_CLASSES)
     """The shares of the hidden classes."""
     entry: list[Weight] | None = None
@@ -317,13 +317,8 @@ class Simulation(Settings):
         return self
 
     def problems_with(self, models: Mapping[str, Model]) -> list[str]:
-        """What keeps this study from running with `models`."""
-        problems = [
-            f"there is no model '{name}'. {suggestion(name, models)}"
-            for name in (*self.fit, *([self.truth] if self.truth else []))
-            if name not in models
-        ]
-        fitted = {name: models[name] for name in self.fit if name in models}
+        """What keeps this study from running with `models`, in which only `best` is a `like`."""
+        problems, fitted = [], {name: models[name] for name in self.fit}
         truth = models.get(self.truth or "")
         has_choice = any(
             model.method == "ml" and not (model.like or model.across) for model in fitted.values()
@@ -331,7 +326,6 @@ class Simulation(Settings):
         for name, model in fitted.items():
             if model.like == "best" and not has_choice:
                 problems.append(f"'{name}' is like the best ml model in 'fit', which lists none.")
-            model = models.get(model.like or name, model)
             if model.condition and truth and not truth.like:
                 simulated = truth.condition and truth.condition.value
                 if simulated != model.condition.value:

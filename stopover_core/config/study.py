@@ -112,6 +112,8 @@ def _with_pooled(given: dict[str, Any]) -> dict[str, Any]:
         base = Model.model_validate(own).model_dump(exclude_unset=True)
     except ValueError:  # told once, under its own name
         base = pooled_settings()
+    else:  # without the prior on size that `across` implies, as another model may lack `across`
+        base["priors"] = own["priors"]
     written = {name: own if name == POOLED else like_pooled(blocks[name], base) for name in alike}
     first = POOLED if POOLED in alike else alike[0]
     return {"answer": first} | given | {"models": given["models"] | written}

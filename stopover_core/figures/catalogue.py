@@ -23,12 +23,12 @@ def plot_fit(fit: Fit, season: Season) -> dict[str, Figure]:
 def season_plates(
     season: Season, fits: list[Fit], looks: dict[str, Look], c_hat: float, wanted: str | None
 ) -> Iterator[tuple[str, Plate]]:
-    """The data, then the quoted fit, then other fits that are Bayesian or have waves or curves."""
+    """The data, then the quoted fit, then others that are Bayesian or joint, or have curves."""
     yield "effort", effort_plate(season)
     quoted = headline_fit(fits, best_fit(fits, c_hat), wanted)
     simpler = best_fit([fit for fit in fits if fit.model.classes == 1], c_hat)
     for fit in sorted(fits, key=lambda fit: fit is not quoted):
-        if fit.model.method == "ml" and bayesian_twin(fit, fits):
+        if fit is not quoted and fit.model.method == "ml" and bayesian_twin(fit, fits):
             continue
         model = fit.model
         if (

@@ -21,6 +21,7 @@ from stopover_core.figures.canvas import (
 )
 from stopover_core.figures.daily import add_daily_panel, fit_plate
 from stopover_core.fitting.fit import Fit
+from stopover_core.model.records import condition_values
 from stopover_core.season import Season
 from stopover_core.wording import day_and_month
 
@@ -67,8 +68,7 @@ def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False)
 
 def _draw_trajectories(plate: Plate, axes: Axes, season: Season, fit: Fit) -> None:
     assert fit.model.condition
-    top, *bottom = (season.measurements[name] for name in fit.model.condition.columns)
-    values = top / bottom[0] if bottom else top
+    values = condition_values(season, fit.model.condition)
     repeated = np.flatnonzero(np.isfinite(values).sum(axis=1) > 1)
     shown = repeated[:: -(-len(repeated) // _MOST_TRAJECTORIES) or 1]
     origin = season.days[season.first]

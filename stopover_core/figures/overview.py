@@ -13,7 +13,7 @@ from stopover_core.synthesis.headline import Answer, headline_quantities, trend_
 from stopover_core.wording import label
 
 _UNSUPPORTED = 10  # in AICc
-_UNUSABLE = "not usable", Look("#999999", "x")
+_UNUSABLE = Look("#999999", "x")
 _MOST_POINTS = 24  # up to this many, every model of every season is drawn
 
 
@@ -32,8 +32,10 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
             # The trend's own estimates are all drawn, beside the quoted ones where these differ.
             own = [source * (source in (trending, answer.source)) for answer in answers]
             shift = [0 if answer.source == source else -0.2 for answer in answers]
+            is_joint = any(f.name == source and f.whole_usable for f in answers[0].fits)
+            doubt = "size not identified" if is_joint else "not usable"
             for usable, rows in _gathered(answers, at + shift, quantity, own).groupby("usable"):
-                key, look = (source, looks[source]) if usable else _UNUSABLE
+                key, look = (source, looks[source]) if usable else (doubt, _UNUSABLE)
                 plate.key(key, points(axes, rows["x"], rows, look))
         shrunken = pd.concat(
             answer.tables["shrunken"].assign(x=x) for answer, x in zip(answers, at, strict=True)

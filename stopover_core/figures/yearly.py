@@ -22,6 +22,9 @@ def returns_plate(answers: list[Answer], rates: pd.DataFrame, look: Look) -> Pla
     axes = plate.panel("Survival", y="Probability a year")
     survival = rates[rates["quantity"] == "survival"]
     if survival["usable"].any():  # or else the whole figure says so
+        plate.caption += " Years without a usable fit are left out." * (
+            not survival["usable"].all()
+        )
         survival = survival[survival["usable"]]
     if survival["season"].iloc[0]:
         points(axes, survival["season"].map(year_of), survival, look)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.errors import StopoverError
+from stopover_core.wording import counted
 
 _ROWS_SHOWN = 5
 _PROBLEMS_SHOWN = 60
@@ -72,11 +73,7 @@ class Findings:
         return log.sort_values(["file", "row"], kind="stable", ignore_index=True)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" + ("" if number == 1 else "s")
-
-
-def listed(names: Iterable[object], most: int = 6) -> str:
+def some_of(names: Iterable[object], most: int = 6) -> str:
     texts = list(map(str, names))
     return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" * (len(texts) > most))
 

@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from stopover_core.errors import StopoverError
 from stopover_core.files.contents import SAMPLE_ROWS, Sample, holds_dates, likely_column
 from stopover_core.files.date_text import readings
-from stopover_core.files.findings import listed, quoted
+from stopover_core.files.findings import quoted, some_of
 from stopover_core.files.headers import candidates, headers_of, judge_header
 from stopover_core.files.limits import MAX_COLUMNS
 from stopover_core.files.sources import InputFile
@@ -145,7 +145,7 @@ def unrecognised(file: InputFile, name: str, header: Header, sample: Sample) -> 
             hint = nearest_header(parts[-1], header.cells)
         else:
             names = dict.fromkeys(filter(None, header.cells))
-            wanted, hint = f"for '{role}'", f"Its columns are: {listed(map(quoted, names), 25)}."
+            wanted, hint = f"for '{role}'", f"Its columns are: {some_of(map(quoted, names), 25)}."
         blank = "ch: HEADER} or {ch: FIRST..LAST" if role == "ch" else f"{role}: HEADER"
         problems.append(
             f"{name} has no column {wanted}. {hint} "

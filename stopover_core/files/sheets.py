@@ -10,7 +10,7 @@ from stopover_core.files.contents import (
     holds_encounter_dates,
     names_a_mark,
 )
-from stopover_core.files.findings import Findings, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.formats.workbooks import Sheets
 from stopover_core.files.header_rows import Header
 from stopover_core.files.headers import candidates, judge_header
@@ -37,7 +37,7 @@ def choose_sheet(file: InputFile, headers: Mapping[str, Header], wanted: str | N
         fitting = dated if dated and file.kind == "encounters" else fitting
     if len(fitting) > 1:
         raise StopoverError(
-            f"{file.name}: the sheets {listed(map(quoted, fitting))} could each hold the "
+            f"{file.name}: the sheets {some_of(map(quoted, fitting))} could each hold the "
             f"{file.kind}. Name each one to read, as in {_example(file, fitting)}."
         )
     return fitting[0] if fitting else max(headers, key=lambda name: headers[name].rank)
@@ -81,12 +81,12 @@ def account_for_sheets(tables: Sequence[Table], findings: Findings) -> None:
         if records and not file.source.sheet:
             findings.problems.append(
                 f"{file.name}: beside {quoted(table.sheet)}, birds and dates are also in sheet "
-                f"{listed(map(quoted, records))}. Name each sheet to read, even if it is only one, "
-                f"as in {_example(file, [table.sheet, *records])}."
+                f"{some_of(map(quoted, records))}. Name each sheet to read, even if it is only "
+                f"one, as in {_example(file, [table.sheet, *records])}."
             )
         elif left:
             findings.remarks.append(
-                f"{file.name}: sheet {listed(map(quoted, left))} is not read. "
+                f"{file.name}: sheet {some_of(map(quoted, left))} is not read. "
                 "If it holds records, list it too, with 'sheet' beside its path."
             )
 

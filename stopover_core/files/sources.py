@@ -13,7 +13,7 @@ from stopover_core.files.limits import MAX_FILE_BYTES, MAX_FILES, require_at_mos
 
 @dataclass(frozen=True)
 class InputFile:
-    kind: str  # encounters, histories, scans or occasions
+    kind: str  # encounters, histories, scans, occasions or marks
     path: Path
     name: str  # as the settings spell it
     source: Source  # with the study's settings filled in

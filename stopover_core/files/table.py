@@ -9,7 +9,7 @@ import pandas as pd
 
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.files.contents import SAMPLE_ROWS, Sample, likely_column
-from stopover_core.files.findings import Findings, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.headers import ROLES, candidates, headers_of, named
 from stopover_core.files.sources import InputFile
 
@@ -151,7 +151,9 @@ class Table:
 def nearest_header(name: str, header: list[str]) -> str:
     names = list(dict.fromkeys(filter(None, header)))
     hint = suggestion(name, names)
-    return hint if hint.startswith("Did") else f"Its columns are: {listed(map(quoted, names), 25)}."
+    return (
+        hint if hint.startswith("Did") else f"Its columns are: {some_of(map(quoted, names), 25)}."
+    )
 
 
 def choose(name: str, header: str | None) -> str:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from stopover_core.array_types import Cube
-from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.kernels.returns import Releases, log_returns, returning_for
 from stopover_core.model.releases import years_to_next
 
 GAPS = "years_between"  # the check's name
-_REPLICATES, _EXTREME_P = 400, 0.005
+_REPLICATES = 400
 
 
 def report_returns(
@@ -59,7 +59,7 @@ def _check_gaps(
     first = fits[int(releases.place[strata].argmin())]
     for name, rows in added.items():
         first.tables[name] = table(name, [*first.table(name).itertuples(index=False), *rows])
-    for fit in fits if p < _EXTREME_P else ():
+    for fit in fits if p < EXTREME_P else ():
         fit.warnings.append(
             "The model fits the years between a bird's seasons poorly, so survival and skipping "
             "may be off by more than their intervals show."

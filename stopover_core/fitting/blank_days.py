@@ -12,6 +12,7 @@ import numpy as np
 from stopover_core.array_types import Flags, Floats
 from stopover_core.season import Season
 
+FRUITLESS = "taken to have had fieldwork that found no bird"
 _SMOOTHING = 4.0  # days
 _ROUNDS = 200
 

@@ -13,7 +13,7 @@ from stopover_core.errors import StopoverError
 from stopover_core.fitting import sparse_data
 from stopover_core.fitting.bayes.sampling import fit_bayes
 from stopover_core.fitting.between_strata import add_totals, mark_shared
-from stopover_core.fitting.blank_days import with_fruitless_days
+from stopover_core.fitting.blank_days import FRUITLESS, with_fruitless_days
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import fit_share
 from stopover_core.fitting.ml.estimation import fit_ml
@@ -67,7 +67,7 @@ def fit_strata(
         mode = fit_bayes(
             fits, joint, shares, seed=seed, threads=threads, brief=brief, progress=progress
         )
-    _report_grids(fits, mode)
+    _report_unsettled(fits, mode)
     sparse_data.report_whole(fits, seasons)
     whole_usable = bool(strata) and all(fit.usable for fit in fits)
     for fit, bound, share, warnings in zip(fits, joint.bounds, shares, share_warnings, strict=True):
@@ -88,7 +88,7 @@ def fit_strata(
     return fits
 
 
-def _report_grids(fits: list[Fit], mode: Mode) -> None:
+def _report_unsettled(fits: list[Fit], mode: Mode) -> None:
     causes = [
         "condition changes too little between captures, against its range, for the finest grid. "
         "Check the measurements for outliers and copied values."
@@ -96,6 +96,9 @@ def _report_grids(fits: list[Fit], mode: Mode) -> None:
     causes += [
         "birds differ too much for (1 | bird) to be summed out exactly. Try two classes instead."
     ] * (not mode.nodes_resolved)
+    causes += [  # a sampler only starts from them
+        "the SD of a spline or random effect did not settle. Try 'method: bayes'."
+    ] * (not mode.is_settled and mode.joint.model.method == "ml")
     for fit in fits if causes else ():
         fit.converged = fit.usable = False
         fit.warnings += [f"The fit did not converge: {cause}" for cause in causes]
@@ -113,8 +116,8 @@ def _routine_notes(season: Season, model: Model) -> list[str]:
     blank = np.array(season.all_records) == 0
     if blank.any() and (fruitless := season.sampled[blank].sum()):
         notes.append(
-            f"Of the {blank.sum()} occasions without a record, {fruitless} are taken to have had "
-            "fieldwork that found no bird. An occasions table would settle which had."
+            f"Of the {blank.sum()} occasions without a record, {fruitless} are {FRUITLESS}. "
+            "An occasions table would settle which had."
         )
     if season.has_counts and model.counts.distribution == "binomial":
         notes.append("Counts share birds with each other, so intervals may be too narrow.")

@@ -17,7 +17,8 @@ LEANS = (
     f"Fewer than {_FEW_RETURNS} birds were recorded more than once here, so the estimates lean on "
     "the other seasons or groups in the fit."
 )
-VAGUE_SIZE = "Too sparse to identify size: its limits lie tenfold apart, or more."
+VAGUE_SIZE = "Too sparse to identify size: its limits lie tenfold apart, or reach its bound."
+AT_BOUND = "Size runs to its bound of {:,.0f}: the data do not limit it."
 
 
 def obstacle(seasons: Sequence[Season], model: Model) -> str | None:

@@ -19,7 +19,7 @@ from stopover_core.model.bound import Bound, Penalty
 from stopover_core.model.joint import Joint
 from stopover_core.model.starts import coordinate_of
 
-_RIVAL = 6.0  # modes within this log density of the best get chains of their own
+_RIVAL = 6.0  # without penalties, each mode within this log density of the best gets a chain
 _LEAST_CURVATURE = 0.1
 _MOST_RESCALED = 150  # weights; more of them tell their sd well, and each can move by itself
 _ENTANGLED = 4  # weights' variance over what it would be with all else known
@@ -39,10 +39,7 @@ def prepare(mode: Mode) -> tuple[Joint, list[Launch]]:
     fixed, point, classes = mode.joint, mode.best.point, mode.classes
     stretch = np.ones(len(point))
     if not fixed.penalties:
-        rivals = [other for other in mode.others if mode.best.value - other.value < _RIVAL]
-        return fixed, [
-            _launch(mode, each, each.point, stretch, []) for each in (mode.best, *rivals)
-        ]
+        return fixed, [_launch(mode, each, each.point, stretch, []) for each in mode.peaks(_RIVAL)]
 
     values, variance = fixed.values(point, classes), np.clip(mode.best.variances, 1e-12, 1)
     curvature = mode.best.information.diagonal()

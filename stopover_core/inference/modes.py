@@ -15,6 +15,7 @@ from stopover_core.model.joint import Joint
 from stopover_core.model.starts import joint_start, starting_point
 
 SAME_MODE = 0.02  # in log-likelihood
+_ROUNDS = 12
 
 
 @dataclass
@@ -27,10 +28,19 @@ class Mode:
     spreads: dict[PenaltyKey, Floats] = field(default_factory=dict)
     grid_resolved: bool = True
     nodes_resolved: bool = True
+    is_settled: bool = True
 
     @property
     def objective(self) -> Objective:
         return objective_of(self.joint, self.classes)
+
+    def peaks(self, within: float) -> list[Optimum]:
+        """The best, and the distinct others that lie less than so far below it."""
+        peaks = [self.best]
+        for other in sorted(self.others, key=lambda other: -other.value):
+            if self.best.value - other.value < within and peaks[-1].value - other.value > SAME_MODE:
+                peaks.append(other)
+        return peaks
 
 
 def objective_of(joint: Joint, classes: int) -> Objective:
@@ -103,12 +113,13 @@ def _best_waves(
 
 def settle(mode: Mode) -> None:
     """Choose sds by marginal likelihood and refine the grids, refitting until all hold."""
-    for _ in range(12):
+    for _ in range(_ROUNDS):
         if not np.isfinite(mode.best.value):
-            break
+            return
         joint, point, mode.spreads = respread(mode.joint, mode.best, mode.classes)
         joint, mode.grid_resolved = with_finer_grid(joint, point, mode.classes)
         joint, mode.nodes_resolved = with_more_nodes(joint, point, mode.classes)
-        if joint is mode.joint:
-            break
+        mode.is_settled = joint is mode.joint
+        if mode.is_settled:
+            return
         mode.joint, mode.best = joint, maximise(objective_of(joint, mode.classes), point)

@@ -174,7 +174,8 @@ class NutsSampler:
     ) -> tuple[Matrix, Flags]:
         """Points after a warm-up, and which of their transitions diverged."""
         nutpie, level = import_nutpie(), self.levels[chain]
-        walk = walk_of(self.joint, self.classes, self.launches[chain % len(self.launches)])
+        launch = self.launches[chain if chain < len(self.launches) else 0]
+        walk = walk_of(self.joint, self.classes, launch)
         # Most directions are round already; scaling by the draws' spread helps the others. The
         # name of that choice changed in a version of nutpie that Python 3.11 cannot have.
         by_spread: dict[str, Any] = {"use_grad_based_mass_matrix": False}

@@ -16,7 +16,8 @@ Objective = Callable[[Floats], tuple[float, Floats]]
 Inverse = Floats | Corrected
 
 EXTREME = 7.0  # a logit beyond which gradients are too faint to be trusted
-FLAT = 1e-3  # information below this, a standard error above 30 logits, is none
+NO_INFORMATION = 1e-3  # information below this, a standard error above 30 logits, is none
+_NUDGE = 2e-5
 _LONGEST_STEP = 2.0
 _MAX_ROUNDS = 60
 _MOST_CORRECTIONS = 100  # each makes an Arrow's inverse slower
@@ -99,7 +100,7 @@ class Optimum:
 def covariance_of(optimum: Optimum) -> tuple[Floats, Floats]:
     """The inverse information, and the flat directions (P, ·) that are left out of it."""
     curvature, axes = np.linalg.eigh(optimum.dense)
-    curved = curvature > FLAT
+    curved = curvature > NO_INFORMATION
     return (axes[:, curved] / curvature[curved]) @ axes[:, curved].T, axes[:, ~curved]
 
 
@@ -156,12 +157,12 @@ def information(objective: Objective, point: Floats) -> Floats | Arrow:
     return curvature_at(objective, point)
 
 
-def curvature_at(objective: Objective, point: Floats, step: float = 2e-5) -> Floats:
+def curvature_at(objective: Objective, point: Floats) -> Floats:
     """Minus the Hessian as one matrix, by central differences of the exact gradient."""
-    nudges = step * np.eye(len(point))
+    nudges = _NUDGE * np.eye(len(point))
     below = np.array([objective(moved)[1] for moved in point - nudges])
     above = np.array([objective(moved)[1] for moved in point + nudges])
-    slopes = np.nan_to_num((below - above) / (2 * step), posinf=0, neginf=0)
+    slopes = np.nan_to_num((below - above) / (2 * _NUDGE), posinf=0, neginf=0)
     return (slopes + slopes.T) / 2
 
 

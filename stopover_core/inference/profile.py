@@ -14,7 +14,7 @@ from stopover_core.confidence import Z95
 from stopover_core.inference.modes import SAME_MODE, Mode
 from stopover_core.inference.optimise import (
     EXTREME,
-    FLAT,
+    NO_INFORMATION,
     Objective,
     Optimum,
     Sum,
@@ -52,13 +52,9 @@ class Profiler:
     """For functions of one stratum's point. Limits span every peak that belongs in the interval."""
 
     def __init__(self, mode: Mode, view: View) -> None:
-        self.mode, self.bound, peaks = mode, mode.joint.bounds[view.stratum], [mode.best]
-        for other in sorted(mode.others, key=lambda other: -other.value):
-            high = 2 * (mode.best.value - other.value) < (Z95 - _CLOSE) ** 2
-            if high and peaks[-1].value - other.value > SAME_MODE:
-                peaks.append(other)
-        self.view, self.optima = view, peaks[:_MOST_PEAKS]
-        self.rugged = bool(mode.others) or view.least_curvature < 10 * FLAT
+        self.mode, self.bound, self.view = mode, mode.joint.bounds[view.stratum], view
+        self.optima = mode.peaks((Z95 - _CLOSE) ** 2 / 2)[:_MOST_PEAKS]
+        self.rugged = bool(mode.others) or view.least_curvature < 10 * NO_INFORMATION
 
     def limits(self, function: Objective, lowest: float, highest: float) -> tuple[float, float]:
         """The 95% limits of `function`, or its extremes where the likelihood stays high."""

@@ -48,10 +48,8 @@ class View:
         others = self.height + float(moved @ (self.slope - pull / 2))
         return value + others, gradient + self.slope - pull
 
-    def joint_point(self, point: Floats) -> Floats:
+    def _joint_point(self, point: Floats) -> Floats:
         """With the other strata where the approximation puts their maximum."""
-        if self.is_exact:
-            return point
         whole = self.whole.point + self.solved.follow @ (self.spread @ (point - self.optimum.point))
         whole[self.place] = point
         return whole
@@ -60,7 +58,7 @@ class View:
         """How far the approximation is off at this point."""
         if not isinstance(joint := self.joint_objective, Sum) or self.is_exact:
             return 0.0
-        whole, left = self.joint_point(point), 0.0  # for the others to gain
+        whole, left = self._joint_point(point), 0.0  # for the others to gain
         value, gradient = joint(whole)
         gradient[self.place] = 0.0
         for part, place, block in zip(joint.parts, joint.places, self.solved.blocks, strict=False):

@@ -9,7 +9,7 @@ from stopover_core.study.paths import OUTPUTS
 _BATCH_COST = 1000  # in simple ML fits: enough work to outweigh starting the job
 
 
-def batch_size(simulation: Simulation, models: list[Model], seasons: int = 1) -> int:
+def batch_size(simulation: Simulation, models: list[Model], seasons: int) -> int:
     variants = (
         sum(v.seasons for s in simulation.scenarios.values() for *_, v in s.variants) or seasons
     )

@@ -21,7 +21,7 @@ class StoredSeason:
     group: str
     label: str
     path: str
-    parts: dict[str, str]  # the digests of its records, covariates and measurements
+    parts: dict[str, str]  # see `part_digests`
 
     @property
     def name(self) -> str:

@@ -31,7 +31,6 @@ def plan_study(request: Request, study: Study, intake: Intake) -> Plan:
         record=request.record | {"remarks": intake.remarks},
         seasons=[season.path for season in intake.seasons],
         cleaned=[request.cleaning_log, request.cleaned],
-        models=request.models,
         key=request.key,
     )
     planner = _Planner(study, plan)

@@ -1,1 +1,1 @@
-"""Formulas, links and priors as one log-density, and simulation from the same model."""
+"""Formulas, links and priors as one log-density."""

@@ -58,10 +58,6 @@ class _Common:
     places: dict[Hashable, int] = field(default_factory=dict)
 
 
-def bind(season: Season, model: Model) -> Bound:
-    return bind_together([season], model).bounds[0]
-
-
 def bind_together(seasons: Sequence[Season], model: Model) -> Joint:
     """Penalties start with their sds fixed; `inference.settling` chooses them, and the grids."""
     measured: list[Floats | None] = [None] * len(seasons)

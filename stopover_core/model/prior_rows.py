@@ -88,7 +88,7 @@ def coefficient_row(column: Column, part: list[Column], season: Season, model: M
         return row()
     general = "class_offset" if column.role == "offset" else column.part
     given = model.priors.of_term(column.part, column.term) or getattr(model.priors, general)
-    if given and not given.startswith("dirichlet"):
+    if given and parse_prior(given).family != "dirichlet":
         return row(_rescaled(parse_prior(given), column.scale))
     if column.part == "entry" and model.daily_entry:
         # Weights total about the number of birds whose day of arrival the data would tell.

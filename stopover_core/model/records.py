@@ -15,8 +15,8 @@ from stopover_core.season import Season
 class Units(NamedTuple):
     """Kernels see condition as (value − centre) / spread, so results do not depend on units."""
 
-    centre: float = 0.0
-    spread: float = 1.0
+    centre: float
+    spread: float
 
 
 def condition_values(season: Season, condition: Condition) -> Floats:
@@ -25,6 +25,13 @@ def condition_values(season: Season, condition: Condition) -> Floats:
     with np.errstate(divide="ignore", invalid="ignore"):
         values = first / others[0] if others else first
     return np.where(season.histories & np.isfinite(values), values, np.nan)
+
+
+def with_condition(season: Season, condition: Condition | None) -> Season:
+    """As a design for the simulator, whose birds are then measured as often."""
+    if condition is None:
+        return season
+    return replace(season, measurements={"condition": condition_values(season, condition)})
 
 
 def units_of(seasons: Sequence[Season], values: Sequence[Floats]) -> Units:

@@ -18,6 +18,8 @@ from stopover_core.wording import (
     with_interval,
 )
 
+NOT_LISTED = ("time[", "s(", "(")  # levels and weights, which the figures show
+
 
 def detail_tables(answer: Answer) -> list[Table]:
     """The tables of the quoted fit and of Bayesian fits, marked where the fit is not usable."""
@@ -54,10 +56,9 @@ def _tables(answer: Answer, fit: Fit) -> Iterator[Table]:
         yield _listing(
             "coefficients, on the logit scale",
             (
-                (f"{row.part}: {row.term}", _numbers(row.estimate, row.lower, row.upper))
+                (f"{row.part}: {row.term}", numbers_text(row.estimate, row.lower, row.upper))
                 for row in fit.table("coefficients").itertuples()
-                if not row.term.startswith(("time", "s(", "("))
-                and (row.part, row.term) not in shared
+                if not row.term.startswith(NOT_LISTED) and (row.part, row.term) not in shared
             ),
         )
 
@@ -82,7 +83,7 @@ def _given_counts(given: pd.DataFrame, support: pd.Series, season: Season) -> Ta
     return Table("estimates given each well-supported count", headers, rows)
 
 
-def _numbers(*values: float) -> str:
+def numbers_text(*values: float) -> str:
     return with_interval(*map(number, values))
 
 
@@ -90,7 +91,7 @@ def _waves(caption: str, waves: pd.DataFrame, season: Season) -> Table:
     rows = []
     for wave, own in waves.groupby("wave"):
         values = own.set_index("quantity")[["estimate", "lower", "upper"]]
-        share, mean, spread = (_numbers(*values.loc[name]) for name in ("share", "mean", "sd"))
+        share, mean, spread = (numbers_text(*values.loc[name]) for name in ("share", "mean", "sd"))
         if season.first_day_of_year:
             days = values.loc["mean"] + season.first_day_of_year
             mean = with_interval(*(value_of("median_arrival_day", day, season) for day in days))

@@ -6,13 +6,12 @@ import pandas as pd
 
 from stopover_core.fitting.between_strata import NO_TOTAL
 from stopover_core.fitting.fit import Fit
+from stopover_core.report.detail_tables import NOT_LISTED, numbers_text
 from stopover_core.report.page_tables import Row, Table, answer_cell
-from stopover_core.synthesis.headline import Answer
+from stopover_core.synthesis.headline import Answer, headline_quantities
 from stopover_core.synthesis.joint_tables import total_group
 from stopover_core.synthesis.trends import central
-from stopover_core.wording import MISSING, estimate_text, label, number, row_label, with_interval
-
-_NOT_LISTED = ("time", "s(", "(")  # levels and weights, which the figures show
+from stopover_core.wording import MISSING, estimate_text, label, number, row_label
 
 
 def joint_page_tables(
@@ -100,11 +99,7 @@ def _totals(answers: list[Answer], estimates: pd.DataFrame) -> list[Table]:
 def _by_stratum(members: list[Fit], answers: list[Answer]) -> Table:
     own = [(answer, fit) for answer in answers for fit in answer.fits if fit in members]
     seasons = [answer.season for answer, _ in own]
-    quantities = [
-        quantity
-        for quantity in ("size", "total_size", "median_arrival_day", "stay")
-        if any(answer.estimates(fit.name, quantity) for answer, fit in own)
-    ]
+    quantities = headline_quantities([answer for answer, _ in own], members[0].name)
     everywhere = [text for text in members[0].warnings if all(text in f.warnings for f in members)]
     rows = [
         Row(
@@ -130,9 +125,8 @@ def _shared(members: list[Fit], answers: list[Answer]) -> Table:
     cells = {}
     for fit in members:
         rows = fit.table("coefficients").merge(fit.table("shared"))
-        for row in (row for row in rows.itertuples() if not row.term.startswith(_NOT_LISTED)):
-            interval = with_interval(*map(number, (row.estimate, row.lower, row.upper)))
-            cells[f"{row.part}: {row.term}"] = interval
+        for row in (row for row in rows.itertuples() if not row.term.startswith(NOT_LISTED)):
+            cells[f"{row.part}: {row.term}"] = numbers_text(row.estimate, row.lower, row.upper)
     process = [
         f"condition_{name}" for name in ("mean", "rate", "variance", "start_variance", "arrival")
     ]

@@ -239,7 +239,10 @@ def _summary_sentences(tables: dict[str, pd.DataFrame], models: list[Model]) -> 
             * ("ml" in joint)
         )
     if not tables["models"]["usable"].all():
-        yield "Fits that did not converge or did not identify the number of birds were set aside."
+        yield (
+            "Fits that did not converge or did not identify the number of birds had no part in "
+            "model selection or trends."
+        )
     if len(tables["bias"]):
         counts = " or ".join(f"{n:,.0f}" for n in sorted(set(tables["bias"]["replicates"])))
         yield (

@@ -7,7 +7,6 @@ import jinja2
 import pandas as pd
 import yaml
 
-from stopover_core.config.defaults import default_models
 from stopover_core.config.models import Model
 from stopover_core.figures.gallery import Picture
 from stopover_core.report import page_tables, sentences
@@ -72,8 +71,7 @@ def summary(group: str, answers: list[Answer]) -> dict[str, Any]:
 
 
 def _simulated_models(config: dict[str, Any], bias: pd.DataFrame) -> dict[str, Model]:
-    models = config.get("models") or default_models()
-    return {name: Model.model_validate(models[name]) for name in bias["model"].unique()}
+    return {name: Model.model_validate(config["models"][name]) for name in bias["model"].unique()}
 
 
 def _overview(

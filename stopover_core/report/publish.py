@@ -1,4 +1,4 @@
-"""Writing a study's tables, figures and report into its results folder."""
+"""Writing a study's figures and report into its results folder."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,12 +18,9 @@ from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name
 from stopover_core.report.page import render_page, summary
 from stopover_core.report.revisions import read_earlier
-from stopover_core.report.spreadsheets import write_tables
 from stopover_core.season import Season
 from stopover_core.storage import replacing
 from stopover_core.synthesis.headline import Answer
-
-__all__ = ["draw_season", "write_report", "write_tables"]
 
 _SECTIONS = {"effort": "data", "checks": "checks", "chains": "checks"}
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from stopover_core.report.page_tables import Row, Table
 from stopover_core.synthesis.headline import Answer
-from stopover_core.wording import label, number, percent, with_interval
+from stopover_core.wording import label, listed, number, percent, with_interval
 
 _ABOUT_RETURNS = ("The data cannot tell", "The model fits the years", "The next season is")
 _FEW_SKIP = (
@@ -58,9 +58,11 @@ def _paragraph(rows: pd.DataFrame) -> str:
         return text + _FEW_SKIP * (rows["quantity"] == "return_after_absent").any().item()
     survival = rates["survival"]
     text = f"Each year, {_share(survival.iloc[0])} of the marked birds survived"
-    if len(survival) > 1:
+    if survival["season"].iloc[0]:
         low, high = (percent(value) for value in survival["estimate"].agg(["min", "max"]))
         text = f"From {low} to {high} of the marked birds survived, depending on the year"
+        if len(doubtful := rows["season"][(rows["quantity"] == "survival") & ~rows["usable"]]):
+            text += f", leaving out {listed(doubtful)}, where the fit is not usable"
     text += (
         ". This is apparent survival: a bird that leaves for good, or loses its mark, counts as "
         "dead, so true survival may be higher."

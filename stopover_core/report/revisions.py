@@ -11,15 +11,17 @@ from stopover_core.wording import estimate_text, label, listed
 
 _NUMBERS = ["estimate", "lower", "upper"]
 _KEYS = ["group", "season", "quantity"]
+_VAGUE = "unusable", "Size not identified."
 
 
 def read_earlier(path: Path | None) -> pd.DataFrame:
     """An earlier answer.csv; empty if there is none, or if it was edited beyond reading."""
     try:
-        table = pd.read_csv(path or "", dtype=str, keep_default_na=False, usecols=_KEYS + _NUMBERS)
-        return table.assign(**{name: pd.to_numeric(table[name]) for name in _NUMBERS})
-    except (OSError, ValueError):
-        return pd.DataFrame(columns=_KEYS + _NUMBERS)
+        table = pd.read_csv(path or "", dtype=str, keep_default_na=False)
+        numbers = {name: pd.to_numeric(table[name]) for name in _NUMBERS}
+        return table[_KEYS].assign(usable=table.get("usable", "True") == "True", **numbers)
+    except (OSError, ValueError, KeyError):
+        return pd.DataFrame(columns=[*_KEYS, "usable", *_NUMBERS])
 
 
 def revisions_table(answers: list[Answer], earlier: pd.DataFrame) -> Table:
@@ -37,9 +39,13 @@ def revisions_table(answers: list[Answer], earlier: pd.DataFrame) -> Table:
             ]
             new = [answer_cell(answer, answer.source, quantity) for quantity in quantities]
             if old != new:
+                was_vague = (
+                    (own["season"] == name) & ~own["usable"] & own["estimate"].notna()
+                ).any()
+                is_vague = answer.quoted and not answer.is_usable
                 rows += [
-                    Row([answer.season.label, "before", *old]),
-                    Row(["", "now", *new], "quoted"),
+                    Row([answer.season.label, "before", *old], *(_VAGUE if was_vague else ())),
+                    Row(["", "now", *new], *(_VAGUE if is_vague else ["quoted"])),
                 ]
     caption = (
         f"New since the last run: {listed(added or [''])}. Seasons that are fitted together learn "

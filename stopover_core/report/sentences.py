@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.cleaning.needs import birds_seen_again
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
 from stopover_core.synthesis.bird_traits import ease_curves, stay_shares
 from stopover_core.synthesis.cautions import LEVEL
 from stopover_core.synthesis.headline import Answer
 from stopover_core.synthesis.selection import aicc
-from stopover_core.synthesis.trends import last_date
 from stopover_core.wording import (
     counted,
     day_and_month,
@@ -52,18 +52,19 @@ def gof_meaning(row: Any) -> str:
 
 
 def fieldwork(season: Season) -> str:
-    first, last = season.first_date, last_date(season)
+    first, last = season.first_date, season.last_date
     span = f"over {season.lengths.sum():g} days"
     if first and last:
         span = f"from {day_and_month(first)} {first.year} to {day_and_month(last)} {last.year}"
-    again = int(season.frequency @ (season.last > season.first))
+    again = birds_seen_again(season)
     text = (
         f"{counted(season.birds_seen, 'bird')} gave {counted(season.detections, 'record')}, and "
         f"{again:,} of them {'was' if again == 1 else 'were'} recorded more than once. The season "
         f"has {counted(season.occasions, 'occasion')} {span}"
     )
     unsampled = int((~season.sampled).sum())
-    text += f", {unsampled} of them without fieldwork." if unsampled else "."
+    lacking = "any record" if season.all_records else "fieldwork"
+    text += f", {unsampled} of them without {lacking}." if unsampled else "."
     if len(season.scans):
         _, marked, scanned = season.scans.sum(axis=0)
         text += f" Scans of {scanned:,} birds found {marked:,} marked."

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +24,6 @@ class Plan:
     record: dict[str, Any]  # what run.json says
     seasons: list[str]  # paths
     cleaned: list[str]  # the paths of the cleaning log and of the index of seasons
-    models: list[dict[str, Any]] = field(default_factory=list)  # all that will be fitted
     jobs: dict[str, dict[str, Job]] = field(default_factory=lambda: {rule: {} for rule in OUTPUTS})
     key: str = ""  # of the config, input files and code
 
@@ -53,7 +52,7 @@ class Plan:
             rule: {name: Job(**job) for name, job in jobs.items()}
             for rule, jobs in stored["jobs"].items()
         }
-        return cls(**stored)
+        return cls(**{each.name: stored[each.name] for each in fields(cls)})
 
 
 def listed_fits(

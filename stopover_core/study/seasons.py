@@ -70,7 +70,7 @@ def season_digest(season: Season, model: Model | None = None) -> str:
 
 
 def part_digests(season: Season) -> dict[str, str]:
-    """Hashes of the records, and of each covariate and measurement."""
+    """Hashes of the records, and of `all_records`, each covariate and each measurement."""
     bare = replace(season, covariates={}, measurements={}, notes=(), all_records=())
     parts = {"records": bare, "all records": replace(bare, all_records=season.all_records)}
     parts |= {

@@ -9,23 +9,22 @@ from scipy.special import expit, logit, ndtr
 
 from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
-from stopover_core.fitting.fit import COLUMNS, Fit
+from stopover_core.fitting.fit import COLUMNS, POSITIVE, PROBABILITIES, Fit
+from stopover_core.season import Season
 from stopover_core.synthesis.selection import best_fit, candidates, rank
 
 # A quantity is averaged only if the models that estimate it hold nearly all the weight.
 _LEAST_WEIGHT = 0.95
-_PROBABILITIES = {"retention", "detection", "resighting", "class_share", "marked_share"}
-_POSITIVE = {"total_size", "stay", "stay_seen", "stay_expected"}
 
 
-def selected_estimates(fits: list[Fit], birds_seen: int, c_hat: float = 1.0) -> pd.DataFrame:
+def selected_estimates(fits: list[Fit], season: Season, c_hat: float = 1.0) -> pd.DataFrame:
     """Rows of estimates.csv for `best` and `average`, with variances inflated by `c_hat`."""
     best = best_fit(fits, c_hat)
     if best is None:
         return pd.DataFrame(columns=["model", *COLUMNS["estimates"]])
     ranks = rank(fits, c_hat)
     rivals = pd.concat(
-        _inflated(fit.table("estimates"), birds_seen, c_hat).assign(
+        _inflated(fit.table("estimates"), season, c_hat).assign(
             model=fit.name, weight=ranks[fit.name][1]
         )
         for fit in candidates(fits)
@@ -73,24 +72,26 @@ def _lower_bound(weight: Floats, estimate: Floats, lower: Floats, upper: Floats)
     return brentq(excess, lower.min(), lower.max()) if excess(lower.max()) > 0 else lower.max()
 
 
-def _inflated(estimates: pd.DataFrame, birds_seen: int, c_hat: float) -> pd.DataFrame:
+def _inflated(estimates: pd.DataFrame, season: Season, c_hat: float) -> pd.DataFrame:
     """SEs and intervals widened by √c-hat, on a scale that keeps each within its range."""
     if c_hat == 1:
         return estimates
     factor, quantity, centre = math.sqrt(c_hat), estimates["quantity"], estimates["estimate"]
-    floor = np.where(quantity == "size", birds_seen, 0)
+    floor = np.where(quantity == "size", season.birds_seen, 0)
+    is_positive = quantity.isin({"size", *POSITIVE}) | quantity.str.startswith("smoothing")
     widened = estimates.assign(se=estimates["se"] * factor)
     for side in ("lower", "upper"):
         bound = estimates[side]
         with np.errstate(all="ignore"):
             wider = np.select(
-                [quantity.isin(_PROBABILITIES), quantity.isin({"size", *_POSITIVE})],
+                [quantity.isin(PROBABILITIES), is_positive],
                 [
                     expit(logit(centre) + factor * (logit(bound) - logit(centre))),
                     floor + (centre - floor) * ((bound - floor) / (centre - floor)) ** factor,
                 ],
                 centre + factor * (bound - centre),
             )
+        wider = np.where(quantity == "median_arrival", wider.clip(1, season.occasions), wider)
         widened[side] = np.where(np.isfinite(wider), wider, bound)
     # Scans say nothing of the histories' overdispersion.
     return widened.mask(quantity == "marked_share", estimates, axis=0)

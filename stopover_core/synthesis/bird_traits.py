@@ -1,4 +1,4 @@
-"""What the quoted fits say of single birds: how long they stay, and how much they differ."""
+"""What the usable quoted fits say of single birds: how long they stay, and how much they differ."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ def stay_shares(answers: list[Answer]) -> tuple[pd.DataFrame, pd.Series]:
     """The share of birds by days stayed: in each season that tells it, and in those together."""
     shares, sizes = {}, {}
     for answer in answers:
-        if answer.quoted and len(stays := answer.quoted.table("stays")):
+        if answer.quoted and answer.is_usable and len(stays := answer.quoted.table("stays")):
             shares[answer.season.label] = stays.set_index("days")["estimate"]
             sizes[answer.season.label] = answer.estimates(answer.source, "size")[0]["estimate"]
     each = pd.DataFrame(shares).sort_index().fillna(0.0)
@@ -19,7 +19,7 @@ def stay_shares(answers: list[Answer]) -> tuple[pd.DataFrame, pd.Series]:
 
 def ease_curves(answers: list[Answer]) -> dict[str, pd.DataFrame]:
     """By part, a bird's odds over the middle bird's, by its rank, if the quoted fits share them."""
-    tables = [answer.quoted.table("curves") for answer in answers if answer.quoted]
+    tables = [a.quoted.table("curves") for a in answers if a.quoted and a.is_usable]
     curves = {}
     for part in ("detection", "resighting"):
         own = [rows[(rows["curve"] == "ease") & (rows["part"] == part)] for rows in tables]

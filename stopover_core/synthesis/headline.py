@@ -78,6 +78,10 @@ class Answer:
         return "best" if self.quoted is self.best else self.quoted.name
 
     @property
+    def is_usable(self) -> bool:
+        return self.quoted is not None and self.quoted.usable
+
+    @property
     def is_selected(self) -> bool:
         """Whether the quoted fit has the structure that AICc chose."""
         best, quoted = self.best, self.quoted
@@ -102,7 +106,7 @@ class Answer:
 
 def trend_model(answers: list[Answer]) -> str:
     """That of the trend: the one wanted if most seasons quote it, or all seasons', or `best`."""
-    sources = [answer.source for answer in answers if answer.source]
+    sources = [answer.source for answer in answers if answer.is_usable]
     if 2 * sources.count(answers[0].wanted or "") > len(sources):
         return answers[0].wanted or ""
     if len(set(sources)) > 1 and any(answer.best for answer in answers):
@@ -110,11 +114,11 @@ def trend_model(answers: list[Answer]) -> str:
     return max(sources, key=sources.count, default="")
 
 
-def headline_quantities(answers: list[Answer]) -> list[str]:
-    """How many, how long and when, as far as the quoted fits say."""
+def headline_quantities(answers: list[Answer], model: str | None = None) -> list[str]:
+    """How many, how long and when, as far as this model, or else the quoted fits, say."""
     timing = "median_arrival_day" if all(a.season.first_date for a in answers) else "median_arrival"
     return [
         quantity
         for quantity in ("size", "total_size", timing, "stay")
-        if any(answer.estimates(answer.source, quantity) for answer in answers)
+        if any(answer.estimates(model or answer.source, quantity) for answer in answers)
     ]

@@ -8,6 +8,7 @@ from scipy.optimize import brentq, minimize_scalar
 from scipy.special import stdtr, stdtrit
 
 from stopover_core.array_types import Floats
+from stopover_core.confidence import Z95
 
 _GRID = 200
 
@@ -84,7 +85,7 @@ def _line(one: Floats, year: Floats, value: Floats, variance: Floats) -> Line:
     df = len(year) - 2
     reach = max(
         stdtrit(df, 0.975) * math.sqrt(line.squares.item() / df / line.spread.item()),
-        stdtrit(math.inf, 0.975) / math.sqrt(_Weighted(one, year, value, variance).spread.item()),
+        Z95 / math.sqrt(_Weighted(one, year, value, variance).spread.item()),
     )
 
     # Shrinking at the estimated τ² alone would claim too much, since a few years say little of

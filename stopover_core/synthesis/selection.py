@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stopover_core.fitting.blank_days import FRUITLESS
 from stopover_core.fitting.fit import Fit
 
 LOO_COLUMNS = [
@@ -100,8 +101,9 @@ def _rankable(fit: Fit) -> bool:
 
 
 def _same_data(fits: Iterable[Fit]) -> dict[str, list[Fit]]:
-    """Fits by the measurement that their likelihood includes; "" for none."""
+    """Fits by what their likelihood includes besides the histories; "" for nothing."""
     sets = defaultdict(list)
     for fit in fits:
-        sets[fit.model.condition.value if fit.model.condition else ""].append(fit)
+        days = [note for note in fit.notes if FRUITLESS in note]
+        sets["".join([fit.model.condition.value if fit.model.condition else "", *days])].append(fit)
     return sets

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from stopover_core.fitting.fit import COLUMNS, Fit
+from stopover_core.fitting.fit import BIAS_COLUMNS, COLUMNS, Fit
 from stopover_core.season import Season
 from stopover_core.synthesis.averaging import selected_estimates
 from stopover_core.synthesis.cautions import season_cautions
@@ -42,7 +42,7 @@ _UNPUBLISHED = (
 )
 _FIT_TABLES = [name for name in COLUMNS if name not in _UNPUBLISHED]
 _SEASON_COLUMNS = {
-    "answer": ["model", "quantity", "estimate", "lower", "upper", "warning"],
+    "answer": ["model", "quantity", "estimate", "lower", "upper", "warning", "usable"],
     "seasons": ["occasions", "birds_seen", "detections", "minimum_stay", "mean_first_day"],
     "gof": ["test", "statistic", "df", "p", "signed", "p_bootstrap", "c_hat"],
     "models": [
@@ -71,24 +71,7 @@ _SEASON_COLUMNS = {
 TABLE_COLUMNS = {
     **{name: ["group", "season", *columns] for name, columns in _SEASON_COLUMNS.items()},
     **TREND_COLUMNS,
-    "bias": [
-        "study",
-        "scenario",
-        "group",
-        "season",
-        "model",
-        "quantity",
-        "class",
-        "truth",
-        "mean",
-        "lower",
-        "upper",
-        "relative_bias",
-        "mse",
-        "coverage",
-        "mc_se",
-        "failed",
-    ],
+    "bias": BIAS_COLUMNS,
     "joint": JOINT_COLUMNS,
     "returns": RETURNS_COLUMNS,
 }
@@ -134,7 +117,9 @@ def answer_rows(answers: list[Answer]) -> pd.DataFrame:
             about["model"] = answer.quoted.name if answer.quoted else ""
             about["warning"] = " ".join(dict.fromkeys(season_cautions(answer)))
             rows += [
-                next(iter(answer.estimates(answer.source, name)), {"quantity": name}) | about
+                {"quantity": name, "usable": False}
+                | next(iter(answer.estimates(answer.source, name)), {})
+                | about
                 for name in quantities
             ]
     return pd.DataFrame(rows, columns=TABLE_COLUMNS["answer"])
@@ -143,7 +128,7 @@ def answer_rows(answers: list[Answer]) -> pd.DataFrame:
 def _season_pieces(
     season: Season, fits: list[Fit], c_hat: float | None
 ) -> list[tuple[str, pd.DataFrame]]:
-    selected = selected_estimates(fits, season.birds_seen, c_hat or 1.0)
+    selected = selected_estimates(fits, season, c_hat or 1.0)
     return [
         ("seasons", pd.DataFrame([summarise(season)])),
         ("models", pd.DataFrame(_model_rows(fits, c_hat))),

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from stopover_core.fitting.between_strata import correlation, draws_of
 from stopover_core.fitting.fit import SIZES, YEARLY, Fit
 from stopover_core.season import Season, year_of
 from stopover_core.synthesis.regression import Line, line_through_draws, random_effects_line
+from stopover_core.wording import day_and_month
 
 FEWEST_SEASONS = 3
 TREND_COLUMNS = {
@@ -46,10 +46,6 @@ def central(estimates: pd.DataFrame) -> pd.Series:
     """The value to quote: the estimate, but the median of a size's skewed posterior."""
     skewed = estimates["quantity"].isin(SIZES) & estimates["median"].notna()
     return estimates["estimate"].mask(skewed, estimates["median"]).astype(float)
-
-
-def last_date(season: Season) -> date | None:
-    return season.first_date and season.first_date + timedelta(days=season.lengths.sum() - 1)
 
 
 def trend_tables(
@@ -115,7 +111,7 @@ def _add_model(
         variance = ((upper - lower) / (2 * Z95)) ** 2
         year = np.array([year_of(label) for label in labels])
         if joint:
-            if _is_one_value(joint[labels[0]], quantity):
+            if _is_one_value(joint[labels[0]], members[labels[0]], quantity):
                 note(quantity, "No trend: this model's formula for it is the same in every season.")
                 continue
             line = _joint_line([joint[label] for label in labels], quantity, year, value, variance)
@@ -144,11 +140,12 @@ def _add_model(
         ]
 
 
-def _is_one_value(fit: Fit, quantity: str) -> bool:
+def _is_one_value(fit: Fit, season: Season, quantity: str) -> bool:
     """Whether the formula behind a quantity leaves it no way to differ between seasons."""
     part = {"stay": "retention", "median_arrival_day": "entry"}.get(quantity, "")
     formula = fit.model.formulas.get(part)
-    return formula is not None and not formula.variables & {"time", "season", "Season"}
+    varying = {"time", "season", "Season", *season.covariates}
+    return formula is not None and not formula.variables & varying
 
 
 def _joint_line(
@@ -191,7 +188,7 @@ def _cautions(seasons: list[Season]) -> list[str]:
 
 
 def _window(season: Season) -> str:
-    first, last = season.first_date, last_date(season)
+    first, last = season.first_date, season.last_date
     if first and last:
-        return f"{first.day} {first:%b} to {last.day} {last:%b}"
+        return f"{day_and_month(first)} to {day_and_month(last)}"
     return f"{season.lengths.sum():g} days"

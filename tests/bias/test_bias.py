@@ -17,7 +17,6 @@ MODELS = {
     "constant": Model(),
     "daily_p": Model(detection="~time"),
     "chosen": Model(like="best"),
-    "copy": Model(like="daily_p"),
 }
 
 
@@ -64,11 +63,10 @@ def test_failed_replicates_are_counted():
 
 
 def test_like_best_chooses_in_each_replicate():
-    fit = ["chosen", "constant", "daily_p", "copy"]
+    fit = ["chosen", "constant", "daily_p"]
     daily = batch(range(3), fit, detection=[[0.8, 0.8, 0.1, 0.9, 0.2, 0.7]])
     sizes = daily.query("quantity == 'size'").pivot_table("estimate", "replicate", "model")
-    for name in "chosen", "copy":
-        assert sizes[name].tolist() == pytest.approx(sizes["daily_p"].tolist(), rel=1e-4)
+    assert sizes["chosen"].tolist() == pytest.approx(sizes["daily_p"].tolist(), rel=1e-4)
     assert sizes["constant"].tolist() != pytest.approx(sizes["daily_p"].tolist(), rel=1e-3)
 
 

@@ -49,7 +49,6 @@ def test_an_effect_that_is_not_a_number_is_named():
 @pytest.mark.parametrize(
     ("models", "message"),
     [
-        ({"mine": Model()}, "Did you mean 'mine'"),
         ({"min": Model(method="bayes", like="best")}, "lists none"),
         ({"min": Model(detection="~rain")}, "needs 'rain'"),
         ({"min": Model(condition={"value": "mass"})}, "needs 'condition'"),

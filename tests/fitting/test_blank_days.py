@@ -10,9 +10,11 @@ from hypothesis import strategies as st
 from seasons import estimate_of, season_of
 
 import stopover_core as stopover
+from stopover_core.bias.worlds import fitted_world
 from stopover_core.config.models import Model
 from stopover_core.fitting.blank_days import with_fruitless_days
 from stopover_core.study.seasons import load_season, save_season, season_digest
+from stopover_core.synthesis.selection import compare_loo
 
 
 def with_records(records, label="1"):
@@ -58,9 +60,9 @@ def write_catches(path, birds, dates, sexes="F"):
 
 
 def test_all_groups_records_count_and_only_models_that_use_them_depend_on_them(tmp_path):
-    path = write_catches(tmp_path / "birds.csv", [0, 1, 2, 1, 0], [0, 0, 2, 3, 3], "FM")
+    path = write_catches(tmp_path / "birds.csv", [0, 1, 2, 2, 1, 0], [0, 0, 2, 2, 3, 3], "FM")
     females, males = stopover.read_data(path, split_by=["sex"]).seasons
-    assert females.all_records == males.all_records == (2, 0, 1, 2)
+    assert females.all_records == males.all_records == (2, 0, 1, 2)  # a repeated row counts once
     save_season(males, tmp_path / "season.parquet")
     assert load_season(tmp_path / "season.parquet").all_records == males.all_records
     busier = replace(males, all_records=(5, 0, 1, 2))
@@ -83,5 +85,8 @@ def test_detection_is_not_inflated_by_dropping_fruitless_days(tmp_path):
         estimate_of(inferred, "detection").lower < 0.02 < estimate_of(inferred, "detection").upper
     )
     assert "taken to have had fieldwork" in " ".join(inferred.notes)
+    assert compare_loo([plain, inferred])["delta"].tolist() == [0, 0]  # their data differ
+    worked = fitted_world(season, inferred).design.sampled
+    assert worked.tolist() == with_fruitless_days([season])[0].sampled.tolist()
     with pytest.raises(stopover.StopoverError, match="'blank_days: infer' needs 'method: bayes'"):
         stopover.fit_model(season, blank_days="infer")

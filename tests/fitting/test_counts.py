@@ -3,12 +3,11 @@
 import numpy as np
 import pytest
 from scipy import stats
-from seasons import estimate_of, season_of, simulated_season
+from seasons import bind, estimate_of, season_of, simulated_season
 
 import stopover_core as stopover
 from stopover_core.config.models import Model
 from stopover_core.fitting.counts import OVERDISPERSED_COUNTS
-from stopover_core.model.binding import bind
 
 NOISY = {"distribution": "negative-binomial"}
 COUNTED = {

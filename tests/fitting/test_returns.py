@@ -201,6 +201,13 @@ def test_survival_is_yearly(settings, message):
         stopover.fit_together(seasons, **settings)
 
 
+def test_a_bird_is_followed_however_each_year_spells_it(tmp_path):
+    rows = ["AB 12,2020-05-01", "C,2020-05-02", "ab12,2021-05-01", "D,2021-05-02"]
+    (tmp_path / "birds.csv").write_text("\n".join(["bird,date", *rows]))
+    releases = releases_of(stopover.read_data(tmp_path / "birds.csv").seasons)
+    assert releases.again.tolist() == [[0, 1], [0, 0]]
+
+
 def test_returns_are_suggested_only_where_many_birds_recur():
     seasons = simulated(6)
     counts = pd.Series(np.concatenate([season.birds for season in seasons])).value_counts()

@@ -99,3 +99,7 @@ def deviances_at_limits(fits, seasons, stratum=0):
             )
             deviances.append(2 * (sum(fit.loglik for fit in fits) + 100 * best.fun))
     return deviances
+
+
+def bind(season, model):
+    return bind_together([season], model).bounds[0]

@@ -4,13 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from seasons import estimate_of, reference_season, season_of, simulated_season
+from seasons import bind, estimate_of, reference_season, season_of, simulated_season
 
 from stopover_core.config.models import Model
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.jump.sampler import JumpSampler
 from stopover_core.inference.modes import find_mode
-from stopover_core.model.binding import bind
 from stopover_core.model.joint import Joint
 
 BOTH = {"method": "bayes", "classes": "auto", "entry": {"waves": "auto"}}

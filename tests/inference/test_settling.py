@@ -1,4 +1,4 @@
-"""The choice of a random effect's sd, from which a sampler starts."""
+"""The choice of a random effect's sd, and the places from which a sampler starts."""
 
 from dataclasses import replace
 
@@ -6,7 +6,9 @@ import numpy as np
 from seasons import simulated_season
 
 from stopover_core.config.models import Model
-from stopover_core.inference import settling
+from stopover_core.fitting.fitter import fit_model
+from stopover_core.inference import modes, settling
+from stopover_core.inference.launches import prepare
 from stopover_core.inference.modes import find_mode
 from stopover_core.model.binding import bind_together
 
@@ -26,3 +28,24 @@ def test_weights_that_are_pulled_where_nothing_curves_do_not_send_the_sd_to_infi
     assert 0 < likeliest() < end
     monkeypatch.setattr(settling, "_FARTHEST", np.inf)
     assert likeliest() == end
+
+
+def test_a_rival_peak_gets_a_launch_however_many_starts_agree_on_the_best():
+    season = simulated_season(1, occasions=6, size=200, retention=0.8, detection=0.4)
+    mode = find_mode(bind_together([season], Model(method="bayes")), 1, 0, np.random.default_rng(1))
+    mode.others = [
+        replace(mode.best, value=mode.best.value - lower, point=mode.best.point + lower)
+        for lower in (0, 0, 0.001, 0.001, 2, 2.001, 30)
+    ]
+    best, rival = (launch.whitening.centre for launch in prepare(mode)[1])
+    assert np.allclose(rival - best, 2)
+
+
+def test_an_ml_fit_whose_sd_is_still_moving_says_so(monkeypatch):
+    season = simulated_season(1, occasions=12, size=400, retention=0.8, detection=0.4)
+    model = Model(detection="~(1 | time)")
+    assert fit_model(season, model).converged
+    monkeypatch.setattr(modes, "_ROUNDS", 1)
+    hurried = fit_model(season, model)
+    assert not hurried.usable
+    assert "did not settle" in " ".join(hurried.warnings)

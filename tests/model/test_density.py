@@ -5,14 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
-from seasons import awkward_season, differences, season_of
+from seasons import awkward_season, bind, differences, season_of
 
 from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.whitening import dense_whitening, to_point, to_slope
-from stopover_core.model.binding import bind
 from stopover_core.model.labels import coefficients
 from stopover_core.model.splines import thin_plate_basis
 from stopover_core.model.starts import starting_point

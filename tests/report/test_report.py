@@ -21,7 +21,8 @@ from stopover_core.fitting.fit import COLUMNS
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.gof.bootstrap import goodness_of_fit
 from stopover_core.report.detail_tables import detail_tables
-from stopover_core.report.publish import draw_season, write_report, write_tables
+from stopover_core.report.publish import draw_season, write_report
+from stopover_core.report.spreadsheets import write_tables
 from stopover_core.synthesis.cautions import cautions
 from stopover_core.synthesis.headline import Answer, fits_of, headline_fit
 from stopover_core.synthesis.study_tables import study_tables

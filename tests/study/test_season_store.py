@@ -62,6 +62,7 @@ def test_the_digest_sees_every_field(full):
         "traits": {"sex": "f"},
         "skipped": season.skipped + 1,
         "common_scans": not season.common_scans,
+        "all_records": (1,) * season.occasions,
     }
     assert set(changes) == {field.name for field in fields(Season)}
 

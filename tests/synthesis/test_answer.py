@@ -27,7 +27,7 @@ from stopover_core.report.page_tables import answer_table
 from stopover_core.report.revisions import read_earlier, revisions_table
 from stopover_core.report.spreadsheets import write_tables
 from stopover_core.synthesis.cautions import cautions
-from stopover_core.synthesis.headline import Answer, bayesian_twin
+from stopover_core.synthesis.headline import Answer, bayesian_twin, trend_model
 from stopover_core.synthesis.study_tables import study_tables
 
 POOLED = default_models()["pooled"]
@@ -63,6 +63,13 @@ def test_like_pooled_passes_on_all_and_lets_keys_replace_it():
         "normal(0, 1)",
         None,
     )
+
+
+def test_a_copy_of_pooled_has_the_same_priors_under_any_name():
+    block = {"like": "pooled", "across": None, "priors": {"entry": "Dirichlet(1)"}}
+    mine, named = (study({name: block}).models[name].priors for name in ("mine", "pooled"))
+    assert mine == named
+    assert (mine.size, mine.terms) == ("flat", POOLED.priors.terms)
 
 
 def test_a_studys_own_pooled_is_an_ordinary_model():
@@ -262,6 +269,8 @@ def test_a_vague_size_of_a_sound_joint_fit_is_the_last_resort_and_says_so():
     vague = replace(vague, whole_usable=True, warnings=[VAGUE_SIZE])
     tables, answers = answers_of([season], [vague])
     assert tables["answer"]["estimate"].tolist() == [900, 3]
+    assert not tables["answer"]["usable"].any()
+    assert trend_model(answers) == ""
     assert all(VAGUE_SIZE in warning for warning in tables["answer"]["warning"])
     [row] = answer_table(answers).rows
     assert (row.status, row.cells[-1]) == ("unusable", "pooled\n(size not identified)")
@@ -284,11 +293,23 @@ def made_up_years(*sizes):
 
 def test_the_figure_of_the_years_marks_a_vague_size():
     seasons, fits = made_up_years(100, 200, 300)
-    fits[1] = replace(fits[1], usable=False, whole_usable=True, warnings=[VAGUE_SIZE])
+    fits = [replace(fit, whole_usable=True) for fit in fits]
+    fits[1] = replace(fits[1], usable=False, warnings=[VAGUE_SIZE])
     plate = years_plate(answers_of(seasons, fits)[1], palette(["pooled"]))
     [axes] = plate.figure.axes
-    assert "not usable" in [text.get_text() for text in axes.get_legend().get_texts()]
+    assert "size not identified" in [text.get_text() for text in axes.get_legend().get_texts()]
     assert [list(line.get_ydata()) for line in axes.lines if line.get_marker() == "x"] == [[200]]
+
+
+def test_a_revision_marks_a_size_that_was_or_is_vague(tmp_path):
+    def with_vague(which, *sizes):
+        seasons, fits = made_up_years(*sizes)
+        fits[which] = replace(fits[which], usable=False, whole_usable=True, warnings=[VAGUE_SIZE])
+        return answers_of(seasons, fits)
+
+    write_tables(with_vague(0, 100, 200)[0], tmp_path)
+    table = revisions_table(with_vague(1, 110, 210, 300)[1], read_earlier(tmp_path / "answer.csv"))
+    assert [row.status for row in table.rows] == ["unusable", "quoted", "", "unusable"]
 
 
 def test_warnings_that_differ_only_in_numbers_are_merged():

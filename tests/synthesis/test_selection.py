@@ -17,7 +17,8 @@ MASS = {"condition": {"value": "mass"}}
 
 
 def selected(fits, birds_seen=50, c_hat=1.0):
-    return selected_estimates(fits, birds_seen, c_hat).set_index(["model", "quantity"])
+    season = season_of(["1100"], [birds_seen])
+    return selected_estimates(fits, season, c_hat).set_index(["model", "quantity"])
 
 
 def test_aicc_and_qaicc_follow_their_formulas():
@@ -101,6 +102,13 @@ def test_qaicc_widens_what_comes_from_the_histories():
     assert best.loc["size", ["se", "lower", "upper"]].tolist() == pytest.approx([10, 55, 130])
     assert best.loc["retention", ["lower", "upper"]].tolist() == pytest.approx([0.1, 0.9])
     assert best.loc["marked_share", "se"] == 0.01
+
+
+def test_widened_limits_stay_in_range():
+    fit = made_up_fit("a", median_arrival=(3, 1, 1, 4), count_sd=(0.1, 0.04, 0.02, 0.2))
+    rows = selected([fit], c_hat=4).loc["best"]
+    assert rows.loc["median_arrival", ["lower", "upper"]].tolist() == [1, 4]
+    assert rows.loc["count_sd", "lower"] == pytest.approx(0.1 * 0.2**2)
 
 
 def test_loo_differences_are_paired_by_bird_and_flagged_when_rough():

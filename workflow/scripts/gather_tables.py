@@ -9,7 +9,7 @@ import pandas as pd
 from stopover_core.bias.replicates import summarise_bias
 from stopover_core.jobs.request import Request
 from stopover_core.jobs.running import running
-from stopover_core.report.publish import write_tables
+from stopover_core.report.spreadsheets import write_tables
 from stopover_core.storage import read_parquet, replacing
 from stopover_core.study.fits import load_fits
 from stopover_core.study.paths import TABLES

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.files.exports import known_export
-from stopover_core.files.findings import counted, listed, quoted
+from stopover_core.files.findings import quoted, some_of
 from stopover_core.files.headers import bare_key, header_key, header_words
 from stopover_core.files.numbers import is_missing, yes_or_no
 from stopover_core.files.table import Table, per_value
+from stopover_core.wording import counted
 
 ROLE = "seen"
 _FOUND = (
@@ -79,7 +80,7 @@ def read_absences(table: Table) -> None:
     if not table.chosen(ROLE) and _may_be_records(table, against, absent):
         _speak_up(table, against[0], absent, stop=True)
         return
-    headers = listed(quoted(table.header[position]) for position in against)
+    headers = some_of(quoted(table.header[position]) for position in against)
     table.understand(ROLE, against, headers)
     table.disown(absent, f"no sighting, by column {headers}")
     if not table.chosen(ROLE):
@@ -206,7 +207,7 @@ def _question(table: Table, position: int, absent: pd.Series, texts: list[str]) 
         if len(rows):
             table.findings.remarks.append(
                 f"{table.name}: column {quoted(header)} has {quoted(dead[0])} in row "
-                f"{listed(rows)}, where the bird counts as alive. Leave out birds found dead "
+                f"{some_of(rows)}, where the bird counts as alive. Leave out birds found dead "
                 "with data.keep, and give deaths at capture in a column 'removed'."
             )
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from stopover_core.errors import StopoverError
 from stopover_core.files.contents import counts_rows
-from stopover_core.files.findings import listed, quoted
+from stopover_core.files.findings import quoted, some_of
 from stopover_core.files.headers import bare_key, named
 from stopover_core.files.limits import MAX_COUNT
 from stopover_core.files.numbers import is_missing, read_whole
@@ -45,7 +45,7 @@ def stack_groups(table: Table, groups: tuple[str, ...]) -> None:
     empty = cells[width + 1].str.fullmatch(r"[+-]?0*(\.0*)?")
     table.findings.log(cells[~cells["row"].isin(cells["row"][~empty])], "dropped", "frequency 0")
     table.header, table.cells = [*table.header, "group", "freq"], cells[~empty]
-    table.understood["freq"] = f"{len(names)} groups: {listed(cells[width].unique())}"
+    table.understood["freq"] = f"{len(names)} groups: {some_of(cells[width].unique())}"
 
 
 def split_off_frequencies(table: Table) -> None:
@@ -102,7 +102,7 @@ def question_frequencies(table: Table) -> None:
         )
     if headers:
         raise StopoverError(
-            f"{table.name}: do the columns {listed(map(quoted, headers))} count the birds with "
+            f"{table.name}: do the columns {some_of(map(quoted, headers))} count the birds with "
             f"each history? Set data.groups: [{', '.join(map(quoted, headers))}] if so, and "
             "data.columns: {freq: null} if not."
         )

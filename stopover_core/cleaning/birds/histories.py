@@ -20,13 +20,14 @@ from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.selecting import label_seasons, select_rows, split_columns
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import listed, quoted
+from stopover_core.files.findings import quoted, some_of
 from stopover_core.files.formats.mark import NEEDED
 from stopover_core.files.limits import MAX_OCCASIONS, require_at_most
 from stopover_core.files.numbers import is_missing, read_switch
 from stopover_core.files.table import Table, per_value
 
 _CHARACTERS = {"absent": "0", "capture": "1", "resight": "2", "removed": "R", "none": "."}
+TIDY = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days"]
 _USUAL = {"0": "0", "1": "1", "2": "2", "-1": "R", ".": ".", "false": "0", "true": "1"}
 _UNKNOWN = "?"
 
@@ -64,8 +65,7 @@ def read_histories(
         ch=cells["ch"].str.replace("R", "1"),
         days=" ".join(map(str, days)),
     )
-    columns_kept = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days"]
-    return cells[columns_kept + split_columns(data)]
+    return cells[TIDY + split_columns(data)]
 
 
 def _drop_other_than_birds(table: Table) -> None:
@@ -79,7 +79,7 @@ def _drop_other_than_birds(table: Table) -> None:
     table.findings.log(odd, "flagged", "counted as a bird, though its identifier names none")
     if len(odd):
         table.findings.remarks.append(
-            f"{table.name}: the history of {listed(map(quoted, odd['bird'].unique()))} counts as "
+            f"{table.name}: the history of {some_of(map(quoted, odd['bird'].unique()))} counts as "
             "a bird's. If it is not of one bird, list the identifier under data.not_birds."
         )
 
@@ -123,7 +123,7 @@ def _read_cells(table: Table, columns: list[int], meanings: Mapping[str, str]) -
 def _unknown_codes(table: Table, codes: set[str], row: int) -> StopoverError:
     return StopoverError(
         f"{table.name}, row {row}: a history holds 0, 1, 2 and '.', but these also hold "
-        f"{listed(map(quoted, sorted(codes)))}. Multistate histories and counts are not modelled. "
+        f"{some_of(map(quoted, sorted(codes)))}. Multistate histories and counts are not modelled. "
         "If a code only means that the bird was recorded, set "
         f"data.codes: {{{quoted(min(codes))}: capture}}."
     )

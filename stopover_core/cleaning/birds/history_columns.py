@@ -8,7 +8,7 @@ from stopover_core.errors import StopoverError
 from stopover_core.files.date_headers import dated_headers, possible_gaps
 from stopover_core.files.date_text import ORDERS, month_number, readings
 from stopover_core.files.dates import decide_dates
-from stopover_core.files.findings import listed, quoted
+from stopover_core.files.findings import quoted, some_of
 from stopover_core.files.headers import column_range, occasion_runs
 from stopover_core.files.table import Table
 
@@ -113,7 +113,7 @@ def _numbered_run(table: Table) -> list[int]:
     # A pair such as yr1, yr2 beside a longer run holds indicators.
     rivals = [stem for stem, run in runs.items() if len(run) > 2 or month_number(stem)] or [*runs]
     if len(rivals) != 1:
-        starts = listed(quoted(table.header[runs[stem][0][1]]) for stem in rivals)
+        starts = some_of(quoted(table.header[runs[stem][0][1]]) for stem in rivals)
         raise _which(table, f"the occasions could start at any of {starts}")
     for (one, before), (other, after) in pairwise(runs[rivals[0]]):
         if one == other:

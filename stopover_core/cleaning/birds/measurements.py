@@ -5,9 +5,10 @@ import pandas as pd
 
 from stopover_core.array_types import Floats
 from stopover_core.cleaning.calendar import Calendar
-from stopover_core.files.findings import Findings, counted, listed
+from stopover_core.files.findings import Findings, some_of
 from stopover_core.files.numbers import is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
+from stopover_core.wording import counted
 
 _FAR = 6  # robust standard deviations
 _SLIP = 4  # times the median, or that much below it
@@ -63,5 +64,5 @@ def flag_implausible(
     cases = [f"{r.value:g} for {r.bird} on {calendar.name(r.slot)}" for r in odd.itertuples()]
     return [
         f"{counted(len(odd), 'implausible value')} of {name}, whose median is {centre:g}: "
-        f"{listed(cases, 4)}. They are used as given; correct or blank any that is wrong."
+        f"{some_of(cases, 4)}. They are used as given; correct or blank any that is wrong."
     ]

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.cleaning.birds.encounters import removed_birds
+from stopover_core.cleaning.birds.histories import TIDY
 from stopover_core.cleaning.selecting import assign_groups, split_columns
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.errors import StopoverError
@@ -51,16 +52,13 @@ def as_histories(
                 days="",
             )
         )
-    columns = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days"]
     rows = pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
-    return rows.reindex(columns=columns + split_columns(data))
+    return rows.reindex(columns=TIDY + split_columns(data))
 
 
 def _planned(label: str, others: list[Table], settings: SeasonSettings) -> int:
     """The number of occasions that the settings or the other tables speak of."""
-    gaps = settings.intervals
-    gaps = gaps.get(label) if isinstance(gaps, dict) else gaps
-    if gaps is not None:
+    if (gaps := settings.intervals_of(label)) is not None:
         return len(gaps) + 1
     numbers = [pd.to_numeric(table.column("occasion"), errors="coerce") for table in others]
     return int(

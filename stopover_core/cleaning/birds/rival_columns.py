@@ -12,9 +12,10 @@ from stopover_core.files.contents import (
     names_a_mark,
 )
 from stopover_core.files.date_text import readings
-from stopover_core.files.findings import Findings, counted, quoted
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.headers import bare_key
 from stopover_core.files.table import Table
+from stopover_core.wording import counted
 
 _ENOUGH_ROWS = 10
 _VAGUE_HEADERS = {"id", "idno", "idnr", "idnumber", "idcode"}

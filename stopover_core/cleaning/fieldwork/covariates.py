@@ -7,7 +7,7 @@ from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.needs import Needs, is_blank, occasions_using
 from stopover_core.cleaning.selecting import label_key, usual_spelling
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, listed
+from stopover_core.files.findings import Findings, some_of
 from stopover_core.files.numbers import is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
 
@@ -124,8 +124,8 @@ def _complete(
     )
     if unlisted := sorted(set(np.flatnonzero(lacking)) - set(rows["occasion"])):
         findings.problems.append(
-            f"{listed(days['file'].unique())}: {use} needs column '{name}' on "
-            f"{listed(calendar.name(calendar.edges[t]) for t in unlisted)}, for which there is no "
+            f"{some_of(days['file'].unique())}: {use} needs column '{name}' on "
+            f"{some_of(calendar.name(calendar.edges[t]) for t in unlisted)}, for which there is no "
             f"row in season {days['season'].iloc[0]}. Add a row for each, with type 'none' if "
             "there was no fieldwork."
         )

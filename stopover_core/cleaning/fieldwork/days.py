@@ -25,7 +25,7 @@ from stopover_core.cleaning.selecting import label_key, rows_for_group, split_co
 from stopover_core.config.data import DataSettings
 from stopover_core.config.formulas import BUILT_IN, YIELDING
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.files.findings import Findings, listed
+from stopover_core.files.findings import Findings, some_of
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
 
@@ -65,7 +65,7 @@ class Fieldwork:
         )
         if off.all():
             raise StopoverError(
-                f"data.occasions lists no fieldwork in {season_name(member)}, which has records "
+                f"data.occasions lists no fieldwork in {season_phrase(member)}, which has records "
                 f"({member['file']}, row {member['row']}). Add its days, or leave the records out."
             )
         worked = frozenset(days["slot"][~off])
@@ -88,7 +88,7 @@ class Fieldwork:
         )
         return [
             f"With no effort by column '{rows['idle'].iloc[0]}', {outcome}: "
-            f"{listed(map(calendar.name, rows['slot'].unique()), 4)}."
+            f"{some_of(map(calendar.name, rows['slot'].unique()), 4)}."
             for rows, outcome in outcomes
             if len(rows)
         ]
@@ -99,7 +99,7 @@ class Fieldwork:
         """All of a Season but its birds. `notes` is added to."""
         days, scans = self._rows("days", member), self._rows("scans", member)
         types, about_types = occasion_types(
-            evidence, days, calendar, self.needs, season_name(member)
+            evidence, days, calendar, self.needs, season_phrase(member)
         )
         notes += about_types
         covariates = {}
@@ -148,7 +148,7 @@ class Fieldwork:
                 )
 
 
-def season_name(member: pd.Series) -> str:
+def season_phrase(member: pd.Series) -> str:
     group = "" if member["group"] == "all" else f" of {member['group']}"
     return f"season {member['season']}{group}"
 

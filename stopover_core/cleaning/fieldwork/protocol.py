@@ -9,7 +9,7 @@ from stopover_core.array_types import Floats
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.needs import Needs
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, listed
+from stopover_core.files.findings import Findings, some_of
 
 AS_DETECTIONS = "To count all records as plain detections, set data.codes: {%s: capture}."
 
@@ -64,7 +64,7 @@ def occasion_types(
         if unknown := sorted(evidence.sampled - known.slots - counted):
             raise StopoverError(
                 f"{where}: nothing says whether the fieldwork on "
-                f"{listed(map(calendar.name, unknown))} was capture or resighting. "
+                f"{some_of(map(calendar.name, unknown))} was capture or resighting. "
                 "Give the type in data.occasions, or 'none' if there was no fieldwork."
             )
         types[calendar.occasions(sorted(evidence.sampled))] = "resight"

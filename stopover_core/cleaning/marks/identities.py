@@ -10,8 +10,9 @@ from stopover_core.cleaning.marks.misreads import flag_misreads, flag_spellings
 from stopover_core.cleaning.marks.placeholders import flag_placeholders, placeholders_among
 from stopover_core.cleaning.marks.replacements import join_marks
 from stopover_core.config.data import DataSettings
-from stopover_core.files.findings import Findings, counted, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.table import Table, per_value
+from stopover_core.wording import counted
 
 
 def identify_birds(
@@ -38,7 +39,7 @@ def _disown_listed(tables: Sequence[Table], names: Sequence[str], findings: Find
         table.cells = table.cells.assign(key=table.cells["key"].mask(rows, spellings))
         table.disown(rows, "listed in data.not_birds")
     if absent := [name for spelling, name in unwanted.items() if spelling not in met]:
-        findings.remarks.append(f"data.not_birds: no row has {listed(map(quoted, absent))}.")
+        findings.remarks.append(f"data.not_birds: no row has {some_of(map(quoted, absent))}.")
 
 
 def _spelling(text: str) -> str:
@@ -57,8 +58,8 @@ def _disown_placeholders(tables: Sequence[Table], findings: Findings) -> None:
             words = words[table.cells["void"][words.index].isin(["", "no bird identifier"])]
         if len(words):
             findings.remarks.append(
-                f"{table.name}: no bird is named by {listed(map(quoted, sorted(words.unique())))}, "
-                f"in {counted(len(words), 'row')}."
+                f"{table.name}: no bird is named by "
+                f"{some_of(map(quoted, sorted(words.unique())))}, in {counted(len(words), 'row')}."
             )
 
 

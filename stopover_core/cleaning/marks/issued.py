@@ -12,9 +12,10 @@ from stopover_core.config.data import DataSettings
 from stopover_core.errors import StopoverError
 from stopover_core.files.contents import holds_encounter_dates
 from stopover_core.files.dates import is_dated, read_dates, refuse_unreadable
-from stopover_core.files.findings import counted, quoted
+from stopover_core.files.findings import quoted
 from stopover_core.files.numbers import is_missing
 from stopover_core.files.table import Table, per_value
+from stopover_core.wording import counted
 
 NEVER = "the mark was never issued"
 NOT_YET = "the mark was not yet issued"

@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from stopover_core.cleaning.marks.identifiers import bare_mark
-from stopover_core.files.findings import Findings, counted, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.wording import counted
 
 _SERIES = 10
 _TAG_GAP = 32  # electronic tags come in trays of a hundred, and not all of one reach a study
@@ -32,7 +33,7 @@ def flag_spellings(named: pd.DataFrame, findings: Findings) -> None:
     if len(dates):
         findings.remarks.append(
             "A spreadsheet may have turned these identifiers into dates: "
-            f"{listed(map(quoted, dates['bird']))}."
+            f"{some_of(map(quoted, dates['bird']))}."
         )
 
 
@@ -48,7 +49,7 @@ def flag_misreads(named: pd.DataFrame, findings: Findings) -> None:
         near = _neighbours(doubtful, list(spelling))
         single = single[single["key"].isin(near)]
         pairs = [
-            f"{quoted(bird)} is one character from {listed((spelling[k] for k in near[key]), 3)}"
+            f"{quoted(bird)} is one character from {some_of((spelling[k] for k in near[key]), 3)}"
             for bird, key in zip(single["bird"], single["key"], strict=True)
         ]
         findings.log(single, "flagged", [f"possible misread: seen once, and {p}" for p in pairs])

@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from stopover_core.files.findings import Findings, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.headers import header_key
 
 _MARK = "(?:band|ring|flag|tag|mark|id|code|pit|read|bague|anilla|anello|marca)"
@@ -64,7 +64,7 @@ def flag_placeholders(named: pd.DataFrame, settled: bool, findings: Findings) ->
     if len(unread):
         findings.remarks.append(
             "These count as birds; list them under data.not_birds if they stand for unread marks: "
-            f"{listed(map(quoted, sorted(unread['bird'].unique())))}."
+            f"{some_of(map(quoted, sorted(unread['bird'].unique())))}."
         )
     constant = _ever_present(named)
     probable = constant[constant["key"].isin(words)].drop_duplicates("key")
@@ -82,7 +82,7 @@ def flag_placeholders(named: pd.DataFrame, settled: bool, findings: Findings) ->
     if len(constant):
         findings.remarks.append(
             "These are recorded on nearly every day, unlike the other birds; list any placeholder "
-            f"or test tag under data.not_birds: {listed(map(quoted, constant['bird'].unique()))}."
+            f"or test tag under data.not_birds: {some_of(map(quoted, constant['bird'].unique()))}."
         )
 
 

@@ -9,9 +9,10 @@ import pandas as pd
 from stopover_core.cleaning.marks.identifiers import bare_mark, bird_key, unwrapped
 from stopover_core.cleaning.marks.placeholders import placeholders_among
 from stopover_core.files.contents import names_a_mark
-from stopover_core.files.findings import Findings, counted, listed, quoted
+from stopover_core.files.findings import Findings, quoted, some_of
 from stopover_core.files.headers import bare_key
 from stopover_core.files.table import Table, per_value
+from stopover_core.wording import counted
 
 ROLE = "other_mark"
 _MARK = "(?:band|ring|flag|tag|pit|pittag|mark|id|bague|anilla|anello)"
@@ -150,7 +151,7 @@ def question_other_marks(table: Table) -> None:
         if len(told):
             table.findings.remarks.append(
                 f"{table.name}: column {quoted(header)} speaks of a replaced mark in row "
-                f"{listed(told['row'])}. Such a bird counts twice unless a column '{ROLE}' gives "
+                f"{some_of(told['row'])}. Such a bird counts twice unless a column '{ROLE}' gives "
                 "its other mark."
             )
         elif not _RELATIVES.search(bare_key(header)):

@@ -6,9 +6,10 @@ from itertools import accumulate, islice, pairwise, takewhile
 import pandas as pd
 
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, counted, listed
+from stopover_core.files.findings import Findings, some_of
 from stopover_core.files.sources import InputFile
 from stopover_core.files.table import Table
+from stopover_core.wording import counted
 
 # The 2000 code's fields and their widths. The later codes start with the same ones.
 _WIDTHS = {
@@ -107,11 +108,11 @@ def _fields(line: str) -> list[str]:
 def _remark(cells: pd.DataFrame, file: InputFile, findings: Findings) -> None:
     if len(species := sorted(cells["species"].unique())) > 1:
         findings.remarks.append(
-            f"{file.name} holds the EURING species {listed(species)}. They are pooled unless "
+            f"{file.name} holds the EURING species {some_of(species)}. They are pooled unless "
             "data.keep or data.split_by names 'species'."
         )
     if len(changed := cells[cells["metal ring"].isin(["5", "7"])]):
         findings.remarks.append(
-            f"{file.name}: a ring was changed or added in row {listed(changed['row'])}. A bird "
+            f"{file.name}: a ring was changed or added in row {some_of(changed['row'])}. A bird "
             "counts twice if both its rings appear; data.marks can pair them."
         )

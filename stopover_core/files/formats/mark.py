@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, counted
+from stopover_core.files.findings import Findings
 from stopover_core.files.limits import MAX_COLUMNS, require_at_most
 from stopover_core.files.sources import InputFile
+from stopover_core.wording import counted
 
 _RECORD = r"[ \t]*[\d.]{2,}(?:[ \t]+-?[\d.]+)*[ \t]*;?[ \t]*"
 _COMMENT = re.compile(r"/\*.*?(?:\*/|\Z)|//[^\n]*", re.DOTALL)

@@ -13,7 +13,7 @@ from typing import Any
 import pyarrow as pa
 
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import listed, quoted
+from stopover_core.files.findings import quoted, some_of
 from stopover_core.files.limits import MAX_FILE_BYTES, require_at_most
 from stopover_core.files.sources import InputFile
 
@@ -100,7 +100,7 @@ def _only_member(archive: zipfile.ZipFile, file: InputFile) -> str:
     ]
     if len(members) != 1:
         raise StopoverError(
-            f"{file.name} is a zip archive of {listed(map(quoted, members)) or 'nothing'}. "
+            f"{file.name} is a zip archive of {some_of(map(quoted, members)) or 'nothing'}. "
             "Unpack it, and name the tables to read."
         )
     return members[0]

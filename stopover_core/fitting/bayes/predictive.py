@@ -12,7 +12,7 @@ from stopover_core.array_types import Floats
 from stopover_core.fitting.bayes.complete_data import Lives, complete_data_statistics
 from stopover_core.fitting.bayes.posterior import Posterior
 from stopover_core.fitting.counts import OVERDISPERSED_COUNTS
-from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.quantities import natural
 from stopover_core.fitting.stays import draw_latent
@@ -21,13 +21,12 @@ from stopover_core.model.bound import Bound
 from stopover_core.model.density import unrecorded_terms
 from stopover_core.model.desk import Desk
 from stopover_core.model.layout import SIZE_FREE
-from stopover_core.model.records import condition_values, to_records
+from stopover_core.model.records import to_records, with_condition
 from stopover_core.season import Season
 from stopover_core.simulation.simulator import Simulated, simulate
 from stopover_core.wording import listed
 
 _REPLICATES = (400, 1600)  # the second lot, where a warning would rest on one replicate
-_EXTREME_P = 0.005
 _MISFIT = "The model fits poorly"
 _Pairs = dict[str, list[tuple[float, float]]]  # by check, the observed and the replicated
 _IN_WORDS = {
@@ -60,7 +59,7 @@ def predictive_checks(
     for replicates in _REPLICATES:
         _add_replicates(posterior, replicates, rng, pairs, profiles)
         tables = _tables(posterior.bound.season, pairs, profiles)
-        if not 0 < _tails(tables["checks"]).min() < _EXTREME_P:
+        if not 0 < _tails(tables["checks"]).min() < EXTREME_P:
             break
     if not (failed := _failed(tables["checks"])):
         return tables, []
@@ -77,7 +76,7 @@ def _tails(checks: pd.DataFrame) -> pd.Series:
 
 
 def _failed(checks: pd.DataFrame) -> list[str]:
-    return [check for check, tail in _tails(checks).items() if tail < _EXTREME_P]
+    return [check for check, tail in _tails(checks).items() if tail < EXTREME_P]
 
 
 def _add_replicates(
@@ -88,9 +87,7 @@ def _add_replicates(
     profiles: dict[str, list[Floats]],
 ) -> None:
     bound, season = posterior.bound, posterior.bound.season
-    observed_profiles, design = _profiles(season), season
-    if condition := bound.model.condition:  # so that replicates are measured as often
-        design = replace(season, measurements={"condition": condition_values(season, condition)})
+    observed_profiles, design = _profiles(season), with_condition(season, bound.model.condition)
     for draw in posterior.spaced(replicates):
         point, classes = posterior.points[draw], int(posterior.classes[draw])
         size, desk = posterior.scalars["size", 0][draw], bound.at(point, classes)

@@ -10,6 +10,7 @@ from stopover_core.fitting.between_years import report_returns
 from stopover_core.fitting.fit import YEARLY, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.marked_share import Share
+from stopover_core.fitting.sparse_data import AT_BOUND
 from stopover_core.inference.chains import Chain, Progress, in_threads
 from stopover_core.inference.jump.sampler import JumpSampler, count_prior
 from stopover_core.inference.modes import Mode, find_mode
@@ -179,7 +180,7 @@ def _report_bound(fit: Fit, posterior: Posterior) -> None:
     near = float(np.mean(posterior.scalars["size", 0] > most - 0.1 * (most - fewest)))
     if near > _RUNS_TO:
         fit.usable = False
-        fit.warnings.append(f"Size runs to its bound of {most:,.0f}: the data do not limit it.")
+        fit.warnings.append(AT_BOUND.format(most))
     elif near > _LEANS:
         fit.warnings.append(
             f"Size leans on its bound of {most:,.0f} ({near:.1%} of the draws are near it), so its "

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from stopover_core.array_types import Flags, Floats
 from stopover_core.confidence import Z95
 from stopover_core.fitting.fit_tables import Summary
-from stopover_core.inference.optimise import FLAT, Optimum, covariance_of
+from stopover_core.inference.optimise import NO_INFORMATION, Optimum, covariance_of
 
 BOUNDARY = 1e-5  # a probability this close to 0 or 1 is on its boundary
 _STEP = 1e-6
@@ -49,7 +49,7 @@ class Delta:
 
     def unidentified(self, quantity: Floats) -> Flags:
         """Whether the quantity changes along directions in which the likelihood does not."""
-        slide = np.linalg.norm(self.slopes(quantity) @ self.flat, axis=-1) / np.sqrt(FLAT)
+        slide = np.linalg.norm(self.slopes(quantity) @ self.flat, axis=-1) / np.sqrt(NO_INFORMATION)
         return slide > self.se(quantity) + 0.01 * np.maximum(np.abs(quantity[0]), 0.1)
 
     def summary(self, quantity: Floats, scale: Scale = PLAIN) -> Summary:

@@ -15,7 +15,7 @@ from stopover_core.config.models import RETURN_PARTS
 from stopover_core.fitting import fit_tables, quantities
 from stopover_core.fitting.between_years import report_returns
 from stopover_core.fitting.counts import OVERDISPERSED_COUNTS, are_overdispersed
-from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit import POSITIVE, PROBABILITIES, Fit
 from stopover_core.fitting.fit_tables import Summary
 from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.ml import intervals, trouble
@@ -31,6 +31,7 @@ from stopover_core.fitting.ml.delta import (
     on_boundary,
 )
 from stopover_core.fitting.quantities import Key
+from stopover_core.fitting.sparse_data import AT_BOUND
 from stopover_core.fitting.stays import variance_of_seen_days
 from stopover_core.inference.modes import Mode, find_mode, settle
 from stopover_core.inference.optimise import Optimum, information, maximise
@@ -43,8 +44,6 @@ from stopover_core.model.joint import Joint
 from stopover_core.model.labels import BIRD_SD, coefficients, ordered
 from stopover_core.model.layout import BORROWED, HIGH
 
-_PROBABILITIES = ("retention", "detection", "resighting", "class_share", "share", *RETURN_PARTS)
-_POSITIVE = ("condition_rate", "condition_variance", "condition_start_variance", "sd", "count_sd")
 _RESTARTS = 5
 _ANY_RATE = 0.95  # the width of an interval that says nothing
 _NO_RIDGE = 0.25  # twice the curvature that ln Γ(N + 1) alone can give a ridge of sizes
@@ -146,7 +145,7 @@ def _add_losses_on_resighting(mode: Mode) -> None:
 
 
 def _scale_of(quantity: str) -> Scale:
-    return LOGIT if quantity in _PROBABILITIES else LOG if quantity in _POSITIVE else PLAIN
+    return LOGIT if quantity in PROBABILITIES else LOG if quantity in POSITIVE else PLAIN
 
 
 class _Estimation:
@@ -185,7 +184,7 @@ class _Estimation:
         if not fit.converged:
             fit.warnings.append("The fit did not converge.")
         if at_bound:
-            fit.warnings.append(f"Size runs to its bound of {most:,.0f}: the data do not limit it.")
+            fit.warnings.append(AT_BOUND.format(most))
         elif sliding:
             fit.warnings.append("Size is not identified: other sizes fit the data equally well.")
         elif estimates["size", 0].upper >= most:
@@ -243,7 +242,7 @@ class _Estimation:
         bound, delta, survey = self.bound, self.delta, self.survey
         size = delta.summary(self.size)
         if profile:
-            size = intervals.with_limits(size, *intervals.size_limits(self.profiler))
+            size = intervals.with_limits(size, *intervals.bounded_limits(self.profiler, 0))
         else:
             size = Summary(size.estimate, np.nan, np.nan, np.nan)
         result = {("size", 0): size}
@@ -312,7 +311,7 @@ class _Estimation:
                 result[key], lower / penalty.scale, sds[-1] / penalty.scale
             )
         for part, at in bound.bird_sds.items() if self.mode.best.converged else ():
-            limits = self._once(part, partial(intervals.bounded_limits, self.profiler, at, 0.01))
+            limits = self._once(part, partial(intervals.bounded_limits, self.profiler, at))
             result[part, BIRD_SD] = intervals.with_limits(result[part, BIRD_SD], *limits)
         return result
 

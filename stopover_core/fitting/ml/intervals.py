@@ -16,6 +16,7 @@ from stopover_core.model.bound import Bound
 from stopover_core.model.layout import HIGH, LOW, SHIFT
 
 _FARTHEST_LOGIT = 14.0
+_AT_LOWER_BOUND = 0.01  # the distance within which a limit is that bound
 _NEAR_BOUND = 0.99
 
 
@@ -26,15 +27,11 @@ def with_limits(summary: Summary, lower: float, upper: float) -> Summary:
     return Summary(summary.estimate, se, min(lower, summary.estimate), max(upper, summary.estimate))
 
 
-def size_limits(profiler: Profiler) -> tuple[float, float]:
-    return bounded_limits(profiler, 0, nearest=0.01)
-
-
-def bounded_limits(profiler: Profiler, index: int, nearest: float) -> tuple[float, float]:
-    """For a parameter with two bounds. A limit within `nearest` of the lower one is that bound."""
+def bounded_limits(profiler: Profiler, index: int) -> tuple[float, float]:
+    """For a parameter with two bounds, such as size, which has the index 0."""
     low, high, shift = profiler.bound.target.layout.table[index, [LOW, HIGH, SHIFT]]
     direction = np.eye(1, len(profiler.view.optimum.point), index)[0]
-    lowest, highest = logit(nearest / (high - low)) - shift, logit(_NEAR_BOUND) - shift
+    lowest, highest = logit(_AT_LOWER_BOUND / (high - low)) - shift, logit(_NEAR_BOUND) - shift
     lower, upper = profiler.limits(lambda point: (point[index], direction), lowest, highest)
     return (
         low if lower <= lowest else low + (high - low) * expit(lower + shift),

@@ -16,7 +16,7 @@ from stopover_core.kernels.arrays import log_logistic
 from stopover_core.model.layout import HIGH, LOW
 from stopover_core.model.transform import bounded
 
-BIRTH, DEATH, SPLIT, MERGE, SHIFT, TRADE = range(6)
+BIRTH, DEATH, SPLIT, MERGE, SHIFT_WAVE, TRADE = range(6)
 MOVE_NAMES = ("birth", "death", "split", "merge", "shift", "trade")
 
 
@@ -52,7 +52,7 @@ def propose(
             # A removed row's place goes to the last row.
             new[i, column] = old[count - 1 if change < 0 and i == other else i, column]
     kept = other if change < 0 and one == count - 1 else one
-    if move == SHIFT:
+    if move == SHIFT_WAVE:
         column, scale = 1 + int(rng.random() * (width - 1)), math.exp(rng.uniform(-4.5, 0.5))
         new[one, column] += scale * rng.standard_normal()
         ratio = 0.0

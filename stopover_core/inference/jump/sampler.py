@@ -10,7 +10,7 @@ from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, parse_prior
 from stopover_core.inference.chains import Chain, Progress, Ticker, in_threads
-from stopover_core.inference.jump.moves import MOVE_NAMES, SHIFT, Family
+from stopover_core.inference.jump.moves import MOVE_NAMES, SHIFT_WAVE, Family
 from stopover_core.inference.jump.steps import ByClasses, class_steps, hamiltonian_step, wave_steps
 from stopover_core.inference.modes import Mode
 from stopover_core.inference.optimise import curvature_at, maximise
@@ -24,7 +24,7 @@ from stopover_core.seeds import derive_seed
 
 _ACCEPTANCE = 0.7
 _SWEEPS = 2  # per draw kept
-_CLASS_MOVES, _WAVE_MOVES = 10, 200  # per sweep
+_CLASS_TRIES, _WAVE_TRIES = 10, 200  # per sweep
 
 
 def count_prior(model: Model, kind: str) -> Floats:
@@ -200,13 +200,13 @@ class Walker:
                 self.classes,
                 family,
                 self.compensation,
-                _CLASS_MOVES,
+                _CLASS_TRIES,
                 self.tallies["classes"],
                 rng,
             )
         if family := self.families.get("waves"):
             self.point = wave_steps(
-                desks[self.classes - 1], self.point, family, _WAVE_MOVES, self.tallies["waves"], rng
+                desks[self.classes - 1], self.point, family, _WAVE_TRIES, self.tallies["waves"], rng
             )
         return chance
 
@@ -222,6 +222,6 @@ class Walker:
                 f"{kind}: {name}": (int(row[0]), int(row[1]))
                 for name, row in zip(MOVE_NAMES, tally, strict=True)
                 if row[0]
-                and (getattr(self.bound.model, kind) == "auto" or name in MOVE_NAMES[SHIFT:])
+                and (getattr(self.bound.model, kind) == "auto" or name in MOVE_NAMES[SHIFT_WAVE:])
             }
         return Chain(list(self.points), list(self.counts), np.zeros(draws, dtype=bool), moves)

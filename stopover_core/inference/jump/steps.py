@@ -11,7 +11,7 @@ from stopover_core.inference.jump.moves import (
     BIRTH,
     DEATH,
     MERGE,
-    SHIFT,
+    SHIFT_WAVE,
     SPLIT,
     TRADE,
     Family,
@@ -28,7 +28,7 @@ from stopover_core.model.survey import weigh_histories
 from stopover_core.model.transform import bounded, shares
 
 _CLASS_MOVES = (BIRTH, DEATH, SPLIT, MERGE)
-_WAVE_MOVES = (BIRTH, DEATH, SPLIT, MERGE, SPLIT, MERGE, SHIFT, SHIFT, SHIFT, TRADE)
+_WAVE_MOVES = (BIRTH, DEATH, SPLIT, MERGE, SPLIT, MERGE, SHIFT_WAVE, SHIFT_WAVE, SHIFT_WAVE, TRADE)
 
 
 class ByClasses(Bundle):
