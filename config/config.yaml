@@ -22,7 +22,7 @@ models:
   # easily they are seen and in how long they stay. `stopover check` prints it in full.
   pooled: {like: pooled}
 
-  # The others are fitted to each season by itself. What one leaves out is as in `constant`.
+  # The others are fitted to each season by itself. `constant` spells out the defaults.
   # `time` is a level for each occasion, `Time` a trend, and `mixture` a bird's hidden class.
   constant: {entry: ~time, retention: ~1, detection: ~1, method: ml}
   daily_p: {detection: ~time}

@@ -52,7 +52,7 @@ def section(title: str, block: Schema, places: dict[str, str]) -> str:
         default = field.get("default")
         shown = "" if default in (None, []) or isinstance(default, dict) else plain(default)
         shown = "required" if key in block.get("required", ()) else shown
-        meaning = " ".join(field["description"].split())
+        meaning = " ".join(field["description"].split()).replace("|", r"\|")
         lines.append(f"| `{key}` | {kind(field, places)} | {shown} | {meaning} |")
     return "\n".join(lines)
 
