@@ -6,8 +6,8 @@ seed: 1
 models:
   constant: {}
   two_both: {method: bayes, retention: ~mixture, detection: ~mixture, classes: 2, chains: 2}
-  # The paper bounded size at three times the birds seen, which in scenario 5 is about 620.
-  bounded: {method: bayes, like: two_both, chains: 2, priors: {size_max: 620}}
+  # The paper bounded size at three times the birds seen, which in scenario 5 is about 670.
+  bounded: {method: bayes, like: two_both, chains: 2, priors: {size_max: 670}}
   reciprocal: {method: bayes, like: two_both, chains: 2, priors: {size: reciprocal}}
 
 simulations:
