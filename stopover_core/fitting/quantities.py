@@ -151,7 +151,7 @@ def present_on_both(census: Likelihood) -> Floats:
     lasting, both = np.zeros(stay.shape), np.zeros((occasions, occasions))
     for t in reversed(range(occasions)):
         if drifts:
-            lasting[:, t:] = lasting[:, t:] @ tables.walk.moves[rates.drift.interval_kind[t]].T
+            lasting[:, t:] = lasting[:, t:] @ tables.moves.inward[rates.drift.interval_kind[t]]
         lasting[:, t:] *= stay[:, t, None]
         lasting[:, t] = 1
         both[t] = rates.share @ (lasting @ waiting[:, t, :, None])[..., 0]

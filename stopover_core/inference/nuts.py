@@ -27,6 +27,7 @@ from stopover_core.model.joint import Joint
 from stopover_core.seeds import derive_seed
 
 ACCEPTANCES = (0.9, 0.96, 0.99, 0.998)  # a chain that diverges goes on at the next
+_WITH_CONDITION = 0.8  # tried first; it saves a third of those dear gradients, and mixes as well
 _ENOUGH_KEPT = 1000  # draws of a chain
 _SECONDS_BETWEEN_LOOKS = 0.5
 _BETWEEN_COPIES = 1.1  # the growth of a trace; nutpie copies it all to show any of it
@@ -125,7 +126,8 @@ class NutsSampler:
         self.joint, self.launches = prepare(mode)
         self.classes, self.seed, self.draws = mode.classes, seed, mode.joint.model.chain_length
         self.warm_up = min(max(self.draws // 4, 150), 1000)
-        self.levels = [0] * mode.joint.model.chains  # of ACCEPTANCES
+        self.acceptances = (_WITH_CONDITION,) * bool(mode.joint.model.condition) + ACCEPTANCES
+        self.levels = [0] * mode.joint.model.chains  # of those
         self.chains: list[Chain] = []
         self.multiple, self.stride = 0, 1
 
@@ -161,7 +163,7 @@ class NutsSampler:
         """After a divergence, the draws before it are kept, and smaller steps make the rest."""
         points: list[Floats] = []
         while True:
-            can_refine = self.levels[chain] + 1 < len(ACCEPTANCES)
+            can_refine = self.levels[chain] + 1 < len(self.acceptances)
             fresh, diverging = self._draw(chain, draws - len(points), can_refine, ticker)
             if not (can_refine and diverging.any()):
                 return [*points, *fresh], np.append(np.zeros(len(points), dtype=bool), diverging)
@@ -188,7 +190,7 @@ class NutsSampler:
             chains=1,
             cores=1,
             seed=derive_seed(self.seed, "nuts", chain, self.multiple, level),
-            target_accept=ACCEPTANCES[level],
+            target_accept=self.acceptances[level],
             progress_bar=False,
             return_raw_trace=True,
             blocking=False,

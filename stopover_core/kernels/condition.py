@@ -13,14 +13,15 @@ from stopover_core.compiling.bundles import Bundle
 from stopover_core.compiling.decorators import inlined, routine
 from stopover_core.kernels.arrays import TINY, Rates, Records, logistic, over_interval, unrecorded
 from stopover_core.kernels.grid import bell, log_normal, spread
+from stopover_core.kernels.grid_moves import Moves, empty_moves, multiply, tabulate_moves
 
 
 class Walk(Bundle):
     """Tables for one class, and room for one bird at a time. Rows are occasions."""
 
-    moves: Cube  # (J, from, to): between grid points, over each kind of interval
     approaching: Matrix  # (T, K): unrecorded up to and on t, and staying on
     ahead: Matrix  # (T, K): P(missed on t and never recorded after | present on t)
+    prospect: Matrix  # (T, K): P(never recorded after t | staying on from t)
     tail: Matrix  # (T, K): P(never recorded after t | present on t)
     state: Matrix  # (T + 1, K): the bird's condition where unmeasured, given its past
     log_stay: Matrix  # only in a gradient
@@ -28,6 +29,7 @@ class Walk(Bundle):
 
 
 class Tables(Bundle):
+    moves: Moves
     arriving: Matrix  # (T, K): the condition of birds that arrive on t
     waiting: Cube  # (G, T, K): P(present on t at point k, not recorded before t | class)
     stay: Cube  # (C, T, K): P(still there on t + 1); 0 on the last occasion
@@ -38,23 +40,25 @@ class Tables(Bundle):
     known: Floats  # (T,): the bird's measurement, or NaN
     leads: Matrix  # (T, K): the weight with which each point on t − 1 leads to known[t]
     scale: Floats  # (T + 1,): the sum that closed a stretch of unmeasured occasions on t
+    room: Matrix  # (2, K)
 
 
 def empty_tables(rates: Rates) -> Tables:
     occasions, points = len(rates.entry), len(rates.drift.grid)
     by_class = (len(rates.retention), occasions, points)
-    moves = (len(rates.drift.step), points, points)
     return Tables(
+        empty_moves(rates.drift),
         np.zeros((occasions, points)),
         np.zeros((len(rates.share), occasions, points)),
         np.zeros(by_class),
         np.ones(by_class),
         np.zeros(by_class),
-        Walk(np.zeros(moves), *np.zeros((6, occasions + 1, points))),
-        Walk(np.zeros(moves), *np.zeros((6, occasions + 1, points))),
+        Walk(*np.zeros((7, occasions + 1, points))),
+        Walk(*np.zeros((7, occasions + 1, points))),
         np.zeros(occasions),
         np.zeros((occasions, points)),
         np.zeros(occasions + 1),
+        np.zeros((2, points)),
     )
 
 
@@ -67,15 +71,8 @@ def retention_logit(rates: Rates, c: int, t: int, value: float) -> float:
 @routine
 def forward(records: Records, rates: Rates, tables: Tables, exposed: Matrix) -> None:
     classes, occasions = rates.seen.shape
-    grid, step, start, moves = (
-        rates.drift.grid,
-        rates.drift.step,
-        rates.drift.start,
-        tables.walk.moves,
-    )
-    for j in range(len(step)):
-        for k in range(len(grid)):
-            spread(grid, step[j, 0] + step[j, 1] * grid[k], step[j, 2], moves[j], k)
+    grid, start, carried = rates.drift.grid, rates.drift.start, tables.room[0]
+    tabulate_moves(rates.drift, tables.moves)
     for t in range(occasions):
         spread(grid, start[t, 0], start[t, 1], tables.arriving, t)
     for c in range(len(tables.stay)):
@@ -87,10 +84,10 @@ def forward(records: Records, rates: Rates, tables: Tables, exposed: Matrix) -> 
             for k in range(len(grid)):
                 waiting[t, k] += rates.entry[t] * tables.arriving[t, k]
             exposed[g, t], j = waiting[t].sum(), rates.drift.interval_kind[t]
-            for k in range(len(grid) if t < occasions - 1 else 0):
-                carried = waiting[t, k] * unrecorded(records, rates, g, t) * stay[t, k]
-                for to in range(len(grid)):
-                    waiting[t + 1, to] += carried * moves[j, k, to]
+            if t < occasions - 1:
+                for k in range(len(grid)):
+                    carried[k] = waiting[t, k] * unrecorded(records, rates, g, t) * stay[t, k]
+                multiply(tables.moves.inward[j], carried, waiting[t + 1])
 
 
 @inlined
@@ -125,11 +122,9 @@ def prepare_walk(records: Records, rates: Rates, tables: Tables, g: int) -> None
     stay, leave, walk = tables.stay[g // rates.nodes], tables.leave[g // rates.nodes], tables.walk
     for t in range(occasions - 1, -1, -1):
         j, passed = rates.drift.interval_kind[t], unrecorded(records, rates, g, t)
+        multiply(tables.moves.onward[j], walk.ahead[t + 1], walk.prospect[t])
         for k in range(points):
-            onward = 0.0
-            for to in range(points):
-                onward += walk.moves[j, k, to] * walk.ahead[t + 1, to]
-            walk.tail[t, k] = leave[t, k] + stay[t, k] * onward
+            walk.tail[t, k] = leave[t, k] + stay[t, k] * walk.prospect[t, k]
             walk.ahead[t, k] = rates.missed[g, t] * walk.tail[t, k]
             walk.approaching[t, k] = tables.waiting[g, t, k] * passed * stay[t, k]
 
@@ -138,7 +133,7 @@ def prepare_walk(records: Records, rates: Rates, tables: Tables, g: int) -> None
 def walk_bird(records: Records, rates: Rates, tables: Tables, h: int, g: int) -> float:
     """ln W for history h in class g, leaving the bird's forward pass in the tables."""
     c, walk, drift = g // rates.nodes, tables.walk, rates.drift
-    moves, approaching, ahead, tail = walk.moves, walk.approaching, walk.ahead, walk.tail
+    approaching, ahead, tail, carried = walk.approaching, walk.ahead, walk.tail, tables.room[0]
     staying, state, known = tables.stay[c], walk.state, tables.known
     leads, scale = tables.leads, tables.scale
     grid, kinds, step, start = drift.grid, drift.interval_kind, drift.step, drift.start
@@ -177,13 +172,9 @@ def walk_bird(records: Records, rates: Rates, tables: Tables, h: int, g: int) ->
             else:
                 log_window += log_normal(known[t + 1] - mean, step[j, 2])
         elif math.isnan(known[t + 1]):
-            for to in range(points):
-                state[t + 1, to] = 0.0
             for k in range(points):
-                carried = state[t, k] * staying[t, k]
-                if carried > 0:
-                    for to in range(points):
-                        state[t + 1, to] += carried * moves[j, k, to]
+                carried[k] = state[t, k] * staying[t, k]
+            multiply(tables.moves.inward[j], carried, state[t + 1])
         else:
             log_window += _lead_to(grid, step, j, known[t + 1], leads, t + 1)
             total = TINY

@@ -77,7 +77,7 @@ def _draw_window(
             if t == last:
                 onward = 1.0 if records.removed[h] else walk.tail[t, k]
             else:
-                move = tables.leads[t + 1, k] if point < 0 else walk.moves[j, k, point]
+                move = tables.leads[t + 1, k] if point < 0 else tables.moves.onward[j, k, point]
                 onward = tables.stay[c, t, k] * move
             weights[k] = walk.state[t, k] * onward
         point = pick(weights[:-1], rng.random())
@@ -96,7 +96,7 @@ def _draw_head(
     while t > 0:
         j = drift.interval_kind[t - 1]
         for k in range(len(drift.grid)):
-            move = tables.leads[t, k] if point < 0 else walk.moves[j, k, point]
+            move = tables.leads[t, k] if point < 0 else tables.moves.onward[j, k, point]
             weights[k] = walk.approaching[t - 1, k] * move
         if point < 0:
             fresh = math.exp(log_normal(path[t] - drift.start[t, 0], drift.start[t, 1]))
@@ -122,12 +122,12 @@ def _draw_tail(
     rng: np.random.Generator,
 ) -> int:
     """Follow a bird on from its last record to its last occasion, which is returned."""
-    drift, walk = work.rates.drift, work.by_condition.walk
+    drift, walk, moves = work.rates.drift, work.by_condition.walk, work.by_condition.moves.onward
     while t < len(path) - 1:
         logit, j = retention_logit(work.rates, c, t, path[t]), drift.interval_kind[t]
         stay, leave, _ = over_interval(logit, work.records.lengths[t])
         for k in range(len(drift.grid)):
-            move = walk.state[t + 1, k] if point < 0 else walk.moves[j, point, k]
+            move = walk.state[t + 1, k] if point < 0 else moves[j, point, k]
             weights[k] = stay * move * walk.ahead[t + 1, k]
         weights[-1] = leave + TINY
         point = pick(weights, rng.random())

@@ -13,6 +13,7 @@ from stopover_core.kernels.arrays import (
 )
 from stopover_core.kernels.condition import Tables, prepare_walk, retention_logit, walk_bird
 from stopover_core.kernels.grid import log_normal, spread_score
+from stopover_core.kernels.grid_moves import multiply, score_move
 from stopover_core.kernels.weighing import weigh_classes
 
 
@@ -31,7 +32,6 @@ def score(records: Records, rates: Rates, tables: Tables, expected: Expected) ->
 
     for g in range(classes):
         prepare_walk(records, rates, tables, g)
-        d.moves.fill(0.0)
         for table in (d.approaching, d.ahead, d.tail, d.log_stay, d.waiting):
             table.fill(0.0)
         for h in range(len(records.first)):
@@ -49,7 +49,7 @@ def _unwalk_bird(
 ) -> None:
     """Run `walk_bird` backwards, adding `birds` times its gradient."""
     walk, d, drift = tables.walk, tables.slopes, rates.drift
-    moves, approaching, ahead, tail = walk.moves, walk.approaching, walk.ahead, walk.tail
+    moves, approaching, ahead, tail = tables.moves, walk.approaching, walk.ahead, walk.tail
     staying, state, known = tables.stay[c], walk.state, tables.known
     leads, scale, d_state, d_step = tables.leads, tables.scale, d.state, expected.step
     grid, kinds, step, start = drift.grid, drift.interval_kind, drift.step, drift.start
@@ -85,13 +85,13 @@ def _unwalk_bird(
                 d_step[j, 2] += birds * 0.5 * (z * z - 1 / step[j, 2])
             continue
         if math.isnan(known[t + 1]):
+            carried, worth = tables.room[0], d_state[t + 1]
             for k in range(points):
-                carried, onward = state[t, k] * staying[t, k], 0.0
-                if carried > 0:
-                    for to in range(points):
-                        onward += moves[j, k, to] * d_state[t + 1, to]
-                        d.moves[j, k, to] += carried * d_state[t + 1, to]
-                d_state[t, k] = onward * staying[t, k]
+                carried[k] = state[t, k] * staying[t, k]
+            multiply(moves.onward[j], worth, d_state[t])
+            score_move(drift, moves, j, carried, state[t + 1], worth, d_state[t], d_step)
+            for k in range(points):
+                d_state[t, k] *= staying[t, k]
         else:
             weight = birds / scale[t + 1]
             for k in range(points):
@@ -159,33 +159,34 @@ def _score_into(
 def _unwalk_tables(
     records: Records, rates: Rates, tables: Tables, expected: Expected, g: int
 ) -> None:
-    """Carry the gradient back through the tail, the head and the transition matrices."""
+    """Carry the gradient back through the tail and the head."""
     c, walk, d, drift = g // rates.nodes, tables.walk, tables.slopes, rates.drift
-    grid, kinds, step, start = drift.grid, drift.interval_kind, drift.step, drift.start
+    grid, kinds, start, d_step = drift.grid, drift.interval_kind, drift.start, expected.step
     occasions, points = tables.arriving.shape
-    moves, staying, ahead = walk.moves, tables.stay[c], walk.ahead
-    d_moves, d_ahead, d_waiting = d.moves, d.ahead, d.waiting
+    moves, staying, ahead = tables.moves, tables.stay[c], walk.ahead
+    d_ahead, d_prospect, d_waiting = d.ahead, d.prospect, d.waiting
+    arrived, onward = tables.room[0], tables.room[1]
     for t in range(occasions):
         j = kinds[t]
         for k in range(points):
             expected.since[g, t] += d_ahead[t, k] * ahead[t, k]
             d_tail = d.tail[t, k] + d_ahead[t, k] * rates.missed[g, t]
-            if t < occasions - 1:
-                d.log_stay[t, k] += d_tail * (walk.tail[t, k] - 1.0)
-                d_onward = d_tail * staying[t, k]
-                for to in range(points):
-                    d_ahead[t + 1, to] += d_onward * moves[j, k, to]
-                    d_moves[j, k, to] += d_onward * ahead[t + 1, to]
+            d.log_stay[t, k] += d_tail * (walk.tail[t, k] - 1.0)
+            d_prospect[t, k] = d_tail * staying[t, k]
+        multiply(moves.inward[j], d_prospect[t], arrived)
+        score_move(drift, moves, j, d_prospect[t], arrived, ahead[t + 1], walk.prospect[t], d_step)
+        for k in range(points):
+            d_ahead[t + 1, k] += arrived[k]
 
     arriving, d_arriving = tables.arriving, d.state
     for t in range(occasions - 1, -1, -1):
         j, passed = kinds[t], unrecorded(records, rates, g, t)
+        multiply(moves.inward[j], walk.approaching[t], arrived)
+        multiply(moves.onward[j], d_waiting[t + 1], onward)
+        score_move(drift, moves, j, walk.approaching[t], arrived, d_waiting[t + 1], onward, d_step)
         d_intercept = d_slope = 0.0
         for k in range(points):
-            carried, d_carried = walk.approaching[t, k], d.approaching[t, k]
-            for to in range(points):
-                d_carried += moves[j, k, to] * d_waiting[t + 1, to]
-                d_moves[j, k, to] += carried * d_waiting[t + 1, to]
+            carried, d_carried = walk.approaching[t, k], d.approaching[t, k] + onward[k]
             expected.before[g, t] += d_carried * carried
             d_logit = (d.log_stay[t, k] + d_carried * carried) * tables.fade[c, t, k]
             d_intercept += d_logit
@@ -197,8 +198,3 @@ def _unwalk_tables(
         d_mean, d_variance = spread_score(grid, start[t, 0], start[t, 1], arriving, d_arriving, t)
         expected.start[t, 0] += d_mean
         expected.start[t, 1] += d_variance
-
-    for j in range(len(step)):
-        matrix, d_matrix = moves[j], d_moves[j]
-        for k in range(points):
-            _score_from(grid, step, j, grid[k], matrix, d_matrix, k, expected.step)

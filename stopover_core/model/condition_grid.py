@@ -37,4 +37,5 @@ def _moves(records: Records) -> tuple[Floats, Floats]:
 
 def even_grid(low: float, high: float, step_sd: float) -> Floats:
     points = math.ceil((high - low) / (_CHOSEN * step_sd)) + 1
+    points += -points % 4  # the kernel sums four at a time, and any left over slowly
     return np.linspace(low, high, min(max(points, 12), MAX_POINTS))
