@@ -27,7 +27,9 @@ from stopover_core.model.joint import Joint
 from stopover_core.seeds import derive_seed
 
 ACCEPTANCES = (0.9, 0.96, 0.99, 0.998)  # a chain that diverges goes on at the next
-_WITH_CONDITION = 0.8  # tried first; it saves a third of those dear gradients, and mixes as well
+# Joint fits and those with condition try longer steps first, which saves a third of their dear
+# gradients. A lone season's mixture would diverge, and lose more than that in warming up again.
+_BOLD = 0.8
 _ENOUGH_KEPT = 1000  # draws of a chain
 _SECONDS_BETWEEN_LOOKS = 0.5
 _BETWEEN_COPIES = 1.1  # the growth of a trace; nutpie copies it all to show any of it
@@ -126,7 +128,8 @@ class NutsSampler:
         self.joint, self.launches = prepare(mode)
         self.classes, self.seed, self.draws = mode.classes, seed, mode.joint.model.chain_length
         self.warm_up = min(max(self.draws // 4, 150), 1000)
-        self.acceptances = (_WITH_CONDITION,) * bool(mode.joint.model.condition) + ACCEPTANCES
+        is_dear = bool(mode.joint.model.condition) or not mode.joint.is_alone
+        self.acceptances = (_BOLD,) * is_dear + ACCEPTANCES
         self.levels = [0] * mode.joint.model.chains  # of those
         self.chains: list[Chain] = []
         self.multiple, self.stride = 0, 1
