@@ -42,8 +42,7 @@ def respread(
         marginal = 0.5 * (pull**2 / precision - np.log(precision * prior)).sum(axis=1)
         if joint.model.method == "bayes":
             marginal += _sd_prior(joint, penalty)
-        if not penalty.is_spline:
-            marginal = _own_hump(marginal, int(np.abs(LOG_SDS - math.log(sd)).argmin()))
+        marginal = _own_hump(marginal, int(np.abs(LOG_SDS - math.log(sd)).argmin()))
         marginals[penalty.key], best = marginal, int(marginal.argmax())
         gain = marginal[best] - np.interp(math.log(sd), LOG_SDS, marginal)
         is_near = abs(LOG_SDS[best] - math.log(sd)) < _NEAR * (joint.model.method == "bayes")

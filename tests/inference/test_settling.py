@@ -49,3 +49,18 @@ def test_an_ml_fit_whose_sd_is_still_moving_says_so(monkeypatch):
     hurried = fit_model(season, model)
     assert not hurried.usable
     assert "did not settle" in " ".join(hurried.warnings)
+
+
+def test_the_sd_of_a_spline_settles_on_sparse_data():
+    model = Model(entry="~first + s(Date, knots=6)")
+    for seed in range(20):
+        season = simulated_season(
+            seed,
+            occasions=75,
+            size=1000,
+            waves=[{"mean": 34, "sd": 15}],
+            retention=0.82,
+            detection=0.03,
+        )
+        joint = bind_together([season], model)
+        assert find_mode(joint, 1, 0, np.random.default_rng(seed)).is_settled
