@@ -71,6 +71,6 @@ def test_the_digest_sees_every_field(full):
         return {name for name, digest in digests.items() if digest != season_digest(season, model)}
 
     assert noticed(None) == set(changes)
-    assert noticed(Model(**MODEL, blank_days="infer")) == set(changes) - {"notes"}
+    assert noticed(Model(**MODEL, method="bayes", blank_days="infer")) == set(changes) - {"notes"}
     unused = {"notes", "all_records", "covariates", "measurements"}
     assert noticed(Model()) == set(changes) - unused
