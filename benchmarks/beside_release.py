@@ -84,7 +84,7 @@ if __name__ == "__main__":
         archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", RELEASE])
         subprocess.run(["tar", "-x", "-C", old.source], input=archive, check=True)
         for case in (CASES[name] for name in sys.argv[1:] or CASES):
-            before, after = (list(case(version, old.source / "examples")) for version in (old, new))
+            before, after = (case(version, old.source / "examples") for version in (old, new))
             for then, now in zip(before, after, strict=True):
                 target = min(now.share * then.value, now.most)
                 print(
