@@ -28,7 +28,7 @@ def timed(name: str, seasons: list[Season], target: int) -> tuple[list[Fit], boo
     fits = fit_together(seasons, POOLED, like=POOLED, threads=2)
     seconds, fit = time.perf_counter() - started, fits[0]
     print(
-        f"{name}: {seconds:.0f} s on 2 cores (target {target}), {peak_mb():.0f} MB, "
+        f"{name}: {seconds:.0f} s on 2 cores (target {target}), "
         f"R-hat {fit.rhat:.3f}, least ESS {fit.ess:.0f}",
         flush=True,
     )
@@ -95,15 +95,17 @@ def numpyro_inputs(seasons: list[Season]) -> dict[str, np.ndarray]:
 
 if __name__ == "__main__":
     warm_up([MODEL])
+    captures = shared_file("data/blackpoll-novascotia/captures.csv")
+    blackpolls = read_data(captures, keep={"location": "ABO-BP"}).seasons
+    met = timed("blackpolls", blackpolls, BLACKPOLL_SECONDS)[1]  # first, so the peak is its own
+    print(f"{peak_mb():.0f} MB (target {BLACKPOLL_MB})", flush=True)
+    met &= peak_mb() <= BLACKPOLL_MB
+
     study = load_study(CHECKOUT)
     example = clean(study.data, study.season, {}, CHECKOUT).seasons
-    fits, met = timed("the example", example, EXAMPLE_SECONDS)
+    fits, is_quick = timed("the example", example, EXAMPLE_SECONDS)
     sizes = np.dstack([fit.draws["size"].to_numpy().reshape(MODEL.chains, -1) for fit in fits])
     ours = rate("Stopover", sizes, sum(fit.cpu_seconds for fit in fits))
     ratio = ours / numpyro_rate("numpyro_pooled.py", **numpyro_inputs(example))
     print(f"{ratio:.1f} times NumPyro (target {OVER_NUMPYRO})", flush=True)
-
-    captures = shared_file("data/blackpoll-novascotia/captures.csv")
-    blackpolls = read_data(captures, keep={"location": "ABO-BP"}).seasons
-    met &= timed("blackpolls", blackpolls, BLACKPOLL_SECONDS)[1]
-    sys.exit(not (met and ratio >= OVER_NUMPYRO and peak_mb() <= BLACKPOLL_MB))
+    sys.exit(not (met and is_quick and ratio >= OVER_NUMPYRO))

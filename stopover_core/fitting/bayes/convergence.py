@@ -1,6 +1,7 @@
 """Whether the chains can be trusted, by ArviZ's rank-normalised R-hat and ESS."""
 
 from collections.abc import Iterator
+from hashlib import sha256
 
 import numpy as np
 import pandas as pd
@@ -37,8 +38,8 @@ def variables(posterior: Posterior) -> dict[str, Floats]:
             f"wave_{variable_name(key)}": draws for key, draws in posterior.wave_quantities.items()
         }
     named |= {f"{part}.{term}": draws for (part, term), draws in posterior.coefficients.items()}
-    if ("entry", 0) in posterior.daily:
-        named |= {f"entry[{t + 1}]": draws for t, draws in enumerate(posterior.daily["entry", 0].T)}
+    if posterior.entry is not None:
+        named |= {f"entry[{t + 1}]": draws for t, draws in enumerate(posterior.entry.T)}
     return named
 
 
@@ -49,7 +50,7 @@ def diagnose(posteriors: list[Posterior]) -> list[pd.DataFrame]:
     for posterior in posteriors:
         rows = []
         for name, draws in _judged(posterior):
-            if (key := draws.tobytes()) not in known:
+            if (key := sha256(draws.tobytes()).digest()) not in known:
                 known[key] = _measure(draws.reshape(posterior.chains, -1))
             rows.append((name, *known[key]))
         tables.append(table("diagnostics", rows))

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.array_types import Floats, Integers
+from stopover_core.array_types import Flags, Floats, Integers
 from stopover_core.fitting import quantities
+from stopover_core.fitting.fit_tables import Summary
 from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.quantities import CurveKey, Key
 from stopover_core.fitting.stays import draw_sizes, draw_tallies
@@ -27,16 +28,17 @@ class Posterior:
     classes: Integers
     waves: Integers
     scalars: dict[Key, Floats] = field(default_factory=dict)
-    daily: dict[Key, Floats] = field(default_factory=dict)
+    entry: Floats | None = None
     coefficients: dict[tuple[str, str], Floats] = field(default_factory=dict)
     wave_quantities: dict[Key, Floats] = field(default_factory=dict)
-    curves: dict[CurveKey, Floats] = field(default_factory=dict)
-    curve_x: dict[CurveKey, Floats] = field(default_factory=dict)
-    stays: dict[float, Floats] = field(default_factory=dict)  # by days, the share that stayed so
     yearly: Floats = field(default_factory=lambda: np.zeros(0))  # see Survey; of a joint fit
     timing: Floats = field(default_factory=lambda: np.zeros(0))  # see Tallies
     # By the number of classes, (G, H): class membership summed over those draws.
     membership: dict[int, Floats] = field(default_factory=dict)
+    # Summaries alone, as the draws of many long seasons would fill the memory.
+    daily: dict[Key, Summary] = field(default_factory=dict)
+    curves: dict[CurveKey, tuple[Floats, Summary]] = field(default_factory=dict)  # x and height
+    stays: dict[float, Summary] = field(default_factory=dict)  # by days, the share that stayed so
 
     def alike(self, draws: Integers) -> Iterator[tuple[Integers, Floats, int]]:
         """The draws in sets with the same numbers of classes and waves, with points and classes."""
@@ -56,6 +58,33 @@ class Posterior:
             into[key][draws] = value
 
 
+@dataclass
+class _Series:
+    """The draws behind a posterior's summaries."""
+
+    daily: dict[Key, Floats] = field(default_factory=dict)
+    curves: dict[CurveKey, Floats] = field(default_factory=dict)
+    curve_x: dict[CurveKey, Floats] = field(default_factory=dict)
+    stays: dict[float, Floats] = field(default_factory=dict)
+
+
+def summarise(draws: Floats) -> Summary:
+    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
+    return Summary(draws.mean(axis=0), draws.std(axis=0, ddof=1), lower, upper, median)
+
+
+def summarise_each(
+    draws: dict[Any, Floats], chosen: Flags | slice = slice(None)
+) -> dict[Any, Summary]:
+    """Of the quantities that exist in all the chosen draws."""
+    whole = {key: values[chosen] for key, values in draws.items()}
+    return {
+        key: summarise(values)
+        for key, values in whole.items()
+        if np.isfinite(values).all(axis=0).any()
+    }
+
+
 def derive(
     bound: Bound,
     points: list[Floats],
@@ -68,12 +97,12 @@ def derive(
     classes = np.concatenate([chain.classes for chain in chains])
     layout, sizes = bound.target.layout, np.array(list(map(len, points)))
     waves = (sizes - layout.shared - classes * layout.class_block) // WAVE_BLOCK
-    posterior = Posterior(bound, len(chains), points, classes, waves)
+    posterior, series = Posterior(bound, len(chains), points, classes, waves), _Series()
     posterior.timing = np.zeros((2, len(bound.target.data.records.first), bound.season.occasions))
     for draws, own, count in posterior.alike(np.arange(len(points))):
-        _derive_alike(posterior, draws, ordered(bound, own, count), count, rng)
+        _derive_alike(posterior, series, draws, ordered(bound, own, count), count, rng)
 
-    scalars, daily = posterior.scalars, posterior.daily
+    scalars, daily = posterior.scalars, series.daily
     if share:
         shares = share.draw(len(points), share_rng)
         scalars["total_size", 0] = (daily["arrivals", 0] / shares).sum(axis=1)
@@ -81,11 +110,21 @@ def derive(
         daily["total_present", 0] = daily["present", 0] / shares
     if bound.model.closed:
         del daily["arrivals", 0]
+    posterior.entry, posterior.daily = daily.get(("entry", 0)), summarise_each(daily)
+    posterior.curves = {
+        key: (series.curve_x[key], height) for key, height in summarise_each(series.curves).items()
+    }
+    posterior.stays = {days: summarise(s) for days, s in series.stays.items() if s.any()}
     return posterior
 
 
 def _derive_alike(
-    posterior: Posterior, draws: Integers, points: Floats, classes: int, rng: np.random.Generator
+    posterior: Posterior,
+    series: _Series,
+    draws: Integers,
+    points: Floats,
+    classes: int,
+    rng: np.random.Generator,
 ) -> None:
     bound, season = posterior.bound, posterior.bound.season
     for draw, point in zip(draws.tolist(), points, strict=True):
@@ -118,12 +157,12 @@ def _derive_alike(
             scalars["stay", g + 1] = np.where(members[:, g] > 0, realised, expected)
             scalars["stay_observed", g + 1] = survey.observed_stay[:, g]
         shares = (tallies.spans / size[:, None]).T
-        posterior.put(posterior.stays, draws, {k * tallies.unit: s for k, s in enumerate(shares)})
+        posterior.put(series.stays, draws, {k * tallies.unit: s for k, s in enumerate(shares)})
     posterior.put(posterior.scalars, draws, scalars)
     counted = {("present", 0): present.sum(axis=1), ("arrivals", 0): arrivals.sum(axis=1)}
-    posterior.put(posterior.daily, draws, quantities.daily_rates(bound, survey) | counted)
+    posterior.put(series.daily, draws, quantities.daily_rates(bound, survey) | counted)
     posterior.put(posterior.coefficients, draws, coefficients(bound, survey.values, classes))
     posterior.put(posterior.wave_quantities, draws, quantities.wave_quantities(bound, survey))
     curves = quantities.curves(bound, survey)
-    posterior.put(posterior.curves, draws, {key: height for key, (_, height) in curves.items()})
-    posterior.curve_x = {key: x for key, (x, _) in curves.items()}
+    posterior.put(series.curves, draws, {key: height for key, (_, height) in curves.items()})
+    series.curve_x = {key: x for key, (x, _) in curves.items()}

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logsumexp
 
-from stopover_core.array_types import Flags, Floats
+from stopover_core.array_types import Floats
 from stopover_core.fitting import fit_tables
 from stopover_core.fitting.bayes.convergence import variable_name
-from stopover_core.fitting.bayes.posterior import Posterior
-from stopover_core.fitting.fit_tables import Summary, dates_of, table
+from stopover_core.fitting.bayes.posterior import Posterior, summarise, summarise_each
+from stopover_core.fitting.fit_tables import dates_of, table
 from stopover_core.fitting.quantities import natural
 from stopover_core.fitting.stays import draw_latent
 from stopover_core.inference.jump.sampler import count_prior
@@ -22,26 +22,11 @@ _WELL_SUPPORTED = 0.05
 _CONTOUR_DRAWS, _LOO_DRAWS, _OVERLAP_DRAWS, _CENTRE_DRAWS = 500, 1000, 400, 100
 
 
-def summarise(draws: Floats) -> Summary:
-    lower, median, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=0)
-    return Summary(draws.mean(axis=0), draws.std(axis=0, ddof=1), lower, upper, median)
-
-
-def _summaries(draws: dict[Any, Floats], chosen: Flags | slice = slice(None)) -> dict[Any, Summary]:
-    """Of the quantities that exist in all the chosen draws."""
-    whole = {key: values[chosen] for key, values in draws.items()}
-    return {
-        key: summarise(values)
-        for key, values in whole.items()
-        if np.isfinite(values).all(axis=0).any()
-    }
-
-
 def estimates_table(posterior: Posterior, diagnostics: pd.DataFrame) -> pd.DataFrame:
     ess = dict(zip(diagnostics["variable"], diagnostics["ess_bulk"], strict=True))
     summaries = {
         key: summary._replace(ess=ess.get(variable_name(key), math.nan))
-        for key, summary in _summaries(posterior.scalars).items()
+        for key, summary in summarise_each(posterior.scalars).items()
         if not (key[1] and posterior.bound.model.classes == "auto")
     }
     return table("estimates", fit_tables.estimate_rows(summaries))
@@ -77,18 +62,11 @@ def central_parameters(posterior: Posterior) -> Parameters:
 
 def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     bound, season = posterior.bound, posterior.bound.season
-    curves = {
-        key: (posterior.curve_x[key], summary)
-        for key, summary in _summaries(posterior.curves).items()
-    }
     tables = {
-        "daily": fit_tables.daily_table(season, _summaries(posterior.daily)),
-        "coefficients": fit_tables.coefficient_table(_summaries(posterior.coefficients)),
-        "curves": fit_tables.curve_table(curves),
-        "stays": table(
-            "stays",
-            ((days, *summarise(s).interval) for days, s in posterior.stays.items() if s.any()),
-        ),
+        "daily": fit_tables.daily_table(season, posterior.daily),
+        "coefficients": fit_tables.coefficient_table(summarise_each(posterior.coefficients)),
+        "curves": fit_tables.curve_table(posterior.curves),
+        "stays": table("stays", ((days, *s.interval) for days, s in posterior.stays.items())),
         "birds": _bird_table(posterior),
         "class_draws": _class_draws(posterior),
         **_count_tables(posterior),
@@ -114,12 +92,12 @@ def _count_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
         shown = np.flatnonzero((prior > 1e-4) | (probability > 0))
         components += [(kind, count, probability[count], prior[count]) for count in shown]
         for count in _supported(counts):
-            summaries = _summaries(posterior.scalars, counts == count)
+            summaries = summarise_each(posterior.scalars, counts == count)
             if kind == "waves" and model.classes == "auto":
                 summaries = {key: summary for key, summary in summaries.items() if not key[1]}
             given += [(kind, count, *row[:-1]) for row in fit_tables.estimate_rows(summaries)]
     for count in _supported(posterior.waves) if model.waves else []:
-        summaries = _summaries(posterior.wave_quantities, posterior.waves == count)
+        summaries = summarise_each(posterior.wave_quantities, posterior.waves == count)
         waves += fit_tables.wave_rows(posterior.bound.season, summaries)
     return {
         "components": table("components", components),
