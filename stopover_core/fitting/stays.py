@@ -10,10 +10,12 @@ from stopover_core.compiling.decorators import compiled, routine
 from stopover_core.kernels.arrays import CONDITION
 from stopover_core.kernels.condition_latent import draw_birds_with_condition
 from stopover_core.kernels.latent import Birds, draw_birds, empty_birds
+from stopover_core.kernels.likelihood import weigh
 from stopover_core.model.bound import Bound
+from stopover_core.model.density import look_ahead
 from stopover_core.model.desk import Desk
 from stopover_core.model.layout import SIZE_FLAT, SIZE_FREE
-from stopover_core.model.survey import Survey, evaluate
+from stopover_core.model.survey import Survey
 
 _LARGEST_TABLE = 1_000_000
 _COPIED_BIRDS = 4000
@@ -98,7 +100,9 @@ def _draw_each(
     rng: np.random.Generator,
 ) -> None:
     for i in range(len(points)):
-        evaluate(desk, points[i])
+        look_ahead(desk, points[i])
+        if len(desk.members) > 1:
+            weigh(desk.work)
         _draw_once(desk, birds, unseen[i], rng)
         _tally(desk.data.records.frequency, birds, edges, tallies, i)
 

@@ -132,34 +132,30 @@ class NutsSampler:
         self.acceptances = (_BOLD,) * is_dear + ACCEPTANCES
         self.levels = [0] * mode.joint.model.chains  # of those
         self.chains: list[Chain] = []
-        self.multiple, self.stride = 0, 1
+        self.length = 0  # of each chain, before thinning
 
     def sample(
-        self, joint: Joint, multiple: int, threads: int, progress: Progress | None
+        self, joint: Joint, length: int, threads: int, progress: Progress | None
     ) -> list[Chain]:
-        """Extend each chain to `multiple` times the model's draws."""
+        """Extend each chain to `length` draws."""
         if joint is not self.joint:
-            self.joint, self.chains, self.multiple, self.stride = joint, [], 0, 1
-        lacking = (multiple - self.multiple) * self.draws
+            self.joint, self.chains, self.length = joint, [], 0
+        lacking, room = length - self.length, min(length, max(self.draws, _ENOUGH_KEPT))
         ticker = Ticker(len(self.levels) * (self.warm_up + lacking), progress)
         import_nutpie()  # once, and not by several threads at a time
-
-        stride = self.stride
-        while multiple * self.draws >= 2 * stride * max(self.draws, _ENOUGH_KEPT):
-            stride *= 2
 
         def extend(chain: int) -> Chain:
             points, diverging = self._run(chain, lacking, ticker)
             old = self.chains[chain] if self.chains else Chain([], [], np.zeros(0, dtype=bool))
-            earlier = self.stride * np.arange(len(old.points))
-            places = np.append(earlier, self.multiple * self.draws + np.arange(lacking)) // stride
+            earlier = np.arange(len(old.points)) * self.length * room // max(len(old.points), 1)
+            places = np.append(earlier, np.arange(self.length, length) * room) // length
             kept, pool = np.unique(places, return_index=True)[1], [*old.points, *points]
             # A kept draw stands for those dropped after it, so that no divergence is lost.
             diverged = np.bincount(places, np.append(old.diverging, diverging)) > 0
             return Chain([pool[i].copy() for i in kept], [self.classes] * len(kept), diverged)
 
         self.chains = in_threads(extend, len(self.levels), threads)
-        self.multiple, self.stride = multiple, stride
+        self.length = length
         return self.chains
 
     def _run(self, chain: int, draws: int, ticker: Ticker) -> tuple[list[Floats], Flags]:
@@ -192,7 +188,7 @@ class NutsSampler:
             tune=self.warm_up,
             chains=1,
             cores=1,
-            seed=derive_seed(self.seed, "nuts", chain, self.multiple, level),
+            seed=derive_seed(self.seed, "nuts", chain, self.length, level),
             target_accept=self.acceptances[level],
             progress_bar=False,
             return_raw_trace=True,

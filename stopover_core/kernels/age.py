@@ -16,9 +16,9 @@ from stopover_core.kernels.arrays import (
     Rates,
     Records,
     Room,
-    logistic,
     unrecorded,
 )
+from stopover_core.kernels.special import quick_logistic
 from stopover_core.kernels.weighing import weigh_classes
 
 
@@ -101,7 +101,7 @@ def _tabulate_stays(rates: Rates, tables: Tables, c: int) -> None:
 
 
 @routine
-def score(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
+def weigh(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
     cells, window, membership = tables.cells, tables.window, expected.membership
     for g in range(len(membership)):
         for h in range(len(cells)):
@@ -109,6 +109,10 @@ def score(records: Records, rates: Rates, tables: Tables, expected: Expected) ->
     expected.log_weight.fill(0.0)
     weigh_classes(records, rates, expected)
 
+
+@routine
+def score(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
+    cells, window, membership = tables.cells, tables.window, expected.membership
     for c in range(len(tables.leaving)):
         tables.d_leaving.fill(0.0)
         for g in range(c * rates.nodes, (c + 1) * rates.nodes):
@@ -169,7 +173,7 @@ def mean_retention(rates: Rates, tables: Tables, result: Matrix) -> None:
     for g in range(len(result)):
         c = g // rates.nodes
         for case in range(len(daily) if g % rates.nodes == 0 else 0):
-            daily[case] = logistic(rates.retention[c, case])[0]
+            daily[case] = quick_logistic(rates.retention[c, case])[0]
         for t in range(len(spared)):
             staying, birds, spared[t] = 0.0, TINY, rates.entry[t]
             for b in range(t + 1):

@@ -11,9 +11,18 @@ import numpy as np
 from stopover_core.array_types import Cube, Floats, Matrix
 from stopover_core.compiling.bundles import Bundle
 from stopover_core.compiling.decorators import inlined, routine
-from stopover_core.kernels.arrays import TINY, Rates, Records, logistic, over_interval, unrecorded
+from stopover_core.kernels.arrays import (
+    TINY,
+    Expected,
+    Rates,
+    Records,
+    logistic,
+    over_interval,
+    unrecorded,
+)
 from stopover_core.kernels.grid import bell, log_normal, spread
 from stopover_core.kernels.grid_moves import Moves, empty_moves, multiply, tabulate_moves
+from stopover_core.kernels.weighing import weigh_classes
 
 
 class Walk(Bundle):
@@ -87,7 +96,7 @@ def forward(records: Records, rates: Rates, tables: Tables, exposed: Matrix) -> 
             if t < occasions - 1:
                 for k in range(len(grid)):
                     carried[k] = waiting[t, k] * unrecorded(records, rates, g, t) * stay[t, k]
-                multiply(tables.moves.inward[j], carried, waiting[t + 1])
+                multiply(carried, tables.moves.onward[j], waiting[t + 1])
 
 
 @inlined
@@ -117,12 +126,22 @@ def mean_retention(rates: Rates, tables: Tables, result: Matrix) -> None:
 
 
 @routine
+def weigh(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
+    for g in range(len(rates.share)):
+        prepare_walk(records, rates, tables, g)
+        for h in range(len(records.first)):
+            expected.log_weight[g, h] = walk_bird(records, rates, tables, h, g)
+    expected.membership.fill(1.0)
+    weigh_classes(records, rates, expected)
+
+
+@routine
 def prepare_walk(records: Records, rates: Rates, tables: Tables, g: int) -> None:
     occasions, points = tables.arriving.shape
     stay, leave, walk = tables.stay[g // rates.nodes], tables.leave[g // rates.nodes], tables.walk
     for t in range(occasions - 1, -1, -1):
         j, passed = rates.drift.interval_kind[t], unrecorded(records, rates, g, t)
-        multiply(tables.moves.onward[j], walk.ahead[t + 1], walk.prospect[t])
+        multiply(walk.ahead[t + 1], tables.moves.inward[j], walk.prospect[t])
         for k in range(points):
             walk.tail[t, k] = leave[t, k] + stay[t, k] * walk.prospect[t, k]
             walk.ahead[t, k] = rates.missed[g, t] * walk.tail[t, k]
@@ -174,7 +193,7 @@ def walk_bird(records: Records, rates: Rates, tables: Tables, h: int, g: int) ->
         elif math.isnan(known[t + 1]):
             for k in range(points):
                 carried[k] = state[t, k] * staying[t, k]
-            multiply(tables.moves.inward[j], carried, state[t + 1])
+            multiply(carried, tables.moves.onward[j], state[t + 1])
         else:
             log_window += _lead_to(grid, step, j, known[t + 1], leads, t + 1)
             total = TINY

@@ -17,7 +17,7 @@ from stopover_core.kernels.likelihood import Likelihood
 def draw_birds_with_condition(
     work: Likelihood, birds: Birds, unseen: int, rng: np.random.Generator
 ) -> None:
-    """After `score`."""
+    """After `weigh`; with one class, `forward` is enough."""
     records, rates, tables, paths = work.records, work.rates, work.by_condition, birds.condition
     classes, occasions, points = tables.waiting.shape
     for g in range(classes):

@@ -19,17 +19,10 @@ from stopover_core.kernels.weighing import weigh_classes
 
 @routine
 def score(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
+    """After `weigh`; but a lone class is weighed here, in the same walk."""
     classes, d = len(rates.share), tables.slopes
     expected.step.fill(0.0)
     expected.start.fill(0.0)
-    expected.membership.fill(1.0)
-    if classes > 1:
-        for g in range(classes):
-            prepare_walk(records, rates, tables, g)
-            for h in range(len(records.first)):
-                expected.log_weight[g, h] = walk_bird(records, rates, tables, h, g)
-        weigh_classes(records, rates, expected)
-
     for g in range(classes):
         prepare_walk(records, rates, tables, g)
         for table in (d.approaching, d.ahead, d.tail, d.log_stay, d.waiting):
@@ -40,6 +33,8 @@ def score(records: Records, rates: Rates, tables: Tables, expected: Expected) ->
             _unwalk_bird(records, rates, tables, expected, h, g // rates.nodes, birds)
         _unwalk_tables(records, rates, tables, expected, g)
     if classes == 1:
+        expected.log_factor.fill(0.0)
+        expected.membership.fill(1.0)
         weigh_classes(records, rates, expected)
 
 
@@ -88,7 +83,7 @@ def _unwalk_bird(
             carried, worth = tables.room[0], d_state[t + 1]
             for k in range(points):
                 carried[k] = state[t, k] * staying[t, k]
-            multiply(moves.onward[j], worth, d_state[t])
+            multiply(worth, moves.inward[j], d_state[t])
             score_move(drift, moves, j, carried, state[t + 1], worth, d_state[t], d_step)
             for k in range(points):
                 d_state[t, k] *= staying[t, k]
@@ -173,7 +168,7 @@ def _unwalk_tables(
             d_tail = d.tail[t, k] + d_ahead[t, k] * rates.missed[g, t]
             d.log_stay[t, k] += d_tail * (walk.tail[t, k] - 1.0)
             d_prospect[t, k] = d_tail * staying[t, k]
-        multiply(moves.inward[j], d_prospect[t], arrived)
+        multiply(d_prospect[t], moves.onward[j], arrived)
         score_move(drift, moves, j, d_prospect[t], arrived, ahead[t + 1], walk.prospect[t], d_step)
         for k in range(points):
             d_ahead[t + 1, k] += arrived[k]
@@ -181,8 +176,8 @@ def _unwalk_tables(
     arriving, d_arriving = tables.arriving, d.state
     for t in range(occasions - 1, -1, -1):
         j, passed = kinds[t], unrecorded(records, rates, g, t)
-        multiply(moves.inward[j], walk.approaching[t], arrived)
-        multiply(moves.onward[j], d_waiting[t + 1], onward)
+        multiply(walk.approaching[t], moves.onward[j], arrived)
+        multiply(d_waiting[t + 1], moves.inward[j], onward)
         score_move(drift, moves, j, walk.approaching[t], arrived, d_waiting[t + 1], onward, d_step)
         d_intercept = d_slope = 0.0
         for k in range(points):

@@ -92,7 +92,7 @@ def scatter_unseen(number: int, birds: Birds, rng: np.random.Generator) -> None:
 
 @routine
 def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Generator) -> None:
-    """For the Markov and age kernels, after `score`."""
+    """For the Markov and age kernels, after `weigh`; with one class, `forward` is enough."""
     records, rates, tables = work.records, work.rates, birds.by_age
     if rates.kernel == MARKOV:
         age.forward(records, rates, tables, work.expected.exposed)

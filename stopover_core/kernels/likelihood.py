@@ -16,6 +16,7 @@ from stopover_core.kernels.arrays import (
     Room,
     empty_expected,
 )
+from stopover_core.kernels.weighing import count_events
 
 
 class Likelihood(Bundle):
@@ -53,19 +54,33 @@ def forward(work: Likelihood) -> None:
 
 
 @routine
+def weigh(work: Likelihood) -> None:
+    """Fill in `log_history` and `membership`, after `forward`."""
+    work.expected.log_factor.fill(0.0)
+    if work.rates.kernel == MARKOV:
+        markov.weigh(work.records, work.rates, work.tail, work.expected)
+    elif work.rates.kernel == AGE:
+        age.weigh(work.records, work.rates, work.by_age, work.expected)
+    else:
+        condition.weigh(work.records, work.rates, work.by_condition, work.expected)
+
+
+@routine
 def score(work: Likelihood) -> None:
-    """Fill in the rest of `expected`, after `forward` and given its `pull`."""
-    own = work.expected
+    """Fill in all the rest of `expected`, after `forward` and given its `pull`."""
+    own, kernel = work.expected, work.rates.kernel
     for counts in (own.before, own.since, own.retention):
         counts.fill(0.0)
-    own.log_factor.fill(0.0)
     own.arrivals.fill(0.0)
-    if work.rates.kernel == MARKOV:
-        markov.score(work.records, work.rates, work.tail, own)
-    elif work.rates.kernel == AGE:
-        age.score(work.records, work.rates, work.by_age, own)
-    else:
+    if kernel != CONDITION or len(work.rates.share) > 1:
+        weigh(work)
+    if kernel == CONDITION:
         condition_score.score(work.records, work.rates, work.by_condition, own)
+    count_events(work.records, own)
+    if kernel == MARKOV:
+        markov.score(work.records, work.rates, work.tail, own)
+    elif kernel == AGE:
+        age.score(work.records, work.rates, work.by_age, own)
 
 
 @routine

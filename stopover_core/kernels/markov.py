@@ -28,7 +28,7 @@ def forward(records: Records, rates: Rates, exposed: Matrix) -> None:
 
 
 @routine
-def score(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> None:
+def weigh(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> None:
     """`tail` (G, T) is room for P(never recorded after t | present on t)."""
     classes, occasions = rates.seen.shape
     exposed, missed = expected.exposed, rates.missed
@@ -49,6 +49,11 @@ def score(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> N
     expected.membership.fill(1.0)
     weigh_classes(records, rates, expected)
 
+
+@routine
+def score(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> None:
+    classes, occasions = rates.seen.shape
+    exposed, missed = expected.exposed, rates.missed
     for g in range(classes):
         c, events = g // rates.nodes, expected.events[g]
         stay, fade, d_retention = rates.stay[c], rates.fade[c], expected.retention[c]

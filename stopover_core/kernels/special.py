@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.polynomial import chebyshev
 
 from stopover_core.compiling.decorators import inlined
 
@@ -13,6 +14,20 @@ _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 _LOG_SERIES = tuple(2 / n for n in range(19, 0, -2))
 _MANTISSA = 52  # bits
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+FARTHEST = 20.0  # standard deviations
+
+
+def _tail_series() -> tuple[float, ...]:
+    """(z + 5) · P(Z > z) / exp(−z²/2) is nearly flat, as a polynomial in z / (z + 5)."""
+
+    def flattened(u: float) -> float:
+        z = 5 * (u + 1) / (1.5 - u)  # from 0 to FARTHEST
+        return (z + 5) * math.erfc(z / math.sqrt(2)) / 2 * math.exp(z * z / 2)
+
+    return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(flattened), 18))[::-1])
+
+
+_TAIL_SERIES = _tail_series()
 
 
 @inlined
@@ -44,6 +59,15 @@ def quick_log(x: float) -> float:
     for term in _LOG_SERIES:
         series = series * ratio * ratio + term
     return np.int32(power) * _LN_2 + series * ratio
+
+
+@inlined
+def quick_normal(z: float) -> tuple[float, float]:
+    """The standard normal's upper tail and density, for z from 0 to FARTHEST, and likewise."""
+    height, shrink, series = quick_exp(-0.5 * z * z), 1 / (z + 5), 0.0
+    for term in _TAIL_SERIES:
+        series = series * (2.5 * z * shrink - 1) + term
+    return height * series * shrink, height * (1 / math.sqrt(2 * math.pi))
 
 
 @inlined

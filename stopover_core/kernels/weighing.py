@@ -16,7 +16,7 @@ from stopover_core.kernels.special import quick_exp, quick_log
 
 @routine
 def weigh_classes(records: Records, rates: Rates, expected: Expected) -> None:
-    """Finish P(y) = Σ_g π_g · W_g · P_g(the records from first to last), and count the birds.
+    """Finish P(y) = Σ_g π_g · W_g · P_g(the records from first to last), and share out the birds.
 
     The kernel gives W as `membership` times the exponential of a sum: `log_weight`, and the
     history's events in `log_factor`. All three are overwritten.
@@ -49,9 +49,17 @@ def weigh_classes(records: Records, rates: Rates, expected: Expected) -> None:
         total[h] = records.frequency[h] / total[h]
 
     for g in range(classes):
-        birds, events, known_present = expected.membership[g], expected.events[g], 0.0
+        birds = expected.membership[g]
         for h in range(len(top)):
             birds[h] *= total[h]
+
+
+@routine
+def count_events(records: Records, expected: Expected) -> None:
+    """After `weigh_classes`; it adds to `since` the days from first record to last."""
+    (classes, occasions), starts = expected.since.shape, records.event_starts
+    for g in range(classes):
+        birds, events, known_present = expected.membership[g], expected.events[g], 0.0
         for i in range(len(records.event_kinds)):
             count = 0.0
             for h in records.event_histories[starts[i] : starts[i + 1]]:

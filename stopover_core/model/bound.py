@@ -16,6 +16,7 @@ from stopover_core.model.density import log_density
 from stopover_core.model.desk import Desk, desk_for
 from stopover_core.model.factors import Frame
 from stopover_core.model.layout import BORROWED, PRECISION, PULL, WAVE_BLOCK, Target
+from stopover_core.model.links import set_rates
 from stopover_core.model.prior_rows import Row, spread_row
 from stopover_core.model.records import Units
 from stopover_core.model.survey import (
@@ -103,19 +104,20 @@ class Bound:
         return stay_and_gradient(desk, self._census(desk), point, gradient), gradient
 
     def at(self, point: Floats, classes: int) -> Desk:
-        """The desk, with the point's rates and what the histories then tell of the birds seen."""
+        """The desk, filled as by `evaluate`."""
         evaluate(*self._checked(point, classes))
         return self.desk(classes)
 
     def census(self, point: Floats, classes: int) -> Likelihood:
         """See `census_for`."""
-        desk = self.at(point, classes)
+        desk, point = self._checked(point, classes)
+        set_rates(desk, point)
         take_census(desk, self._census(desk))
         return self._census(desk)
 
-    def survey(self, points: Floats, classes: int, by_history: bool = False) -> Survey:
+    def survey(self, points: Floats, classes: int) -> Survey:
         desk, points = self._checked(np.atleast_2d(points), classes)
-        survey = empty_survey(desk, points, by_history)
+        survey = empty_survey(desk, points)
         fill_survey(desk, self._census(desk), points, survey)
         return survey
 

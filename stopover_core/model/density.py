@@ -27,12 +27,12 @@ from stopover_core.model.transform import COMPONENT_GAUGE, share_prior
 @routine
 def log_density(desk: Desk, point: Floats, gradient: Floats) -> float:
     """The log posterior, or under ML the log-likelihood less any penalty; fills in `gradient`."""
-    total = _look_ahead(desk, point) + _look_back(desk, gradient)
+    total = look_ahead(desk, point) + _look_back(desk, gradient)
     return total if math.isfinite(total) else -np.inf
 
 
 @routine
-def _look_ahead(desk: Desk, point: Floats) -> float:
+def look_ahead(desk: Desk, point: Floats) -> float:
     """As far as the chance of being noticed; returns the log prior."""
     log_prior = set_rates(desk, point)
     forward(desk.work)
@@ -87,7 +87,7 @@ def joint_density(desks: Desks, point: Floats, gradient: Floats) -> float:
         place = desks.places[desks.starts[s] : desks.starts[s + 1]]
         for i in range(len(place)):
             desks.point[i] = point[place[i]]
-        total += _look_ahead(desks.each[s], desks.point[: len(place)])
+        total += look_ahead(desks.each[s], desks.point[: len(place)])
         if not desks.has_returns:  # while its tables are still at hand
             total += _add_back(desks, s, gradient)
     if desks.has_returns:

@@ -14,8 +14,9 @@ from stopover_core.kernels.likelihood import (
     likelihood_of,
     mean_retention,
     score,
+    weigh,
 )
-from stopover_core.model.density import notice
+from stopover_core.model.density import look_ahead
 from stopover_core.model.desk import Desk
 from stopover_core.model.links import set_rates, to_gradient
 from stopover_core.model.records import without_birds
@@ -37,14 +38,13 @@ class Survey(Bundle):
     condition_effect: Cube  # (D, C, 2): retention's mean intercept and slope
     condition_flow: Matrix  # (D, 2): mean change over a stay, and mean level on leaving
     membership: Matrix  # (C, H): birds of each history in each class, summed over the points
-    log_history: Matrix  # (D, H), if it was asked for
 
     @property
     def classes(self) -> int:
         return self.share.shape[1]
 
 
-def empty_survey(desk: Desk, points: Matrix, by_history: bool) -> Survey:
+def empty_survey(desk: Desk, points: Matrix) -> Survey:
     count, classes, occasions = len(points), desk.classes, len(desk.noticed)
     histories = len(desk.data.records.first)
     retention, detection, present = np.zeros((3, count, classes, occasions))
@@ -62,7 +62,6 @@ def empty_survey(desk: Desk, points: Matrix, by_history: bool) -> Survey:
         condition_effect=np.zeros((count, classes, 2)),
         condition_flow=np.zeros((count, 2)),
         membership=np.zeros((classes, histories)),
-        log_history=np.zeros((count, histories * by_history)),
     )
 
 
@@ -74,17 +73,9 @@ def census_for(desk: Desk) -> Likelihood:
 
 @routine
 def evaluate(desk: Desk, point: Floats) -> None:
-    """Fill the desk with the rates, and with what the histories tell of the birds seen."""
-    set_rates(desk, point)
-    weigh_histories(desk)
-
-
-@routine
-def weigh_histories(desk: Desk) -> None:
-    forward(desk.work)
-    notice(desk)
-    desk.work.expected.pull.fill(0.0)
-    score(desk.work)
+    """Fill the desk with the rates, and with each history's probability and class."""
+    look_ahead(desk, point)
+    weigh(desk.work)
 
 
 @routine
@@ -100,15 +91,16 @@ def take_census(desk: Desk, census: Likelihood) -> None:
 def fill_survey(desk: Desk, census: Likelihood, points: Matrix, survey: Survey) -> None:
     records, rates, expected = desk.work.records, desk.work.rates, desk.work.expected
     retention = desk.d_detection
+    expected.pull.fill(0.0)
     for i in range(len(points)):
-        evaluate(desk, points[i])
+        look_ahead(desk, points[i])
+        score(desk.work)
         take_census(desk, census)
         mean_retention(census, retention)
         _copy(desk.values, survey.values[i])
         _copy(rates.entry, survey.entry[i])
         _copy(desk.noticed, survey.noticed[i])
         _copy(desk.yearly[:, 0], survey.yearly[i])
-        _copy(expected.log_history, survey.log_history[i])
         for c in range(desk.classes):
             birds = days = 0.0
             for node, weight in enumerate(desk.design.node_share):

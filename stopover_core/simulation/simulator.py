@@ -111,9 +111,11 @@ def expected_presence(parameters: Parameters, design: Season, unrecorded: bool =
 
 def _staying(parameters: Parameters, design: Season) -> Floats:
     # Cells that no bird reaches may hold NaN.
-    logit = np.nan_to_num(parameters.retention_logit, posinf=np.inf, neginf=-np.inf)
     with np.errstate(over="ignore"):
-        return (1 + np.exp(-logit)) ** -design.lengths[:, None]
+        staying = np.fmax(1 / (1 + np.exp(-parameters.retention_logit)), 0)
+    other = design.lengths != 1  # powers are dear
+    staying[:, other] **= design.lengths[other, None]
+    return staying
 
 
 def _rates(parameters: Parameters, design: Season) -> _Rates:

@@ -199,11 +199,27 @@ def test_longer_chains_are_thinned_and_lose_no_divergence(two_kinds, monkeypatch
     for enough in (1000, 40):
         monkeypatch.setattr(nuts, "_ENOUGH_KEPT", enough)
         sampler = nuts.NutsSampler(mode, seed=1)
-        found.append([sampler.sample(sampler.joint, times, 1, None) for times in (1, 2, 8)][-1])
+        found.append([sampler.sample(sampler.joint, draws, 1, None) for draws in (40, 80, 320)][-1])
     for whole, thinned in zip(*found, strict=True):
         assert np.array_equal(whole.points[::8], thinned.points)
         assert whole.diverging.reshape(40, 8).any(axis=1).tolist() == thinned.diverging.tolist()
     assert any(chain.diverging.any() for chain in found[0])
+
+
+def test_chains_that_grow_by_any_factor_keep_one_length_and_span_the_run(two_kinds, monkeypatch):
+    monkeypatch.setattr(nuts, "_ENOUGH_KEPT", 50)
+    joint = bind_together([two_kinds], Model(method="bayes", chains=2, draws=35))
+    sampler = nuts.NutsSampler(find_mode(joint, 1, 0, np.random.default_rng(1)), seed=1)
+
+    def numbered(chain, draws, ticker):
+        return list(sampler.length + np.arange(draws)[:, None]), np.zeros(draws, dtype=bool)
+
+    monkeypatch.setattr(sampler, "_run", numbered)
+    for length in (35, 52, 70, 140, 280):
+        chain, kept = sampler.sample(sampler.joint, length, 1, None)[0], min(length, 50)
+        assert len(chain.points) == len(chain.diverging) == kept
+        evenly = np.arange(kept) * length / kept
+        assert np.ravel(chain.points) == pytest.approx(evenly, abs=2 * length / kept)
 
 
 @pytest.mark.parametrize("seconds", [1e-3, 60])  # cut short, or found when the run is over

@@ -45,7 +45,7 @@ def test_with_the_likelihood_off_the_counts_follow_their_priors(shape, priors):
     sampler = JumpSampler(
         find_mode(Joint([bound], [np.arange(0)]), 2, 2, np.random.default_rng(1)), seed=1
     )
-    chains = sampler.sample(sampler.joint, 1, 1, None)
+    chains = sampler.sample(sampler.joint, sampler.joint.model.chain_length, 1, None)
     classes = np.concatenate([chain.classes for chain in chains])
     points = [point for chain in chains for point in chain.points]
     waves = [len(bound.wave_blocks(point, g)) for point, g in zip(points, classes, strict=True)]

@@ -14,6 +14,7 @@ from seasons import season_of
 from stopover_core.kernels import condition_latent, latent
 from stopover_core.kernels import special as ours
 from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Drift, Rates
+from stopover_core.kernels.grid_moves import multiply
 from stopover_core.kernels.likelihood import forward, likelihood_of, score
 from stopover_core.kernels.waves import wave_shape
 from stopover_core.model.records import to_records
@@ -266,6 +267,21 @@ def test_the_vectorised_exponential_and_logarithm_match_numpy():
     assert exps == pytest.approx(np.exp(x), rel=2e-13, abs=0)
     assert logs == pytest.approx(np.log(-x), rel=1e-15, abs=1e-15)
     assert small_logs == pytest.approx(x, rel=1e-15, abs=1e-15)
+
+
+def test_the_vectorised_normal_matches_scipy():
+    normal, z = numba.njit(lambda z: ours.quick_normal(z)), np.linspace(0, ours.FARTHEST, 2001)
+    tails, densities = np.transpose([normal(each) for each in z])
+    assert tails == pytest.approx(stats.norm.sf(z), rel=1e-12, abs=0)
+    assert densities == pytest.approx(stats.norm.pdf(z), rel=1e-12, abs=0)
+
+
+@given(points=st.integers(2, 50), seed=st.integers(0, 99))
+def test_a_move_on_the_grid_is_a_matrix_product_and_stays_in_its_row(points, seed):
+    rng, result = np.random.default_rng(seed), np.full(points + 12, -1.0)
+    vector, matrix = rng.random(points), rng.random((points, points + -points % 12))
+    multiply(vector, matrix, result[:points])
+    assert result == pytest.approx([*vector @ matrix[:, :points], *[-1] * 12], rel=1e-13)
 
 
 @numba.njit

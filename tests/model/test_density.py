@@ -90,10 +90,10 @@ def test_summing_size_out_is_the_sum_over_sizes(prior):
     bound, sizes = bind(season, model), np.arange(9, 26)
 
     def by_hand(point):
-        survey = bound.survey(point, 1, by_history=True)
+        desk = bound.at(point, 1)
         terms = special.gammaln(sizes + 1) - special.gammaln(sizes - 8)
-        terms += (sizes - 9) * np.log1p(-survey.noticed.sum()) - np.log(sizes) * (prior != "flat")
-        seen = bound.target.data.records.frequency @ survey.log_history[0]
+        terms += (sizes - 9) * np.log1p(-desk.noticed.sum()) - np.log(sizes) * (prior != "flat")
+        seen = bound.target.data.records.frequency @ desk.work.expected.log_history
         return special.logsumexp(terms) + seen + stats.logistic.logpdf(point[1:3]).sum()
 
     one, other = np.array([0, 0.5, 0.2, 0]), np.array([0, -1.0, -2.5, 0])

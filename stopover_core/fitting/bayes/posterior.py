@@ -1,5 +1,6 @@
 """Every reported quantity at every posterior draw, with the birds' hidden stays drawn exactly."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,11 +12,12 @@ from stopover_core.fitting import quantities
 from stopover_core.fitting.fit_tables import Summary
 from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.quantities import CurveKey, Key
-from stopover_core.fitting.stays import draw_sizes, draw_tallies
-from stopover_core.inference.chains import Chain
+from stopover_core.fitting.stays import Tallies, draw_sizes, draw_tallies
+from stopover_core.inference.chains import Chain, in_threads
 from stopover_core.model.bound import Bound
 from stopover_core.model.labels import coefficients, ordered
 from stopover_core.model.layout import WAVE_BLOCK
+from stopover_core.model.survey import Survey
 
 
 @dataclass
@@ -40,12 +42,13 @@ class Posterior:
     curves: dict[CurveKey, tuple[Floats, Summary]] = field(default_factory=dict)  # x and height
     stays: dict[float, Summary] = field(default_factory=dict)  # by days, the share that stayed so
 
-    def alike(self, draws: Integers) -> Iterator[tuple[Integers, Floats, int]]:
-        """The draws in sets with the same numbers of classes and waves, with points and classes."""
-        counts = np.column_stack([self.classes[draws], self.waves[draws]])
+    def lots(self, most: int) -> Iterator[tuple[Integers, Floats, int]]:
+        """At most so many draws with the same numbers of classes and waves; points; classes."""
+        counts = np.column_stack([self.classes, self.waves])
         for count in np.unique(counts, axis=0):
-            own = draws[(counts == count).all(axis=1)]
-            yield own, np.array([self.points[draw] for draw in own.tolist()]), int(count[0])
+            alike = np.flatnonzero((counts == count).all(axis=1))
+            for own in np.array_split(alike, math.ceil(len(alike) / most)):
+                yield own, np.array([self.points[draw] for draw in own.tolist()]), int(count[0])
 
     def spaced(self, most: int) -> Integers:
         """At most so many draws, evenly spaced."""
@@ -92,6 +95,7 @@ def derive(
     share: Share | None,
     rng: np.random.Generator,
     share_rng: np.random.Generator,
+    threads: int,
 ) -> Posterior:
     """`points` are this stratum's part of the chains' own."""
     classes = np.concatenate([chain.classes for chain in chains])
@@ -99,8 +103,17 @@ def derive(
     waves = (sizes - layout.shared - classes * layout.class_block) // WAVE_BLOCK
     posterior, series = Posterior(bound, len(chains), points, classes, waves), _Series()
     posterior.timing = np.zeros((2, len(bound.target.data.records.first), bound.season.occasions))
-    for draws, own, count in posterior.alike(np.arange(len(points))):
-        _derive_alike(posterior, series, draws, ordered(bound, own, count), count, rng)
+    lots = list(posterior.lots(len(points) if bound.model.across else len(chains[0].points)))
+    rngs = rng.spawn(len(lots))
+
+    def draw_birds(lot: int) -> tuple[Floats, Survey, Tallies]:
+        _, own, count = lots[lot]
+        survey = bound.survey(own := ordered(bound, own, count), count)
+        totals = draw_sizes(bound, survey, rngs[lot])
+        return own, survey, draw_tallies(bound, own, count, totals, rngs[lot])
+
+    for (draws, *_), found in zip(lots, in_threads(draw_birds, len(lots), threads), strict=True):
+        _add_lot(posterior, series, draws, *found)
 
     scalars, daily = posterior.scalars, series.daily
     if share:
@@ -118,19 +131,17 @@ def derive(
     return posterior
 
 
-def _derive_alike(
+def _add_lot(
     posterior: Posterior,
     series: _Series,
     draws: Integers,
     points: Floats,
-    classes: int,
-    rng: np.random.Generator,
+    survey: Survey,
+    tallies: Tallies,
 ) -> None:
-    bound, season = posterior.bound, posterior.bound.season
+    bound, season, classes = posterior.bound, posterior.bound.season, survey.classes
     for draw, point in zip(draws.tolist(), points, strict=True):
         posterior.points[draw] = point
-    survey = bound.survey(points, classes)
-    tallies = draw_tallies(bound, points, classes, draw_sizes(bound, survey, rng), rng)
     posterior.yearly = survey.yearly
     posterior.timing += tallies.timing
     posterior.membership[classes] = posterior.membership.get(classes, 0) + survey.membership

@@ -20,7 +20,7 @@ from stopover_core.model.joint import Joint
 from stopover_core.model.prior_rows import size_range
 from stopover_core.seeds import derive_seed
 
-MULTIPLES = (1, 2, 4, 8)  # of the draws, for as long as the chains fall short
+MULTIPLES = (1, 1.5, 2, 4, 8)  # of the draws, for as long as the chains fall short
 _USUAL_MOST = 4  # only a joint fit, whose failure costs every season, goes further
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
@@ -47,9 +47,10 @@ def fit_bayes(
         return mode
     _anticipate_nodes(mode)
     sampler = NutsSampler(mode, seed) if model.uses_nuts else JumpSampler(mode, seed)
-    joint, multiple = sampler.joint, 1
+    joint, multiple = sampler.joint, 1.0
     for attempt in range(len(MULTIPLES)):
-        chains = sampler.sample(joint, multiple, threads, progress)
+        length = round(multiple * model.chain_length)
+        chains = sampler.sample(joint, length, threads, progress)
         refined, is_last = _refined(mode, joint, chains), attempt + 1 == len(MULTIPLES)
         reasons = ["a grid was refined"]
         if refined is joint or is_last:
@@ -65,17 +66,17 @@ def fit_bayes(
     if divergences := int(sum(chain.diverging.sum() for chain in chains)):
         short.append(f"{divergences} of the transitions diverged, even with the smallest steps")
 
-    worst, length = pd.concat(diagnostics), f"{multiple * model.chain_length:,}"
+    worst = pd.concat(diagnostics)
     for fit, posterior, own in zip(fits, posteriors, diagnostics, strict=True):
         fit.converged = fit.usable = not short
         fit.divergences, fit.rhat = divergences, float(worst["rhat"].max())
         fit.ess = float(worst[["ess_bulk", "ess_tail"]].min(axis=None))
         if short:
             fit.warnings.append(
-                f"The chains did not converge, in {length} draws each: {'; '.join(short)}."
+                f"The chains did not converge, in {length:,} draws each: {'; '.join(short)}."
             )
         elif multiple > 1:
-            fit.notes.append(f"The chains were extended to {length} draws each.")
+            fit.notes.append(f"The chains were extended to {length:,} draws each.")
         _fill(fit, posterior, own, chains, rng, brief)
     spread_misfit(fits)
     if joint.releases and not brief:
@@ -84,7 +85,7 @@ def fit_bayes(
     return mode
 
 
-def _longer(multiple: int, lack: float, is_alone: bool) -> int | None:
+def _longer(multiple: float, lack: float, is_alone: bool) -> float | None:
     """The next length to try, where the chains seem `lack` times too short."""
     longer = [each for each in MULTIPLES if each > multiple]
     usual = [each for each in longer if each <= _USUAL_MOST]
@@ -100,8 +101,9 @@ def _derive_all(
         points = [joint.local(point, s) for chain in chains for point in chain.points]
         # Groups that have the same scans have one share, and so the same draws of it.
         scans = derive_seed(seed, "scans", season.label, "" if season.common_scans else s)
-        rngs = map(np.random.default_rng, (derive_seed(seed, "birds", s), scans))
-        return derive(joint.bounds[s], points, chains, shares[s], *rngs)
+        rng, share_rng = map(np.random.default_rng, (derive_seed(seed, "birds", s), scans))
+        spare = max(threads // len(joint.bounds), 1)
+        return derive(joint.bounds[s], points, chains, shares[s], rng, share_rng, spare)
 
     return in_threads(run, len(joint.bounds), threads)
 

@@ -195,10 +195,10 @@ def _leave_one_out(posterior: Posterior) -> pd.DataFrame:
     """PSIS-LOO of each history, given that the bird was seen at all."""
     bound, pointwise = posterior.bound, []
     records = bound.target.data.records
-    for _, points, classes in posterior.alike(posterior.spaced(_LOO_DRAWS)):
-        survey = bound.survey(points, classes, by_history=True)
-        pointwise.append(survey.log_history.T - np.log(survey.noticed @ records.recruiting))
-    by_history = np.hstack(pointwise)
+    for draw in posterior.spaced(_LOO_DRAWS):
+        desk = bound.at(posterior.points[draw], int(posterior.classes[draw]))
+        pointwise.append(desk.work.expected.log_history - np.log(desk.noticed @ records.recruiting))
+    by_history = np.column_stack(pointwise)
     elpd, pareto_k = zip(*map(_left_out, by_history), strict=True)
     return table("loo", zip(records.frequency.astype(int), elpd, pareto_k, strict=True))
 

@@ -70,21 +70,24 @@ def propose(
         ratio = _split(family, old, new, one, rng)
     else:
         ratio = _merge(family, old, new, one, other, kept)
-    ratio += _log_prior(family, new) - _log_prior(family, old)
+    ratio += _log_prior(family, new, old) - _log_prior(family, old, new)
     return new, ratio if math.isfinite(ratio) else -np.inf
 
 
 @inlined
-def _log_prior(family: Family, rows: Floats) -> float:
+def _log_prior(family: Family, rows: Floats, others: Floats) -> float:
     """Of the rows in the order given; the moves' ratios account for the orders."""
     count, alpha = len(rows), family.concentration
     total = family.log_count_prior[count] + math.lgamma(alpha * count) - count * math.lgamma(alpha)
-    return total + row_terms(family, rows, alpha - 1)
+    return total + row_terms(family, rows, others, alpha - 1)
 
 
 @inlined
-def row_terms(family: Family, rows: Floats, power: float) -> float:
-    """The log prior of each row's parameters, and its share to the given power."""
+def row_terms(family: Family, rows: Floats, others: Floats, power: float) -> float:
+    """The log prior of each row's parameters, and its share to the given power.
+
+    Parameters that `others` have in the same place would cancel in a ratio, and are left out.
+    """
     table, total = family.table, 0.0
     for i in range(len(rows)):
         if not rows[i, 0] > 1e-200:
@@ -92,7 +95,8 @@ def row_terms(family: Family, rows: Floats, power: float) -> float:
         if power:
             total += power * math.log(rows[i, 0])
         for column in range(1, rows.shape[1]):
-            total += bounded(table, column, rows[i, column], True)[2]
+            if i >= len(others) or rows[i, column] != others[i, column]:
+                total += bounded(table, column, rows[i, column], True)[2]
     return total
 
 

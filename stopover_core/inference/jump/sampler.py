@@ -87,11 +87,11 @@ class JumpSampler:
         ]
 
     def sample(
-        self, joint: Joint, multiple: int, threads: int, progress: Progress | None
+        self, joint: Joint, draws: int, threads: int, progress: Progress | None
     ) -> list[Chain]:
-        """Extend each chain to `multiple` times the model's draws."""
+        """Extend each chain to so many draws."""
         [bound] = joint.bounds
-        draws, chains = multiple * bound.model.chain_length, len(self.walkers)
+        chains = len(self.walkers)
         warm_up = max(bound.model.chain_length // 3, 40)
         fresh = not self.walkers[0].points or bound is not self.bound
         ticker = Ticker(

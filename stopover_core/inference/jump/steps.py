@@ -19,12 +19,13 @@ from stopover_core.inference.jump.moves import (
     row_terms,
 )
 from stopover_core.kernels.arrays import TINY
+from stopover_core.kernels.likelihood import forward, weigh
+from stopover_core.kernels.special import quick_exp, quick_log
 from stopover_core.kernels.waves import wave_shape
-from stopover_core.model.density import log_density, unrecorded_terms
+from stopover_core.model.density import log_density, notice, unrecorded_terms
 from stopover_core.model.desk import Desk
 from stopover_core.model.layout import WAVE_BLOCK, Design
 from stopover_core.model.links import ENTRY_FLOOR, set_rates
-from stopover_core.model.survey import weigh_histories
 from stopover_core.model.transform import bounded, shares
 
 _CLASS_MOVES = (BIRTH, DEATH, SPLIT, MERGE)
@@ -139,7 +140,7 @@ def class_steps(
         value = log_density(by_classes.desks[len(new) - 1], moved, np.empty(len(moved)))
         # The log-density and the proposal's ratio both hold the classes' prior.
         alpha = family.concentration
-        twice = row_terms(family, new, alpha) - row_terms(family, rows, alpha)
+        twice = row_terms(family, new, rows, alpha) - row_terms(family, rows, new, alpha)
         if math.log(rng.random()) < value - current - twice + ratio:
             point, classes, current = moved, len(new), value
             tallies[move, 1] += 1
@@ -157,7 +158,9 @@ def _by_arrival(desk: Desk, point: Floats) -> tuple[Floats, Floats]:
     for b in range(occasions):
         rates.entry.fill(ENTRY_FLOOR)
         rates.entry[b] = 1.0
-        weigh_histories(desk)
+        forward(desk.work)
+        notice(desk)
+        weigh(desk.work)
         for h in range(histories):
             given[h, b] = log_history[h]
         for t in range(occasions):
@@ -165,7 +168,7 @@ def _by_arrival(desk: Desk, point: Floats) -> tuple[Floats, Floats]:
     for h in range(histories):
         top = given[h].max()
         for b in range(occasions):
-            given[h, b] = math.exp(given[h, b] - top)
+            given[h, b] = quick_exp(given[h, b] - top)
     return given, chance
 
 
@@ -201,7 +204,7 @@ def wave_steps(
     count = (len(point) - start) // WAVE_BLOCK
     given, chance_given = _by_arrival(desk, point)
     rows, log_total = as_rows(point, start, count, WAVE_BLOCK)
-    entry, chance = np.empty(occasions), np.empty(occasions)
+    entry, chance, weights = np.empty(occasions), np.empty(occasions), np.empty(len(given))
     frequency, first = data.records.frequency, data.records.first
     shapes, current = _wave_shapes(design, family, rows, rows[:0], given), -np.inf
     for attempt in range(moves + 1):
@@ -225,7 +228,9 @@ def wave_steps(
             total = TINY
             for b in range(first[h] + 1):
                 total += given[h, b] * entry[b]
-            value += frequency[h] * math.log(total)
+            weights[h] = total
+        for h in range(len(frequency)):
+            value += frequency[h] * quick_log(weights[h])
         value = data.power * value if data.power else 0.0
         if not attempt or math.log(rng.random()) < value - current + ratio:
             rows, shapes, current = new, new_shapes, value
