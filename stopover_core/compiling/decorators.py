@@ -28,7 +28,7 @@ def compiled(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """Compiled into each of its callers, and makes no array. Called from Python, it is Python."""
-    return cast(Function, register_jitable(_nrt=False, **_ARITHMETIC)(function))
+    return cast(Function, register_jitable(_nrt=False, forceinline=True, **_ARITHMETIC)(function))
 
 
 def routine(function: Function) -> Function:

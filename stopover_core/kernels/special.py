@@ -24,10 +24,10 @@ def _tail_series() -> tuple[float, ...]:
         z = 5 * (u + 1) / (1.5 - u)  # from 0 to FARTHEST
         return (z + 5) * math.erfc(z / math.sqrt(2)) / 2 * math.exp(z * z / 2)
 
-    return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(flattened), 18))[::-1])
+    return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(flattened), 19))[::-1])
 
 
-_TAIL_SERIES = _tail_series()
+_TAIL_ODD, _TAIL_EVEN = (_tail_series()[i::2] for i in (0, 1))  # one long loop would not unroll
 
 
 @inlined
@@ -64,10 +64,13 @@ def quick_log(x: float) -> float:
 @inlined
 def quick_normal(z: float) -> tuple[float, float]:
     """The standard normal's upper tail and density, for z from 0 to FARTHEST, and likewise."""
-    height, shrink, series = quick_exp(-0.5 * z * z), 1 / (z + 5), 0.0
-    for term in _TAIL_SERIES:
-        series = series * (2.5 * z * shrink - 1) + term
-    return height * series * shrink, height * (1 / math.sqrt(2 * math.pi))
+    height, shrink = quick_exp(-0.5 * z * z), 1 / (z + 5)
+    u, odd, even = 2.5 * z * shrink - 1, 0.0, 0.0
+    for term in _TAIL_ODD:
+        odd = odd * (u * u) + term
+    for term in _TAIL_EVEN:
+        even = even * (u * u) + term
+    return height * (even + u * odd) * shrink, height * (1 / math.sqrt(2 * math.pi))
 
 
 @inlined
