@@ -5,7 +5,9 @@ It needs the project's git history. Name some of the cases to run only those.
 
 import math
 import os
+import re
 import shutil
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -69,8 +71,10 @@ def fits(version: Version, examples: Path) -> Iterator[Figure]:
     for study, model in (("sandpiper", "flocks"), ("mallard", "fuel")):
         script = CHECKOUT / "benchmarks/peers/one_fit.py"
         output = measure(script, examples / study, model, **version.options()).output
-        converged, seconds = output.split()[-2:]
-        yield Figure(f"a {study} season (s; converged: {converged})", float(seconds), share=0.5)
+        runs = re.findall(r"^(True|False) (\S+)$", output, re.MULTILINE)
+        print(f"{study}, {version.scratch.name} (converged, s): {runs}", flush=True)
+        median = statistics.median(float(seconds) for _, seconds in runs)
+        yield Figure(f"a {study} season, median of the seeds (s)", median, share=0.5)
 
 
 CASES = {case.__name__: case for case in (example, compiling, table3, fits)}

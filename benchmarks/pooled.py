@@ -23,12 +23,12 @@ MODEL = default_models()[POOLED]
 EXAMPLE_SECONDS, OVER_NUMPYRO, BLACKPOLL_SECONDS, BLACKPOLL_MB = 30, 10, 300, 1000
 
 
-def timed(name: str, seasons: list[Season], target: int) -> tuple[list[Fit], bool]:
+def timed(name: str, seasons: list[Season], target: int, seed: int = 1) -> tuple[list[Fit], bool]:
     started = time.perf_counter()
-    fits = fit_together(seasons, POOLED, like=POOLED, threads=2)
+    fits = fit_together(seasons, POOLED, like=POOLED, threads=2, seed=seed)
     seconds, fit = time.perf_counter() - started, fits[0]
     print(
-        f"{name}: {seconds:.0f} s on 2 cores (target {target}), "
+        f"{name}, seed {seed}: {seconds:.0f} s on 2 cores (target {target}), "
         f"R-hat {fit.rhat:.3f}, least ESS {fit.ess:.0f}",
         flush=True,
     )
@@ -100,6 +100,8 @@ if __name__ == "__main__":
     met = timed("blackpolls", blackpolls, BLACKPOLL_SECONDS)[1]  # first, so the peak is its own
     print(f"{peak_mb():.0f} MB (target {BLACKPOLL_MB})", flush=True)
     met &= peak_mb() <= BLACKPOLL_MB
+    for seed in (2, 3):  # the time depends on whether chains diverge or are extended
+        met &= timed("blackpolls", blackpolls, BLACKPOLL_SECONDS, seed)[1]
 
     study = load_study(CHECKOUT)
     example = clean(study.data, study.season, {}, CHECKOUT).seasons

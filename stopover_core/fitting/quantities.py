@@ -151,7 +151,8 @@ def present_on_both(census: Likelihood) -> Floats:
     lasting, both = np.zeros(stay.shape), np.zeros((occasions, occasions))
     for t in reversed(range(occasions)):
         if drifts:
-            lasting[:, t:] = lasting[:, t:] @ tables.moves.inward[rates.drift.interval_kind[t]]
+            inward = tables.moves.inward[rates.drift.interval_kind[t], :, : stay.shape[2]]
+            lasting[:, t:] = lasting[:, t:] @ inward
         lasting[:, t:] *= stay[:, t, None]
         lasting[:, t] = 1
         both[t] = rates.share @ (lasting @ waiting[:, t, :, None])[..., 0]

@@ -1,5 +1,6 @@
 """Posteriors against quadrature and another sampler, and what a Bayesian fit reports."""
 
+from collections import defaultdict
 from dataclasses import replace
 from itertools import product
 
@@ -10,7 +11,7 @@ from scipy import special, stats
 from seasons import estimate_of, reference_season, season_of, simulated_season
 
 from stopover_core.config.models import Model
-from stopover_core.fitting.bayes import sampling
+from stopover_core.fitting.bayes import predictive, sampling
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference import nuts
@@ -181,6 +182,24 @@ def test_stored_draws_load_into_arviz(mixture, tmp_path):
     posterior = Fit.load(tmp_path / "fit").to_arviz().posterior
     assert posterior["size"].shape == (4, len(mixture.draws) // 4)
     assert float(posterior["size"].mean()) == pytest.approx(estimate_of(mixture, "size").estimate)
+
+
+@pytest.mark.parametrize(
+    ("larger", "replicates", "warns"),
+    [((2,), 400, False), ((0, 9), 900, False), ((0, 0), 900, True), ((1, 1, 2), 2000, True)],
+)
+def test_a_check_fails_only_on_more_replicates(two_kinds, monkeypatch, larger, replicates, warns):
+    lots, add = iter(larger), predictive._add_replicates
+
+    def rigged(posterior, count, rng, pairs, profiles):
+        add(posterior, 5, rng, defaultdict(list), profiles)
+        above = next(lots)
+        pairs["log_likelihood"] += [(0.0, 1.0)] * above + [(0.0, -1.0)] * (count - above)
+
+    monkeypatch.setattr(predictive, "_add_replicates", rigged)
+    fit = fitted(two_kinds, draws=100)
+    assert len(fit.table("discrepancies")) == replicates
+    assert any("fits poorly" in warning for warning in fit.warnings) == warns
 
 
 def test_short_chains_run_longer_and_are_then_flagged(two_kinds):

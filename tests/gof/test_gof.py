@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reporting import random_season, season_of
+from reporting import random_season, season_of_rows
 from scipy import stats
 
 from stopover_core.gof.bootstrap import _fit_cjs, goodness_of_fit
@@ -15,7 +15,7 @@ def test_statistics_match_r2ucare(shared):
     folder = shared / "reference" / "gof"
     expected = pd.read_csv(folder / "expected.csv").set_index("season")
     for name, rows in pd.read_csv(folder / "histories.csv", dtype={"ch": str}).groupby("season"):
-        ours = goodness_of_fit(season_of(rows["ch"], rows["freq"]), replicates=0)
+        ours = goodness_of_fit(season_of_rows(rows["ch"], rows["freq"]), replicates=0)
         theirs = expected.loc[name].reset_index()
         assert ours["test"].tolist() == [*theirs["test"], "overall"]
         assert ours["df"].tolist() == [*theirs["df"], theirs["df"].sum()], name
@@ -27,7 +27,7 @@ def test_statistics_match_r2ucare(shared):
 
 @given(st.lists(st.integers(1, 60), min_size=4, max_size=4) | st.tuples(*[st.integers(1, 5)] * 4))
 def test_one_table_agrees_with_scipy(cells):
-    row = goodness_of_fit(season_of(["111", "110", "011", "010"], cells), replicates=0).iloc[0]
+    row = goodness_of_fit(season_of_rows(["111", "110", "011", "010"], cells), replicates=0).iloc[0]
     table = np.reshape(cells, (2, 2))
     pearson = stats.chi2_contingency(table, correction=False)
     sparse = pearson.expected_freq.min() < 2
@@ -39,20 +39,20 @@ def test_one_table_agrees_with_scipy(cells):
     "histories", [["1"], ["11", "01"], ["100", "010", "001"], ["111"] * 3 + ["011"] * 2, ["0000"]]
 )
 def test_an_untestable_season_has_no_df_and_no_p(histories):
-    tests = goodness_of_fit(season_of(histories))
+    tests = goodness_of_fit(season_of_rows(histories))
     assert (tests["df"] == 0).all()
     assert tests[["p", "signed", "p_bootstrap", "c_hat"]].isna().all(axis=None)
 
 
 def test_an_extreme_sparse_table_has_a_finite_statistic():
-    tests = goodness_of_fit(season_of(["111", "010"], [40, 5000]), replicates=19)
+    tests = goodness_of_fit(season_of_rows(["111", "010"], [40, 5000]), replicates=19)
     assert 100 < tests["statistic"].iloc[0] < np.inf
 
 
 def test_unsampled_days_and_the_form_of_rows_change_nothing():
     season = random_season(np.random.default_rng(1), 300, 10, 0.85, 0.4)
     rows, frequency = np.unique(season.histories, axis=0, return_counts=True)
-    gapped = season_of(np.insert(rows, 4, False, axis=1), frequency)
+    gapped = season_of_rows(np.insert(rows, 4, False, axis=1), frequency)
     gapped = replace(gapped, types=np.insert(season.types, 4, "none"))
     pd.testing.assert_frame_equal(goodness_of_fit(gapped, 3, 49), goodness_of_fit(season, 3, 49))
 
@@ -92,7 +92,7 @@ def test_removals_on_resighting_designs_raise_no_alarm():
     seen[:, resighting] &= (np.cumsum(seen & ~resighting, axis=1) > 0)[:, resighting]
     dies = seen & ~resighting & (rng.random(seen.shape) < 0.15)
     seen &= np.cumsum(dies, axis=1) - dies == 0
-    season = season_of(
+    season = season_of_rows(
         seen, np.where(dies.any(axis=1), -1, 1), types=np.where(resighting, "resight", "capture")
     )
     tests = goodness_of_fit(season, 1, 199)

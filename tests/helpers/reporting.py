@@ -11,7 +11,7 @@ from stopover_core.fitting.fit import COLUMNS, Fit
 from stopover_core.season import Season
 
 
-def season_of(histories, frequency=None, **more):
+def season_of_rows(histories, frequency=None, **more):
     """Rows of 0 and 1, or strings of them; a negative frequency means removed."""
     seen = np.array([[int(cell) for cell in row] for row in histories], dtype=bool)
     frequency = np.ones(len(seen), dtype=int) if frequency is None else np.asarray(frequency)
@@ -30,7 +30,7 @@ def random_season(rng, size, occasions, retention, detection, **more):
     arrival = rng.integers(occasions, size=(size, 1))
     present = (day >= arrival) & (day < arrival + rng.geometric(1 - retention, (size, 1)))
     effort = rng.uniform(0.6, 1.2, occasions)
-    return season_of(present & (rng.random((size, occasions)) < detection * effort), **more)
+    return season_of_rows(present & (rng.random((size, occasions)) < detection * effort), **more)
 
 
 def made_up_fit(name, loglik=-100.0, parameters=3, season="1", usable=True, model=None, **values):

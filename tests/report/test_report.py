@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
-from reporting import made_up_fit, random_season, season_of, section
+from reporting import made_up_fit, random_season, season_of_rows, section
 
 from stopover_core.bias.replicates import run_batch, summarise_bias
 from stopover_core.config.models import Model
@@ -60,7 +60,7 @@ def study(tmp_path_factory):
         about = {"label": str(year), "first_date": date(year, 5, 10), "scans": scans}
         seasons.append(random_season(rng, size, 8, 0.85, detection, group=GROUP, **about))
     seasons.append(
-        season_of(["100", "001"], group=GROUP, label="2014", first_date=date(2014, 5, 1))
+        season_of_rows(["100", "001"], group=GROUP, label="2014", first_date=date(2014, 5, 1))
     )
     fits = [fit_model(season, model, name) for season in seasons for name, model in MODELS.items()]
     simulation = Simulation(truth=MIXED, fit=[PLAIN])
@@ -144,7 +144,7 @@ def test_a_misfitting_model_and_an_unusable_rival_are_owned_up_to(study, tmp_pat
 
 @pytest.mark.parametrize(("rival", "warned"), [(104, False), (300, True)])
 def test_a_close_rival_with_another_size_is_a_warning(rival, warned):
-    season = season_of(["110", "011"])
+    season = season_of_rows(["110", "011"])
     fits = [made_up_fit("a", -100, size=(100, 5)), made_up_fit("b", -100.5, size=(rival, 5))]
     tables = study_tables([season], fits, pd.DataFrame(), pd.DataFrame())
     warnings = cautions([Answer.of(season, fits, tables)])
@@ -162,7 +162,7 @@ def test_a_study_of_simulations_alone_has_its_planning_figure(tmp_path):
 
 
 def test_only_the_likeliest_counts_are_tabulated_in_full():
-    season = season_of(["110", "011"], first_date=date(2015, 5, 1))
+    season = season_of_rows(["110", "011"], first_date=date(2015, 5, 1))
     fit = made_up_fit("m", model={"method": "bayes", "entry": {"waves": "auto"}}, size=(90, 5))
     waves = [(n, 1, name, 3 * n, 1, 0, 9, "") for n in (1, 2) for name in ("share", "mean", "sd")]
     for name, rows in {
@@ -190,8 +190,8 @@ def test_the_quoted_fit_is_the_usable_bayesian_twin_of_the_best():
 def test_numbers_and_dates_read_as_people_write_them():
     shown = [number(x) for x in (67721.4, 9.996, 0.002094, -0.5, 0, np.nan, np.inf)]
     assert shown == ["67,721", "10.0", "0.00209", "−0.500", "0", "–", "∞"]
-    winter = season_of(["11"], label="2015", first_date=date(2015, 12, 20))
-    leap = season_of(["11"], label="2016", first_date=date(2016, 5, 10))
+    winter = season_of_rows(["11"], label="2015", first_date=date(2015, 12, 20))
+    leap = season_of_rows(["11"], label="2016", first_date=date(2016, 5, 10))
     assert value_of("median_arrival_day", 368.2, winter) == "3 Jan"
     assert value_of("median_arrival_day", 131.0, leap) == "10 May"
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reporting import made_up_fit, season_of
+from reporting import made_up_fit, season_of_rows
 from scipy import stats
 
 from stopover_core.synthesis.averaging import selected_estimates
@@ -17,7 +17,7 @@ MASS = {"condition": {"value": "mass"}}
 
 
 def selected(fits, birds_seen=50, c_hat=1.0):
-    season = season_of(["1100"], [birds_seen])
+    season = season_of_rows(["1100"], [birds_seen])
     return selected_estimates(fits, season, c_hat).set_index(["model", "quantity"])
 
 
@@ -143,7 +143,7 @@ def test_an_unusable_fit_is_marked_wherever_its_numbers_stand():
     stuck = made_up_fit("stuck", -1, usable=False, size=(9000, 5))
     stuck.warnings, stuck.notes = ["Size ran to its bound."], ["Two days were tied."]
     fits = [made_up_fit("fine", size=(60, 5)), stuck]
-    tables = study_tables([season_of(["110", "011"])], fits, pd.DataFrame(), pd.DataFrame())
+    tables = study_tables([season_of_rows(["110", "011"])], fits, pd.DataFrame(), pd.DataFrame())
     assert tables["estimates"][["model", "estimate", "usable"]].to_numpy().tolist() == [
         ["fine", 60, True],
         ["stuck", 9000, False],

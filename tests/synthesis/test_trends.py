@@ -3,7 +3,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
-from reporting import made_up_fit, season_of
+from reporting import made_up_fit, season_of_rows
 from scipy import stats
 
 from stopover_core.synthesis.regression import line_through_draws, random_effects_line
@@ -14,7 +14,7 @@ def tables_for(labels, unusable=(), first_day=lambda i: 10):
     seasons, fits = [], []
     for i, label in enumerate(labels):
         first = date(2011 + i, 5, first_day(i))
-        seasons.append(season_of(["110", "011"], label=label, first_date=first))
+        seasons.append(season_of_rows(["110", "011"], label=label, first_date=first))
         size = 5000 if label in unusable else 400 * 0.9**i
         values = {"size": (size, 10), "median_arrival_day": (140 - 0.5 * i, 1)}
         fits.append(made_up_fit("m", season=label, usable=label not in unusable, **values))

@@ -26,7 +26,7 @@ from stopover_core.season import Season
 from stopover_core.simulation.simulator import Simulated, simulate
 from stopover_core.wording import listed
 
-_REPLICATES = (400, 1600)  # the second lot, where a warning would rest on one replicate
+_REPLICATES = (400, 500, 1100)  # lots; a check whose p is 0.01 would fail the first once in 11
 _MISFIT = "The model fits poorly"
 _Pairs = dict[str, list[tuple[float, float]]]  # by check, the observed and the replicated
 _IN_WORDS = {
@@ -56,10 +56,11 @@ def predictive_checks(
     """The tables `checks`, `predictive` and `discrepancies`, and a warning if any check fails."""
     pairs: _Pairs = defaultdict(list)
     profiles: dict[str, list[Floats]] = defaultdict(list)
-    for replicates in _REPLICATES:
+    for lot, replicates in enumerate(_REPLICATES):
         _add_replicates(posterior, replicates, rng, pairs, profiles)
         tables = _tables(posterior.bound.season, pairs, profiles)
-        if not 0 < _tails(tables["checks"]).min() < EXTREME_P:
+        tail = _tails(tables["checks"]).min()
+        if tail >= EXTREME_P or (lot and tail == 0):
             break
     if not (failed := _failed(tables["checks"])):
         return tables, []
