@@ -1,6 +1,7 @@
 """What is chosen between maximisations: the penalties' sds, and how finely things are summed."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import log_expit
@@ -14,6 +15,7 @@ from stopover_core.model.joint import Joint
 from stopover_core.model.layout import LOGISTIC, NORMAL
 from stopover_core.model.prior_rows import fixed_row
 
+Draws = Sequence[tuple[Floats, int]]  # points, with their numbers of classes
 LOG_SDS = np.linspace(math.log(0.01), math.log(1000), 231)
 _TOLERANCE = 0.02  # in log-likelihood
 _NODES = (5, 7, 9, 12, 15, 20, 27, 36, 50, 70, 100)
@@ -107,25 +109,36 @@ def step_sd(joint: Joint, point: Floats, classes: int) -> float:
     return math.sqrt(steps[:, 2].min())
 
 
-def with_finer_grid(joint: Joint, point: Floats, classes: int) -> tuple[Joint, bool]:
+def with_finer_grid(
+    joint: Joint, point: Floats, classes: int, draws: Draws = ()
+) -> tuple[Joint, bool]:
     """With a better grid of condition, where needed and possible; and whether none was needed."""
-    finer = _finer_grid(joint, point, classes) if joint.model.condition else None
+    finer = _finer_grid(joint, point, classes, draws) if joint.model.condition else None
     if finer is None or len(joint.grid) >= condition_grid.MAX_POINTS:
         return joint, finer is None
     return joint.with_grid(finer), False
 
 
-def _finer_grid(joint: Joint, point: Floats, classes: int) -> Floats | None:
-    """A better grid, if this one is too coarse for the point's σ or a wider one changes the fit."""
+def _finer_grid(joint: Joint, point: Floats, classes: int, draws: Draws) -> Floats | None:
+    """A better grid, if this one is too coarse for the point's σ or another changes the fit.
+
+    A posterior feels only how the change differs between its `draws`: no mean moves by more of its
+    own SDs than the change's SD.
+    """
     grid = joint.grid
     spacing, step = grid[1] - grid[0], step_sd(joint, point, classes)
     if spacing > condition_grid.ENOUGH * step:
         return condition_grid.even_grid(grid[0], grid[-1], step)
-    value = joint.log_density(point, classes)[0]
+
+    def heights(on: Joint) -> Floats:
+        return np.array([on.log_density(*each)[0] for each in draws or [(point, classes)]])
+
+    usual = heights(joint)
     margin = spacing * math.ceil(len(grid) / 6)
     wider = np.arange(grid[0] - margin, grid[-1] + margin + spacing / 2, spacing)
     for trial in (wider, np.linspace(grid[0], grid[-1], len(grid) * 3 // 2)):
-        if abs(joint.with_grid(trial).log_density(point, classes)[0] - value) > _TOLERANCE:
+        change = heights(joint.with_grid(trial)) - usual
+        if (change.std() if draws else abs(change[0])) > _TOLERANCE:
             return np.linspace(trial[0], trial[-1], min(len(trial), condition_grid.MAX_POINTS))
     return None
 

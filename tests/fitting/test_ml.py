@@ -12,6 +12,10 @@ from seasons import deviances_at_limits, estimate_of, reference_season, season_o
 from stopover_core.config.models import Model
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
+from stopover_core.inference.modes import find_mode
+from stopover_core.inference.optimise import covariance_of
+from stopover_core.inference.settling import with_finer_grid
+from stopover_core.model.binding import bind_together
 from stopover_core.simulation.simulator import simulate
 
 
@@ -323,6 +327,18 @@ def test_a_coarse_grid_refines_itself(fattening, monkeypatch):
     refined = fitted(fattening, **CONDITION)
     assert refined.usable
     assert refined.loglik == pytest.approx(usual.loglik, abs=0.05)
+
+
+def test_draws_widen_a_grid_that_cuts_them_off_and_no_other(fattening):
+    rng = np.random.default_rng(1)
+    mode = find_mode(bind_together([fattening], Model(method="bayes", **CONDITION)), 1, 0, rng)
+    joint, top = mode.joint, mode.best.point
+    draws = [(each, 1) for each in rng.multivariate_normal(top, covariance_of(mode.best)[0], 50)]
+    assert with_finer_grid(joint, top, 1, draws) == (joint, True)
+    cut = joint.with_grid(joint.grid[np.abs(joint.grid) < 2])
+    wider, was_enough = with_finer_grid(cut, top, 1, draws)
+    assert not was_enough
+    assert np.ptp(wider.grid) > np.ptp(cut.grid)
 
 
 def test_the_total_carries_both_uncertainties(plain):

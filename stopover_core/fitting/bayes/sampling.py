@@ -22,6 +22,7 @@ from stopover_core.seeds import derive_seed
 
 MULTIPLES = (1, 1.5, 2, 4, 8)  # of the draws, for as long as the chains fall short
 _USUAL_MOST = 4  # only a joint fit, whose failure costs every season, goes further
+_GRID_DRAWS = 50
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
 
@@ -169,7 +170,9 @@ def _refined(mode: Mode, joint: Joint, chains: list[Chain]) -> Joint:
 
     if joint.model.condition:
         sigma = joint.places[0][joint.bounds[0].target.design.process + 2]
-        joint, mode.grid_resolved = with_finer_grid(joint, *ranked(sigma, tail))
+        spaced = range(0, len(points), max(len(points) // _GRID_DRAWS, 1))
+        draws = [(points[draw], int(classes[draw])) for draw in spaced]
+        joint, mode.grid_resolved = with_finer_grid(joint, *ranked(sigma, tail), draws)
     mode.nodes_resolved = True
     for place in joint.bird_sds:
         joint, resolved = with_more_nodes(joint, *ranked(place, -1 - tail))
