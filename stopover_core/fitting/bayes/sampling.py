@@ -1,5 +1,7 @@
 """A Bayesian fit: sample, judge the chains, run longer if they fall short, and summarise."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -67,7 +69,7 @@ def fit_bayes(
     if divergences := int(sum(chain.diverging.sum() for chain in chains)):
         short.append(f"{divergences} of the transitions diverged, even with the smallest steps")
 
-    worst = pd.concat(diagnostics)
+    worst, spare = pd.concat(diagnostics), max(threads // len(fits), 1)
     for fit, posterior, own in zip(fits, posteriors, diagnostics, strict=True):
         fit.converged = fit.usable = not short
         fit.divergences, fit.rhat = divergences, float(worst["rhat"].max())
@@ -78,7 +80,7 @@ def fit_bayes(
             )
         elif multiple > 1:
             fit.notes.append(f"The chains were extended to {length:,} draws each.")
-        _fill(fit, posterior, own, chains, rng, brief)
+        _fill(fit, posterior, own, chains, rng, brief, spare)
     spread_misfit(fits)
     if joint.releases and not brief:
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)
@@ -125,6 +127,7 @@ def _fill(
     chains: list[Chain],
     rng: np.random.Generator,
     brief: bool,
+    threads: int,
 ) -> None:
     _report_bound(fit, posterior)
     _report_counts(fit, posterior)
@@ -136,9 +139,11 @@ def _fill(
         fit.tables["yearly_draws"] = yearly.melt(var_name="quantity", value_name="value")
     if brief:
         return
-    checks, warnings = predictive_checks(posterior, rng)
+    jobs: list[Any] = [predictive_checks, summaries.detail_tables]
+    rngs = rng.spawn(len(jobs))
+    (checks, warnings), details = in_threads(lambda i: jobs[i](posterior, rngs[i]), 2, threads)
     fit.warnings += warnings
-    fit.tables |= summaries.detail_tables(posterior, rng) | checks | {"diagnostics": diagnostics}
+    fit.tables |= details | checks | {"diagnostics": diagnostics}
     fit.loglik = float(checks["checks"].set_index("check")["observed"]["log_likelihood"])
     if chains[0].moves:
         fit.tables["moves"] = table(
