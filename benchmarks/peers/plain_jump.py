@@ -53,7 +53,10 @@ def plain_chain(walker: Walker, seconds: float) -> np.ndarray:
                 )
                 proposed = bound.log_density(moved, moved_classes)[0]
                 likelihoods = (
-                    proposed - row_terms(family, new, 1.0) - value + row_terms(family, rows, 1.0)
+                    proposed
+                    - row_terms(family, new, rows, 1.0)
+                    - value
+                    + row_terms(family, rows, new, 1.0)
                 )
                 if math.log(rng.random()) < likelihoods + ratio:
                     point, classes, value = moved, moved_classes, proposed
