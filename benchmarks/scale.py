@@ -39,7 +39,7 @@ def costs(birds: int) -> dict[str, Cost]:
     with tempfile.TemporaryDirectory() as scratch:
         study = Path(scratch)
         write_study(study, birds)
-        found = {"cleaning": stopover("run", study, "--dry-run")}
+        found = {"cleaning": stopover("run", study, "--until", "clean_data")}
         stopover("run", study, "--until", "compile_kernels")
         for step in ("fits and report", "rerun with nothing to do"):
             found[step] = stopover("run", study, "--cores", "2")
