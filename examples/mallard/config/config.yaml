@@ -1,6 +1,6 @@
 # Eight SIMULATED autumns of trapped mallards. The truth is the 2011 estimates of Wu et al. (2021),
 # but for a stronger bend in detection over the season.
-# Each season's Bayesian fit takes a minute or two on 2 cores, and a few run longer; remove `fuel` for a quick run.
+# Each season's Bayesian fit takes about a minute on 2 cores, and a few run longer; remove `fuel` for a quick run.
 
 data:
   encounters: resources/captures.csv  # with mass (g) and head length (mm) at each capture

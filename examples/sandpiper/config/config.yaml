@@ -1,6 +1,6 @@
 # A SIMULATED spring of sandpipers, with the design of Matechou et al. (2016): 11 days of
 # mist-netting, 18 days of resighting and counting, and 9 days without fieldwork.
-# The numbers of arrival waves and of classes are both estimated, which takes some minutes.
+# The numbers of arrival waves and of classes are both estimated, which takes about a minute.
 
 data:
   encounters: resources/encounters.csv
