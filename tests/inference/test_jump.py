@@ -1,12 +1,16 @@
 """Reversible jump, checked three ways: the prior, a rejection sampler, and the rabbits."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
 from seasons import bind, estimate_of, reference_season, season_of, simulated_season
 
+from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.models import Model
+from stopover_core.config.study import load_study
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.jump.sampler import JumpSampler
 from stopover_core.inference.modes import find_mode
@@ -145,3 +149,13 @@ def test_two_waves_and_two_classes_are_found_and_reported():
     assert moves["chain"].nunique() == 3
     assert (moves["acceptance"][["hamiltonian", "waves: split", "classes: birth"]] > 0).all()
     assert set(fit.table("class_draws").query("count == 2")["class"]) == {1, 2}
+
+
+def test_one_seed_gives_one_chain_on_any_number_of_threads():
+    """With the sandpipers' many waves, rounding that depends on memory's layout soon shows."""
+    folder = Path(__file__).parents[2] / "examples/sandpiper"
+    study = load_study(folder)
+    [season] = clean(study.data, study.season, study.resolved_models, folder).seasons
+    model = study.resolved_models["flocks"].model_copy(update={"draws": 20, "chains": 2})
+    one, two = (fit_model(season, model, threads=threads, brief=True) for threads in (1, 2))
+    pd.testing.assert_frame_equal(one.draws, two.draws, check_exact=True)

@@ -56,26 +56,32 @@ def hamiltonian_step(
     for i in range(size):
         momentum[i] = rng.standard_normal()
         before -= 0.5 * momentum[i] ** 2
-    after = before
+    # Loops stay within their arrays' bounds, even in a branch not taken. Otherwise a neighbour in
+    # memory decides whether one is vectorised, and its rounding makes one seed give two chains.
+    own_momentum, own_gradient, own_moved = momentum[shared:], gradient[shared:], moved[shared:]
     for leap in range(steps + 1):
         kick = step * (0.5 if leap == 0 or leap == steps else 1.0)
-        after = value
-        for i in range(size):
-            force = gradient[i] * scales[i - shared] if i >= shared else 0.0
-            for j in range(shared if i < shared else 0):
+        for i in range(shared):
+            force = 0.0
+            for j in range(shared):
                 force += factor[i, j] * gradient[j]
             momentum[i] += kick * force
-            after -= 0.5 * momentum[i] ** 2
+        for i in range(len(scales)):
+            own_momentum[i] += kick * scales[i] * own_gradient[i]
         if leap == steps:
             break
-        for i in range(size):
-            if i >= shared:
-                moved[i] += step * scales[i - shared] * momentum[i]
-            for j in range(shared if i < shared else 0):
-                moved[j] += step * factor[i, j] * momentum[i]
+        for i in range(shared):
+            stride = step * momentum[i]
+            for j in range(shared):
+                moved[j] += stride * factor[i, j]
+        for i in range(len(scales)):
+            own_moved[i] += step * scales[i] * own_momentum[i]
         value = log_density(desk, moved, gradient)
         if value == -np.inf:
             return point, 0.0
+    after = value
+    for i in range(size):
+        after -= 0.5 * momentum[i] ** 2
     chance = math.exp(min(after - before, 0.0)) if math.isfinite(after) else 0.0
     return (moved if rng.random() < chance else point), chance
 
