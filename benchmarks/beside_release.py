@@ -24,7 +24,7 @@ CHECKOUT, RELEASE = Path(__file__).resolve().parents[1], "c6a75ac"
 class Figure(NamedTuple):
     what: str
     value: float
-    share: float = math.inf  # of the release's, at most
+    share: float | None = None  # of the release's, at most
     most: float = math.inf
 
 
@@ -75,6 +75,7 @@ def fits(version: Version, examples: Path) -> Iterator[Figure]:
         print(f"{study}, {version.scratch.name} (converged, s): {runs}", flush=True)
         median = statistics.median(float(seconds) for _, seconds in runs)
         yield Figure(f"a {study} season, median of the seeds (s)", median, share=0.5)
+        yield Figure("seeds that did not converge", [ok for ok, _ in runs].count("False"), most=0)
 
 
 CASES = {case.__name__: case for case in (example, compiling, table3, fits)}
@@ -90,7 +91,7 @@ if __name__ == "__main__":
         for case in (CASES[name] for name in sys.argv[1:] or CASES):
             before, after = (case(version, old.source / "examples") for version in (old, new))
             for then, now in zip(before, after, strict=True):
-                target = min(now.share * then.value, now.most)
+                target = now.share * then.value if now.share else now.most
                 print(
                     f"{now.what}: {then.value:.0f} then, {now.value:.0f} now (target {target:.0f})",
                     flush=True,

@@ -11,18 +11,21 @@ from stopover_core.kernels.arrays import (
     over_interval,
     unrecorded,
 )
-from stopover_core.kernels.condition import Tables, prepare_walk, retention_logit, walk_bird
+from stopover_core.kernels.condition import Tables, prepare_walk, retention_logit, walk_bird, weigh
 from stopover_core.kernels.grid import log_normal, spread_score
 from stopover_core.kernels.grid_moves import multiply, score_move
 from stopover_core.kernels.weighing import weigh_classes
 
 
 @routine
-def score(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
-    """After `weigh`; but a lone class is weighed here, in the same walk."""
+def weigh_and_score(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
+    """Several classes must share out the birds first. A lone one is weighed in the same walk."""
     classes, d = len(rates.share), tables.slopes
     expected.step.fill(0.0)
     expected.start.fill(0.0)
+    expected.log_factor.fill(0.0)
+    if classes > 1:
+        weigh(records, rates, tables, expected)
     for g in range(classes):
         prepare_walk(records, rates, tables, g)
         for table in (d.approaching, d.ahead, d.tail, d.log_stay, d.waiting):
@@ -33,7 +36,6 @@ def score(records: Records, rates: Rates, tables: Tables, expected: Expected) ->
             _unwalk_bird(records, rates, tables, expected, h, g // rates.nodes, birds)
         _unwalk_tables(records, rates, tables, expected, g)
     if classes == 1:
-        expected.log_factor.fill(0.0)
         expected.membership.fill(1.0)
         weigh_classes(records, rates, expected)
 

@@ -72,10 +72,10 @@ def score(work: Likelihood) -> None:
     for counts in (own.before, own.since, own.retention):
         counts.fill(0.0)
     own.arrivals.fill(0.0)
-    if kernel != CONDITION or len(work.rates.share) > 1:
-        weigh(work)
     if kernel == CONDITION:
-        condition_score.score(work.records, work.rates, work.by_condition, own)
+        condition_score.weigh_and_score(work.records, work.rates, work.by_condition, own)
+    else:
+        weigh(work)
     count_events(work.records, own)
     if kernel == MARKOV:
         markov.score(work.records, work.rates, work.tail, own)

@@ -27,7 +27,8 @@ def _tail_series() -> tuple[float, ...]:
     return tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(np.vectorize(flattened), 19))[::-1])
 
 
-_TAIL_ODD, _TAIL_EVEN = (_tail_series()[i::2] for i in (0, 1))  # one long loop would not unroll
+_TAIL = _tail_series()
+_TAIL_ODD, _TAIL_EVEN = _TAIL[::2], _TAIL[1::2]  # one long loop would not unroll
 
 
 @inlined

@@ -33,7 +33,7 @@ class Posterior:
     entry: Floats | None = None
     coefficients: dict[tuple[str, str], Floats] = field(default_factory=dict)
     wave_quantities: dict[Key, Floats] = field(default_factory=dict)
-    yearly: Floats = field(default_factory=lambda: np.zeros(0))  # see Survey; of a joint fit
+    yearly: Floats = field(default_factory=lambda: np.zeros(0))  # see Survey
     timing: Floats = field(default_factory=lambda: np.zeros(0))  # see Tallies
     # By the number of classes, (G, H): class membership summed over those draws.
     membership: dict[int, Floats] = field(default_factory=dict)
@@ -50,10 +50,6 @@ class Posterior:
             for own in np.array_split(alike, math.ceil(len(alike) / most)):
                 yield own, np.array([self.points[draw] for draw in own.tolist()]), int(count[0])
 
-    def spaced(self, most: int) -> Integers:
-        """At most so many draws, evenly spaced."""
-        return np.linspace(0, len(self.points) - 1, min(most, len(self.points))).astype(np.int64)
-
     def put(self, into: dict[Any, Floats], draws: Integers, values: dict[Any, Floats]) -> None:
         for key, value in values.items():
             if key not in into:
@@ -69,6 +65,11 @@ class _Series:
     curves: dict[CurveKey, Floats] = field(default_factory=dict)
     curve_x: dict[CurveKey, Floats] = field(default_factory=dict)
     stays: dict[float, Floats] = field(default_factory=dict)
+
+
+def spaced(draws: int, most: int) -> Integers:
+    """At most so many of the draws, evenly spaced."""
+    return np.linspace(0, draws - 1, min(most, draws)).astype(np.int64)
 
 
 def summarise(draws: Floats) -> Summary:
@@ -103,12 +104,14 @@ def derive(
     waves = (sizes - layout.shared - classes * layout.class_block) // WAVE_BLOCK
     posterior, series = Posterior(bound, len(chains), points, classes, waves), _Series()
     posterior.timing = np.zeros((2, len(bound.target.data.records.first), bound.season.occasions))
-    lots = list(posterior.lots(len(points) if bound.model.across else len(chains[0].points)))
+    posterior.yearly = np.zeros((len(points), 4))
+    lots = list(posterior.lots(len(chains[0].points)))
     rngs = rng.spawn(len(lots))
 
     def draw_birds(lot: int) -> tuple[Floats, Survey, Tallies]:
-        _, own, count = lots[lot]
-        survey = bound.survey(own := ordered(bound, own, count), count)
+        _, unordered, count = lots[lot]
+        own = ordered(bound, unordered, count)
+        survey = bound.survey(own, count)
         totals = draw_sizes(bound, survey, rngs[lot])
         return own, survey, draw_tallies(bound, own, count, totals, rngs[lot])
 
@@ -142,7 +145,7 @@ def _add_lot(
     bound, season, classes = posterior.bound, posterior.bound.season, survey.classes
     for draw, point in zip(draws.tolist(), points, strict=True):
         posterior.points[draw] = point
-    posterior.yearly = survey.yearly
+    posterior.yearly[draws] = survey.yearly
     posterior.timing += tallies.timing
     posterior.membership[classes] = posterior.membership.get(classes, 0) + survey.membership
     arrivals = tallies.arrivals

@@ -10,7 +10,7 @@ import pandas as pd
 
 from stopover_core.array_types import Floats
 from stopover_core.fitting.bayes.complete_data import Lives, complete_data_statistics
-from stopover_core.fitting.bayes.posterior import Posterior
+from stopover_core.fitting.bayes.posterior import Posterior, spaced
 from stopover_core.fitting.counts import OVERDISPERSED_COUNTS
 from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
@@ -89,7 +89,7 @@ def _add_replicates(
 ) -> None:
     bound, season = posterior.bound, posterior.bound.season
     observed_profiles, design = _profiles(season), with_condition(season, bound.model.condition)
-    for draw in posterior.spaced(replicates):
+    for draw in spaced(len(posterior.points), replicates):
         point, classes = posterior.points[draw], int(posterior.classes[draw])
         size, desk = posterior.scalars["size", 0][draw], bound.at(point, classes)
         parameters = natural(bound, desk, size)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.fitting.bayes import convergence, summaries
-from stopover_core.fitting.bayes.posterior import Posterior, derive
+from stopover_core.fitting.bayes.posterior import Posterior, derive, spaced
 from stopover_core.fitting.bayes.predictive import predictive_checks, spread_misfit
 from stopover_core.fitting.between_years import report_returns
 from stopover_core.fitting.fit import YEARLY, Fit
@@ -69,7 +69,7 @@ def fit_bayes(
     if divergences := int(sum(chain.diverging.sum() for chain in chains)):
         short.append(f"{divergences} of the transitions diverged, even with the smallest steps")
 
-    worst, spare = pd.concat(diagnostics), max(threads // len(fits), 1)
+    worst = pd.concat(diagnostics)
     for fit, posterior, own in zip(fits, posteriors, diagnostics, strict=True):
         fit.converged = fit.usable = not short
         fit.divergences, fit.rhat = divergences, float(worst["rhat"].max())
@@ -80,7 +80,7 @@ def fit_bayes(
             )
         elif multiple > 1:
             fit.notes.append(f"The chains were extended to {length:,} draws each.")
-        _fill(fit, posterior, own, chains, rng, brief, spare)
+        _fill(fit, posterior, own, chains, rng, brief, _threads_each(joint, threads))
     spread_misfit(fits)
     if joint.releases and not brief:
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)
@@ -96,6 +96,10 @@ def _longer(multiple: float, lack: float, is_alone: bool) -> float | None:
     return next(iter(enough + usual[-1:]), None)
 
 
+def _threads_each(joint: Joint, threads: int) -> int:
+    return max(threads // len(joint.bounds), 1)
+
+
 def _derive_all(
     joint: Joint, chains: list[Chain], shares: list[Share | None], seed: int, threads: int
 ) -> list[Posterior]:
@@ -105,7 +109,7 @@ def _derive_all(
         # Groups that have the same scans have one share, and so the same draws of it.
         scans = derive_seed(seed, "scans", season.label, "" if season.common_scans else s)
         rng, share_rng = map(np.random.default_rng, (derive_seed(seed, "birds", s), scans))
-        spare = max(threads // len(joint.bounds), 1)
+        spare = _threads_each(joint, threads)
         return derive(joint.bounds[s], points, chains, shares[s], rng, share_rng, spare)
 
     return in_threads(run, len(joint.bounds), threads)
@@ -175,8 +179,7 @@ def _refined(mode: Mode, joint: Joint, chains: list[Chain]) -> Joint:
 
     if joint.model.condition:
         sigma = joint.places[0][joint.bounds[0].target.design.process + 2]
-        spaced = range(0, len(points), max(len(points) // _GRID_DRAWS, 1))
-        draws = [(points[draw], int(classes[draw])) for draw in spaced]
+        draws = [(points[draw], int(classes[draw])) for draw in spaced(len(points), _GRID_DRAWS)]
         joint, mode.grid_resolved = with_finer_grid(joint, *ranked(sigma, tail), draws)
     mode.nodes_resolved = True
     for place in joint.bird_sds:

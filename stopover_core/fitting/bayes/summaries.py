@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 from stopover_core.array_types import Floats
 from stopover_core.fitting import fit_tables
 from stopover_core.fitting.bayes.convergence import variable_name
-from stopover_core.fitting.bayes.posterior import Posterior, summarise, summarise_each
+from stopover_core.fitting.bayes.posterior import Posterior, spaced, summarise, summarise_each
 from stopover_core.fitting.fit_tables import dates_of, table
 from stopover_core.fitting.quantities import natural
 from stopover_core.fitting.stays import draw_latent
@@ -183,7 +183,7 @@ def _class_draws(posterior: Posterior) -> pd.DataFrame:
 def _overlap(posterior: Posterior, rng: np.random.Generator) -> pd.DataFrame:
     bound, season, both = posterior.bound, posterior.bound.season, []
     pairs = np.triu_indices(season.occasions)
-    for draw in posterior.spaced(_OVERLAP_DRAWS):
+    for draw in spaced(len(posterior.points), _OVERLAP_DRAWS):
         desk = bound.at(posterior.points[draw], int(posterior.classes[draw]))
         unseen = int(posterior.scalars["size", 0][draw]) - season.birds_seen
         spells = draw_latent(desk, unseen, rng).spells.sum(axis=0)
@@ -195,7 +195,7 @@ def _leave_one_out(posterior: Posterior) -> pd.DataFrame:
     """PSIS-LOO of each history, given that the bird was seen at all."""
     bound, pointwise = posterior.bound, []
     records = bound.target.data.records
-    for draw in posterior.spaced(_LOO_DRAWS):
+    for draw in spaced(len(posterior.points), _LOO_DRAWS):
         desk = bound.at(posterior.points[draw], int(posterior.classes[draw]))
         pointwise.append(desk.work.expected.log_history - np.log(desk.noticed @ records.recruiting))
     by_history = np.column_stack(pointwise)
