@@ -15,7 +15,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.lines import Line2D
+from matplotlib.markers import TICKDOWN, TICKLEFT
+from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from stopover_core.wording import day_and_month
 
@@ -36,7 +40,7 @@ _COLOURS = [
 _MARKERS = "osD^vPX"
 LINE_STYLES: tuple[Any, ...] = ("-", "--", ":", "-.")
 _LONGEST_NAME = 24
-_TYPE = 8.5
+_TYPE, _TICK, _TICK_PAD = 8.5, 3, 3.5  # points
 _LEGEND_CHARACTERS = 56
 
 
@@ -81,7 +85,7 @@ class Plate:
         self.panels.append(title)
         self._keys.append({})
         axes.spines[["top", "right"]].set_visible(False)
-        axes.tick_params(labelsize=_TYPE, length=3, color=GREY)
+        axes.tick_params(labelsize=_TYPE, length=_TICK, color=GREY)
         for axis, text in ((axes.xaxis, x), (axes.yaxis, y)):
             axis.set_label_text(plain(text), fontsize=_TYPE)
             axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
@@ -140,6 +144,9 @@ _LEGEND: dict[str, Any] = {
     "handlelength": 1.6,
     "handletextpad": 0.4,
 }
+_MARKS: dict[str, Any] = {"ls": "", "ms": _TICK, "mew": 0.8, "color": GREY, "zorder": -1}
+_BELOW: Any = TICKDOWN, np.array([0, -1]), {"ha": "center", "va": "top"}
+_BESIDE: Any = TICKLEFT, np.array([-1, 0]), {"ha": "right", "va": "center_baseline"}
 _STAMP: dict[str, Any] = {
     "color": ALERT,
     "weight": "bold",
@@ -166,6 +173,30 @@ def _tick(axis: Any, value: float, _: int) -> str:
     return f"{round(value / scale, 10):z,g}{suffix if value else ''}".replace("-", "−")
 
 
+def fix_ticks(axes: Axes) -> None:
+    """Put plain marks and text in place of the ticks, once the limits will not change again.
+
+    matplotlib's own are five artists each, and take a third of the time to draw a figure.
+    """
+    figure, away = axes.figure, (_TICK + _TICK_PAD) / 72
+    for axis, limits, along, (marker, outwards, align) in (
+        (axes.xaxis, axes.get_xlim(), axes.get_xaxis_transform(), _BELOW),
+        (axes.yaxis, axes.get_ylim(), axes.get_yaxis_transform(), _BESIDE),
+    ):
+        (low, high), places = sorted(limits), np.asarray(axis.get_majorticklocs())
+        labels = np.array(axis.get_major_formatter().format_ticks(places.tolist()), dtype=object)
+        shown = np.abs(places - (low + high) / 2) <= (0.5 + 1e-10) * (high - low)
+        x, y = np.outer(np.equal(outwards, 0), places[shown])
+        figure.add_artist(Line2D(x, y, marker=marker, transform=along, **_MARKS))
+        shifted = along + ScaledTranslation(
+            away * outwards[0], away * outwards[1], figure.dpi_scale_trans
+        )
+        size = axis.get_tick_params()["labelsize"]
+        for at in zip(x, y, labels[shown], strict=True):
+            figure.add_artist(Text(*at, transform=shifted, size=size, **align))
+        axis.set_major_locator(NullLocator())
+
+
 def whole_numbers(axis: Any) -> None:
     axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
 
@@ -185,7 +216,8 @@ def categories(axes: Axes, names: Sequence[str]) -> None:
     """Name positions 0, 1, … along x, leaving out as many as it takes for the rest to fit."""
     every = crowding(names)
     shown = [plain(name, _LONGEST_NAME) for name in names[::every]]
-    axes.set_xticks(range(0, len(names), every), shown, size=7.5)
+    axes.set_xticks(range(0, len(names), every), shown)
+    axes.tick_params("x", labelsize=7.5)
     axes.set_xlim(-0.6, len(names) - 0.4)
 
 

@@ -17,11 +17,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 from PIL.PngImagePlugin import PngInfo
 
-from stopover_core.figures.canvas import HEADER, HEIGHT, WIDTH, Plate
+from stopover_core.figures.canvas import HEADER, HEIGHT, WIDTH, Plate, fix_ticks
 from stopover_core.storage import replacing
 
 _DPI = 200
 _KEY = "stopover"
+_STYLE = {"text.hinting": "no_hinting"}  # hinting is slow, and does not show at this resolution
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def save_plates(plates: Iterable[tuple[str, tuple[str, ...], Plate]], folder: Pa
     """
     with (
         replacing(folder) as scratch,
-        matplotlib.style.context("default"),
+        matplotlib.style.context(["default", _STYLE]),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
@@ -54,6 +55,8 @@ def save_plates(plates: Iterable[tuple[str, tuple[str, ...], Plate]], folder: Pa
             }
             info = PngInfo()
             info.add_text(_KEY, json.dumps(about))
+            for axes in plate.figure.axes:
+                fix_ticks(axes)
             _raster(plate).save(scratch / f"{name}.png", pnginfo=info, dpi=(_DPI, _DPI))
             plate.figure.savefig(scratch / f"{name}.pdf", metadata={"CreationDate": None})
 

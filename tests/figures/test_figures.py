@@ -11,7 +11,7 @@ from reporting import random_season
 from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario
-from stopover_core.figures.canvas import palette
+from stopover_core.figures.canvas import Plate, categories, dates, fix_ticks, palette
 from stopover_core.figures.catalogue import plot_fit
 from stopover_core.fitting.fitter import fit_model
 
@@ -80,3 +80,21 @@ def test_condition_and_splines_have_their_curves():
 def test_no_two_models_look_alike():
     looks = palette([f"model {i}" for i in range(60)])
     assert len(set(looks.values())) == 62
+
+
+@pytest.mark.parametrize("limits", [(0, 0.35), (-3e4, 1.2e5), (7.5, -0.5)])
+def test_fixed_ticks_look_like_matplotlibs_own(limits):
+    def pixels(is_fixed):
+        plate = Plate("Title", "Caption")
+        by_date, by_name = plate.panel("Days", "Date", "Birds"), plate.panel("Names")
+        by_date.plot([0, 20], limits)
+        dates(by_date.xaxis, date(2020, 5, 10))
+        categories(by_name, ["one", "$two$", "three"])
+        by_name.set_ylim(limits)
+        for axes in plate.finished().figure.axes * is_fixed:
+            fix_ticks(axes)
+        canvas = FigureCanvasAgg(plate.figure)
+        canvas.draw()
+        return np.array(canvas.buffer_rgba())
+
+    assert np.array_equal(pixels(True), pixels(False))
