@@ -56,10 +56,11 @@ def example(version: Version, _: Path) -> Iterator[Figure]:
 
 def compiling(version: Version, _: Path) -> Iterator[Figure]:
     cold, warm = (
-        version.run(version.source, name, "--until", "compile_kernels", cache="empty").cpu_seconds
+        version.run(version.source, name, "--until", "compile_kernels", cache="empty")
         for name in ("cold", "again")
     )
-    yield Figure("compiling (CPU s)", cold - warm, most=40)
+    yield Figure("compiling (s)", cold.seconds - warm.seconds, most=40)
+    yield Figure("compiling (CPU s)", cold.cpu_seconds - warm.cpu_seconds, most=40)
 
 
 def table3(version: Version, examples: Path) -> Iterator[Figure]:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stopover_core.cleaning.terms import as_read_by, check_terms, is_built_in
+from stopover_core.compiling.ahead import compiling_ahead
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
 from stopover_core.fitting import sparse_data
@@ -124,7 +125,7 @@ def _routine_notes(season: Season, model: Model) -> list[str]:
     return notes
 
 
-def warm_up(models: Iterable[Model]) -> None:
+def warm_up(models: Iterable[Model], cores: int = 1) -> None:
     """Compile what these models need, by fitting a toy season."""
     rng = np.random.default_rng(0)
     histories = rng.random((40, 4)) < 0.6
@@ -139,8 +140,24 @@ def warm_up(models: Iterable[Model]) -> None:
         measurements={"mass": rng.normal(size=histories.shape)},
     )
     seasons = [toy, replace(toy, label="2")]
-    for settings in {str(each): each for each in map(_toy_settings, models)}.values():
-        fit_strata(seasons[: 1 + bool(settings["across"])], Model(**settings, draws=20, chains=3))
+    toys = list({str(each): each for each in map(_toy_settings, models)}.values())
+    with compiling_ahead(_kernels(toys), cores - 1):
+        for settings in toys:
+            model = Model(**settings, draws=20, chains=3)
+            fit_strata(seasons[: 1 + bool(model.across)], model)
+
+
+def _kernels(toys: list[dict[str, Any]]) -> list[str]:
+    """Those that other processes may compile, as they import little, in the order of their use."""
+    needed = {
+        "weighing": True,
+        "markov": any(toy["retention"] == "~1" and not toy["condition"] for toy in toys),
+        "condition": any(toy["condition"] for toy in toys),
+        "condition_score": any(toy["condition"] for toy in toys),
+        "latent": any(not toy["condition"] for toy in toys),
+        "age": any(toy["retention"] == "~Age" for toy in toys),
+    }
+    return [f"stopover_core.kernels.{name}" for name in needed if needed[name] and toys]
 
 
 def _toy_settings(model: Model) -> dict[str, Any]:

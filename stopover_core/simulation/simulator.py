@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from stopover_core.array_types import Flags, Floats, Integers
-from stopover_core.compiling.decorators import compiled
+from stopover_core.compiling.decorators import compiled, inlined
 from stopover_core.model.parameters import Parameters
 from stopover_core.model.records import removal_rates
 from stopover_core.season import Season
@@ -169,6 +169,15 @@ def _drift(rng: np.random.Generator, value: float, days: float, process: Floats)
     return mean + (value - mean) * math.exp(-rate * days) + spread * rng.standard_normal()
 
 
+@inlined
+def _interval_of(value: float, edges: Floats) -> int:
+    """`np.searchsorted` would take over a second to compile."""
+    below = 0
+    for i in range(len(edges)):
+        below += edges[i] <= value
+    return below
+
+
 @compiled
 def _live(
     rng: np.random.Generator, size: int, rates: _Rates
@@ -186,8 +195,8 @@ def _live(
     condition = np.full((size if has_condition else 0, occasions), np.nan)
     row = 0
     for bird in range(size):
-        g = classes[bird] = np.searchsorted(rates.share_below, rng.random(), side="right")
-        t = arrival[bird] = np.searchsorted(rates.entry_below, rng.random(), side="right")
+        g = classes[bird] = _interval_of(rng.random(), rates.share_below)
+        t = arrival[bird] = _interval_of(rng.random(), rates.entry_below)
         cohort = t if has_age else 0
         value = 0.0
         if has_condition:

@@ -1,6 +1,9 @@
 """Bundles and routines, which rest on numba's low-level interface."""
 
 import copy
+import os
+import subprocess
+import sys
 
 import numba
 import numpy as np
@@ -76,3 +79,17 @@ def test_a_copy_points_to_its_own_arrays():
     assert original.words[0] == original.eggs.ctypes.data
     duplicate = copy.deepcopy(original)
     assert duplicate.words[0] == duplicate.eggs.ctypes.data != original.words[0]
+
+
+def test_what_is_compiled_ahead_is_found_in_the_cache(tmp_path):
+    script = """
+from stopover_core.compiling.ahead import compiling_ahead
+from stopover_core.kernels.weighing import count_events
+
+with compiling_ahead([count_events.__module__], processes=1):
+    pass
+found = count_events.link().stats
+print(len(found.cache_hits), len(found.cache_misses))
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", script], env=env).split() == [b"1", b"0"]

@@ -7,6 +7,7 @@ rule compile_kernels:
     conda:
         "../../environment.yml"
     priority: 3
+    threads: 2  # the kernels are under half of the work, so a third would gain nothing
     resources:
         mem_mb=growing(2000),
         runtime=growing(30),

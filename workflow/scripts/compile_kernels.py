@@ -18,5 +18,5 @@ with running(snakemake.log[0]) as progress:
 
         progress("Compiling the models. After an install this takes up to a minute, once.")
         with taking_turns(cache_folder() / "compiling.lock"):
-            warm_up([Model.model_validate(model) for model in models])
+            warm_up([Model.model_validate(model) for model in models], snakemake.threads)
         warm.touch()

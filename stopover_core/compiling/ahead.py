@@ -1,0 +1,28 @@
+"""Compiling on spare cores: other processes fill the cache with what this one will soon call."""
+
+import gc
+import subprocess
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from importlib import import_module
+
+
+@contextmanager
+def compiling_ahead(modules: Sequence[str], processes: int) -> Iterator[None]:
+    """All the routines of these modules, in this order. Any that are late are compiled twice."""
+    with ExitStack() as running:
+        for number in range(min(processes, len(modules))):
+            command = [sys.executable, "-P", "-m", __name__, *modules[number::processes]]
+            with suppress(OSError):  # the caller compiles whatever is missing, and meets any fault
+                running.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        yield
+
+
+if __name__ == "__main__":
+    gc.set_threshold(50_000)
+    for name in sys.argv[1:]:
+        for function in vars(import_module(name)).values():
+            if getattr(function, "__module__", None) == name and hasattr(function, "link"):
+                function.link()
+    gc.freeze()
