@@ -71,7 +71,7 @@ rule fit_joint:
         "results/logs/fit_joint/{job}.log",
     conda:
         "../../environment.yml"
-    priority: 2
+    priority: 3  # later, it would not find its cores free at once
     threads: chains
     resources:
         mem_mb=growing(4000),

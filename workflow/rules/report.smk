@@ -37,6 +37,7 @@ rule gather_tables:
     localrule: True
     conda:
         "../../environment.yml"
+    priority: 1
     script:
         "../scripts/gather_tables.py"
 

@@ -10,6 +10,7 @@ rule simulate_batch:
         "results/logs/simulate_batch/{job}.log",
     conda:
         "../../environment.yml"
+    priority: 1  # with the tables, ahead of the figures, which then keep the other cores busy
     resources:
         mem_mb=growing(2000),
         runtime=minutes,
