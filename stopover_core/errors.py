@@ -1,4 +1,4 @@
-"""Errors whose message is meant for the user, and is shown without a traceback."""
+"""Errors that are shown without a traceback, and the phrases that they share with warnings."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -22,3 +22,13 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{nearest[0]}'?"
     return f"The choices are: {', '.join(names)}." if names else ""
+
+
+def some_of(names: Iterable[object], most: int = 6) -> str:
+    texts = list(map(str, names))
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" * (len(texts) > most))
+
+
+def listed(items: Iterable[str]) -> str:
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last

@@ -107,10 +107,5 @@ def estimate_text(row: dict[str, Any], season: Season) -> str:
     return with_interval(*(value_of(row["quantity"], value, season) for value in values))
 
 
-def listed(items: Iterable[str]) -> str:
-    *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -11,7 +11,7 @@ import pandas as pd
 from stopover_core.bias.truth import POPULATION, Truth, Truths
 from stopover_core.bias.worlds import World, fitted_world, scenario_worlds
 from stopover_core.bias.years import draw_seasons
-from stopover_core.cleaning.recurrence import returns_problems
+from stopover_core.checking.recurrence import returns_problems
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
 from stopover_core.fitting.fit import BIAS_COLUMNS, SIZES, Fit

@@ -17,8 +17,8 @@ from stopover_core.cleaning.selecting import (
     usual_spelling,
 )
 from stopover_core.config.data import SeasonSettings
-from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.errors import StopoverError, some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.limits import MAX_BIRDS, MAX_CELLS, MAX_SEASONS, require_at_most
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table

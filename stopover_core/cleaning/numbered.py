@@ -12,9 +12,9 @@ from stopover_core.cleaning.fieldwork.days import Fieldwork, season_phrase
 from stopover_core.cleaning.fieldwork.protocol import AS_DETECTIONS, Activity, Evidence
 from stopover_core.cleaning.selecting import assign_groups, label_seasons
 from stopover_core.config.data import SeasonSettings
-from stopover_core.errors import StopoverError
+from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.dates import read_dates, require_dates
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.limits import MAX_BIRDS, MAX_SEASONS, require_at_most
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table

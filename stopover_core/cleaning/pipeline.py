@@ -8,6 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.checking.needs import Needs, needs_of, sparseness
+from stopover_core.checking.recurrence import describe_recurrence, group_changes
+from stopover_core.checking.terms import check_terms
 from stopover_core.cleaning.birds.encounters import read_encounters
 from stopover_core.cleaning.birds.frequencies import stack_groups
 from stopover_core.cleaning.birds.histories import read_histories
@@ -19,17 +22,14 @@ from stopover_core.cleaning.description import describe_study, describe_table
 from stopover_core.cleaning.fieldwork.days import read_fieldwork
 from stopover_core.cleaning.marks.identities import flag_doubtful, identify_birds
 from stopover_core.cleaning.marks.issued import Issued
-from stopover_core.cleaning.needs import Needs, needs_of, sparseness
 from stopover_core.cleaning.numbered import numbered_seasons, place_numbered, schedules
-from stopover_core.cleaning.recurrence import describe_recurrence, group_changes
 from stopover_core.cleaning.selecting import check_names, select_rows
-from stopover_core.cleaning.terms import check_terms
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
-from stopover_core.errors import StopoverError, suggestion
+from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.dates import read_any_dates
-from stopover_core.files.findings import Findings, some_of
+from stopover_core.files.findings import Findings
 from stopover_core.files.headers import ROLES, headers_of, named
 from stopover_core.files.reading import read_table
 from stopover_core.files.sheets import account_for_sheets

@@ -7,9 +7,9 @@ import pandas as pd
 
 from stopover_core.cleaning.calendar import season_year
 from stopover_core.config.data import DataSettings, SeasonSettings
-from stopover_core.errors import StopoverError, suggestion
+from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.dates import require_dates
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.limits import MAX_LABEL
 from stopover_core.files.table import Table, per_value
 from stopover_core.files.text import tidy_text

@@ -7,10 +7,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from stopover_core.array_types import Floats
+from stopover_core.errors import listed
 from stopover_core.figures.canvas import GREY, PALE, Look, Plate, band, dates, points, whole_numbers
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
-from stopover_core.wording import listed, percent, season_title
+from stopover_core.wording import percent, season_title
 
 _DAILY = {
     "entry": ("Arrivals", "Share of the season's birds"),

@@ -1,6 +1,6 @@
 """What cleaning has to say: problems that stop a run, and a log of what it did to each row."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -71,11 +71,6 @@ class Findings:
         # A row of scans or occasions may serve several groups.
         log = log.astype(_LOG_TYPES).drop_duplicates()
         return log.sort_values(["file", "row"], kind="stable", ignore_index=True)
-
-
-def some_of(names: Iterable[object], most: int = 6) -> str:
-    texts = list(map(str, names))
-    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" * (len(texts) > most))
 
 
 def quoted(cell: object) -> str:

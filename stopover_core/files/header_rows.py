@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
 
-from stopover_core.errors import StopoverError
+from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.contents import SAMPLE_ROWS, Sample, holds_dates, likely_column
 from stopover_core.files.date_text import readings
-from stopover_core.files.findings import quoted, some_of
+from stopover_core.files.findings import quoted
 from stopover_core.files.headers import candidates, headers_of, judge_header
 from stopover_core.files.limits import MAX_COLUMNS
 from stopover_core.files.sources import InputFile

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from stopover_core.errors import StopoverError, suggestion
+from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.contents import (
     SAMPLE_ROWS,
     Sample,
@@ -10,7 +10,7 @@ from stopover_core.files.contents import (
     holds_encounter_dates,
     names_a_mark,
 )
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.formats.workbooks import Sheets
 from stopover_core.files.header_rows import Header
 from stopover_core.files.headers import candidates, judge_header

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.errors import StopoverError, suggestion
+from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.contents import SAMPLE_ROWS, Sample, likely_column
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.headers import ROLES, candidates, headers_of, named
 from stopover_core.files.sources import InputFile
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
-from stopover_core.cleaning.selecting import label_key
+from stopover_core.checking.spelling import mark_key
 from stopover_core.fitting.fit import SIZES, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.model.joint import Joint
@@ -85,9 +85,7 @@ def add_totals(fits: list[Fit], seasons: Sequence[Season]) -> None:
 
 def _in_several(seasons: list[Season]) -> int:
     named = [season.birds for season in seasons if season.birds is not None]
-    keys = pd.Series(
-        [label_key(bird).replace(" ", "") for birds in named for bird in birds.tolist()]
-    )
+    keys = pd.Series([mark_key(bird) for birds in named for bird in birds.tolist()])
     return int(keys[keys.duplicated()].nunique())
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.cleaning.terms import as_read_by, check_terms, is_built_in
+from stopover_core.checking.terms import as_read_by, check_terms, is_built_in
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
 from stopover_core.fitting import sparse_data

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stopover_core.cleaning.needs import birds_seen_again, sparseness
+from stopover_core.checking.needs import birds_seen_again, sparseness
 from stopover_core.config.models import Model
 from stopover_core.fitting.fit import Fit
 from stopover_core.model.prior_rows import size_range

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from stopover_core.cleaning.needs import occasions_using
+from stopover_core.checking.needs import occasions_using
 from stopover_core.config.models import Model
 from stopover_core.season import Season
-from stopover_core.wording import number
 
 # Measured for `pooled` on one core of an AMD EPYC: seconds a gradient, and gradients a draw.
 _PER_CELL, _PER_EVENT, _PER_WHITENED = 7e-9, 3.5e-9, 4e-9
@@ -39,4 +38,4 @@ def too_slow(seasons: Sequence[Season], model: Model) -> str | None:
         if cpu_hours(seasons, model, step) <= model.max_hours:
             advice += f", or pool days with 'season: {{step: {step * seasons[0].lengths[0]:g}}}'"
             break
-    return f"Not fitted: it would take about {number(hours, 1)} CPU hours. {advice}."
+    return f"Not fitted: it would take about {hours:,.1f} CPU hours. {advice}."

@@ -85,7 +85,7 @@ class Request:
 
 def request_for(study: "Study") -> Request:
     """For the study in the working directory."""
-    from stopover_core.cleaning.needs import needs_of
+    from stopover_core.checking.needs import needs_of
 
     config, models = study.model_dump(mode="json"), study.resolved_models
     inputs = input_hashes(study.data)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stopover_core.array_types import Floats, Integers
-from stopover_core.cleaning.needs import birds_seen_again
+from stopover_core.checking.needs import birds_seen_again
 from stopover_core.config.formulas import BIRD_EFFECT, INTERCEPT, Formula
 from stopover_core.config.models import PARTS, RETURN_PARTS, Model, Waves
 from stopover_core.config.priors import parse_prior

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stopover_core.array_types import Floats, Integers
-from stopover_core.cleaning.terms import is_of_stratum
+from stopover_core.checking.terms import is_of_stratum
 from stopover_core.config.models import Model
 from stopover_core.kernels.likelihood import Likelihood
 from stopover_core.model.columns import Column

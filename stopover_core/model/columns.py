@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from stopover_core.array_types import Floats
-from stopover_core.cleaning.terms import is_built_in, is_of_stratum
+from stopover_core.checking.terms import is_built_in, is_of_stratum
 from stopover_core.config.formulas import INTERCEPT, Factor, Formula, Random, Term, key_of_term
 from stopover_core.errors import StopoverError
 from stopover_core.model.factors import Frame, Piece, is_levels, level_pieces, numeric_cells

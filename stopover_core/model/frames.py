@@ -3,8 +3,8 @@
 import numpy as np
 
 from stopover_core.array_types import Flags, Integers
-from stopover_core.cleaning.needs import occasions_using
-from stopover_core.cleaning.terms import as_read_by, is_built_in
+from stopover_core.checking.needs import occasions_using
+from stopover_core.checking.terms import as_read_by, is_built_in
 from stopover_core.config.models import Model
 from stopover_core.model.factors import Frame
 from stopover_core.model.records import Units

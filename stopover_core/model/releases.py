@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stopover_core.cleaning.recurrence import appearances
+from stopover_core.checking.recurrence import appearances
 from stopover_core.config.models import RETURN_PARTS, Model
 from stopover_core.kernels.returns import Releases
 from stopover_core.season import Season, year_of

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from stopover_core.config.models import Model, Waves
+from stopover_core.errors import listed
 from stopover_core.synthesis.headline import Answer
-from stopover_core.wording import listed
 
 _REFERENCES = {
     "Burnham and Anderson 2002": "Burnham, K. P. and Anderson, D. R. (2002). Model selection and "

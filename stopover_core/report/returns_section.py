@@ -4,9 +4,10 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.errors import listed
 from stopover_core.report.page_tables import Row, Table
 from stopover_core.synthesis.headline import Answer
-from stopover_core.wording import label, listed, number, percent, with_interval
+from stopover_core.wording import label, number, percent, with_interval
 
 _ABOUT_RETURNS = ("The data cannot tell", "The model fits the years", "The next season is")
 _FEW_SKIP = (

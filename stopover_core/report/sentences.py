@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.cleaning.needs import birds_seen_again
+from stopover_core.checking.needs import birds_seen_again
+from stopover_core.errors import listed
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
 from stopover_core.synthesis.bird_traits import ease_curves, stay_shares
@@ -16,7 +17,6 @@ from stopover_core.wording import (
     counted,
     day_and_month,
     label,
-    listed,
     number,
     percent,
     signed,

@@ -5,9 +5,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from stopover_core.checking.recurrence import group_changes
+from stopover_core.checking.terms import check_terms
 from stopover_core.cleaning.pipeline import read_data
-from stopover_core.cleaning.recurrence import group_changes
-from stopover_core.cleaning.terms import check_terms
 from stopover_core.config.defaults import POOLED, like_pooled
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated

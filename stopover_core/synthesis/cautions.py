@@ -4,9 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
+from stopover_core.errors import listed
 from stopover_core.fitting.fit import Fit
 from stopover_core.synthesis.headline import Answer
-from stopover_core.wording import listed, number, season_title
+from stopover_core.wording import number, season_title
 
 LEVEL = 0.05  # of the fit tests
 _CLEAR_LEAD = 2  # in AICc

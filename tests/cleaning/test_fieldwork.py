@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 from views import by_bird, days, logged, may, tally
 
-from stopover_core.cleaning.needs import check_season
+from stopover_core.checking.needs import check_season
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
 

@@ -14,7 +14,7 @@ from seasons import differences, estimate_of, season_of
 import stopover_core as stopover
 from stopover_core.bias.worlds import scenario_worlds
 from stopover_core.bias.years import draw_seasons
-from stopover_core.cleaning.recurrence import describe_recurrence
+from stopover_core.checking.recurrence import describe_recurrence
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario
 from stopover_core.inference.modes import objective_of

@@ -12,6 +12,7 @@ LAYERS = [
     "season",
     "wording",
     "config",
+    "checking",
     "files",
     "cleaning",
     "model",

@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from stopover_core.errors import some_of
 from stopover_core.files.exports import known_export
-from stopover_core.files.findings import quoted, some_of
+from stopover_core.files.findings import quoted
 from stopover_core.files.headers import bare_key, header_key, header_words
 from stopover_core.files.numbers import is_missing, yes_or_no
 from stopover_core.files.table import Table, per_value

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from stopover_core.checking.needs import Needs
 from stopover_core.cleaning.birds.absences import read_absences
 from stopover_core.cleaning.birds.measurements import read_measurement
 from stopover_core.cleaning.birds.numbered_records import is_numbered, place_occasions
@@ -13,7 +14,6 @@ from stopover_core.cleaning.codes import read_types
 from stopover_core.cleaning.fieldwork.effort import idle_rows
 from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.marks.replacements import question_other_marks
-from stopover_core.cleaning.needs import Needs
 from stopover_core.cleaning.selecting import place_days, select_rows, split_columns
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.files.dates import read_dates

@@ -4,9 +4,9 @@ import re
 
 import pandas as pd
 
-from stopover_core.errors import StopoverError
+from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.contents import counts_rows
-from stopover_core.files.findings import quoted, some_of
+from stopover_core.files.findings import quoted
 from stopover_core.files.headers import bare_key, named
 from stopover_core.files.limits import MAX_COUNT
 from stopover_core.files.numbers import is_missing, read_whole

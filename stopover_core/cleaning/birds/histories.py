@@ -19,8 +19,8 @@ from stopover_core.cleaning.marks.identifiers import refuse_rounded
 from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.selecting import label_seasons, select_rows, split_columns
 from stopover_core.config.data import DataSettings, SeasonSettings
-from stopover_core.errors import StopoverError
-from stopover_core.files.findings import quoted, some_of
+from stopover_core.errors import StopoverError, some_of
+from stopover_core.files.findings import quoted
 from stopover_core.files.formats.mark import NEEDED
 from stopover_core.files.limits import MAX_OCCASIONS, require_at_most
 from stopover_core.files.numbers import is_missing, read_switch

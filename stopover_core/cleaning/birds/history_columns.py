@@ -4,11 +4,11 @@ import re
 from itertools import pairwise
 
 from stopover_core.config.data import SeasonSettings
-from stopover_core.errors import StopoverError
+from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.date_headers import dated_headers, possible_gaps
 from stopover_core.files.date_text import ORDERS, month_number, readings
 from stopover_core.files.dates import decide_dates
-from stopover_core.files.findings import quoted, some_of
+from stopover_core.files.findings import quoted
 from stopover_core.files.headers import column_range, occasion_runs
 from stopover_core.files.table import Table
 

@@ -5,7 +5,8 @@ import pandas as pd
 
 from stopover_core.array_types import Floats
 from stopover_core.cleaning.calendar import Calendar
-from stopover_core.files.findings import Findings, some_of
+from stopover_core.errors import some_of
+from stopover_core.files.findings import Findings
 from stopover_core.files.numbers import is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted

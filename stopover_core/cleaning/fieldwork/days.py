@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stopover_core.checking.needs import Needs
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.codes import read_types
 from stopover_core.cleaning.fieldwork.covariates import (
@@ -20,12 +21,11 @@ from stopover_core.cleaning.fieldwork.covariates import (
 from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots
 from stopover_core.cleaning.fieldwork.protocol import Evidence, occasion_counts, occasion_types
 from stopover_core.cleaning.fieldwork.scans import pool_scans, read_scans
-from stopover_core.cleaning.needs import Needs
 from stopover_core.cleaning.selecting import label_key, rows_for_group, split_columns
 from stopover_core.config.data import DataSettings
 from stopover_core.config.formulas import BUILT_IN, YIELDING
-from stopover_core.errors import StopoverError, suggestion
-from stopover_core.files.findings import Findings, some_of
+from stopover_core.errors import StopoverError, some_of, suggestion
+from stopover_core.files.findings import Findings
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
 

@@ -1,15 +1,14 @@
 """Birds' identifiers: text, in which case and spaces do not count."""
 
 import re
-import unicodedata
 
 import pandas as pd
 
+from stopover_core.checking.spelling import mark_key
 from stopover_core.cleaning.marks.placeholders import names_no_bird
 from stopover_core.cleaning.selecting import check_labels
 from stopover_core.files.table import Table, per_value
 
-_DASHES = dict.fromkeys(map(ord, "‐‑‒–—−"), "-")
 _EXCEL_DIGITS = 15
 
 
@@ -31,10 +30,7 @@ def unwrapped(cells: pd.Series) -> pd.Series:
 
 
 def bird_key(text: str) -> str:
-    key = "".join(unicodedata.normalize("NFKC", text).upper().split())
-    if not (key.isascii() and key.isprintable()):
-        key = "".join(filter(str.isprintable, key)).translate(_DASHES)
-    key = re.sub(r"^(\d+)\.0$", r"\1", key)  # a column of numbers with blanks, exported as floats
+    key = mark_key(text)
     return "" if names_no_bird(key) else key
 
 

@@ -10,7 +10,8 @@ from stopover_core.cleaning.marks.misreads import flag_misreads, flag_spellings
 from stopover_core.cleaning.marks.placeholders import flag_placeholders, placeholders_among
 from stopover_core.cleaning.marks.replacements import join_marks
 from stopover_core.config.data import DataSettings
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.errors import some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted
 

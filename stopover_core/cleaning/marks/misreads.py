@@ -7,7 +7,8 @@ from collections.abc import Iterator
 import pandas as pd
 
 from stopover_core.cleaning.marks.identifiers import bare_mark
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.errors import some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.wording import counted
 
 _SERIES = 10

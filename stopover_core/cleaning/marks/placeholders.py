@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.errors import some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.headers import header_key
 
 _MARK = "(?:band|ring|flag|tag|mark|id|code|pit|read|bague|anilla|anello|marca)"

@@ -8,8 +8,9 @@ import pandas as pd
 
 from stopover_core.cleaning.marks.identifiers import bare_mark, bird_key, unwrapped
 from stopover_core.cleaning.marks.placeholders import placeholders_among
+from stopover_core.errors import some_of
 from stopover_core.files.contents import names_a_mark
-from stopover_core.files.findings import Findings, quoted, some_of
+from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.headers import bare_key
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted

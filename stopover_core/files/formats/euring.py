@@ -5,8 +5,8 @@ from itertools import accumulate, islice, pairwise, takewhile
 
 import pandas as pd
 
-from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, some_of
+from stopover_core.errors import StopoverError, some_of
+from stopover_core.files.findings import Findings
 from stopover_core.files.sources import InputFile
 from stopover_core.files.table import Table
 from stopover_core.wording import counted

@@ -12,8 +12,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from stopover_core.errors import StopoverError
-from stopover_core.files.findings import quoted, some_of
+from stopover_core.errors import StopoverError, some_of
+from stopover_core.files.findings import quoted
 from stopover_core.files.limits import MAX_FILE_BYTES, require_at_most
 from stopover_core.files.sources import InputFile
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
+from stopover_core.errors import listed
 from stopover_core.fitting.bayes.complete_data import Lives, complete_data_statistics
 from stopover_core.fitting.bayes.posterior import Posterior, spaced
 from stopover_core.fitting.counts import OVERDISPERSED_COUNTS
@@ -24,7 +25,6 @@ from stopover_core.model.layout import SIZE_FREE
 from stopover_core.model.records import to_records, with_condition
 from stopover_core.season import Season
 from stopover_core.simulation.simulator import Simulated, simulate
-from stopover_core.wording import listed
 
 _REPLICATES = (400, 500, 1100)  # lots; a check whose p is 0.01 would fail the first once in 11
 _MISFIT = "The model fits poorly"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
-from stopover_core.cleaning.needs import sparseness
+from stopover_core.checking.needs import sparseness
 from stopover_core.confidence import Z95
 from stopover_core.config.models import RETURN_PARTS
 from stopover_core.fitting import fit_tables, quantities

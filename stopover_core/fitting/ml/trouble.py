@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from stopover_core.array_types import Floats
-from stopover_core.cleaning.needs import birds_seen_again
+from stopover_core.checking.needs import birds_seen_again
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.ml.delta import BOUNDARY, Delta, on_boundary
 from stopover_core.fitting.quantities import Key

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stopover_core.cleaning.marks.identifiers import bird_key
+from stopover_core.checking.spelling import mark_key
 from stopover_core.config.models import Returns
-from stopover_core.files.findings import some_of
+from stopover_core.errors import some_of
 from stopover_core.season import Season, year_of
 
 FEWEST_SEASONS = {"none": 2, "random": 3, "markov": 4}
@@ -22,7 +22,7 @@ def appearances(seasons: Sequence[Season]) -> pd.DataFrame:
     """
     pieces = [
         pd.DataFrame(
-            {"bird": [bird_key(n) or n for n in season.birds.tolist()], "removed": season.removed}
+            {"bird": [mark_key(n) or n for n in season.birds.tolist()], "removed": season.removed}
         ).assign(stratum=s, group=season.group, label=season.label, year=year_of(season.label))
         for s, season in enumerate(seasons)
         if season.birds is not None

@@ -6,12 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopover_core.cleaning.needs import check_season, is_blank
-from stopover_core.cleaning.recurrence import returns_problems
+from stopover_core.checking.needs import check_season, is_blank
+from stopover_core.checking.recurrence import returns_problems
 from stopover_core.config.formulas import Factor, Term
 from stopover_core.config.models import Model
-from stopover_core.errors import StopoverError
-from stopover_core.files.findings import some_of
+from stopover_core.errors import StopoverError, some_of
 from stopover_core.season import Season, year_of
 
 

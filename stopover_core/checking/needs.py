@@ -9,8 +9,7 @@ import numpy as np
 from stopover_core.array_types import Flags
 from stopover_core.config.formulas import BUILT_IN, YIELDING
 from stopover_core.config.models import PARTS, Model
-from stopover_core.errors import StopoverError, suggestion
-from stopover_core.files.findings import some_of
+from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.season import Season
 
 

@@ -1,0 +1,1 @@
+"""What models ask of seasons, for cleaning and fitting alike. It knows no reader of files."""
