@@ -2,12 +2,14 @@ PYTHON ?= python3
 CORES ?= all
 # A command that runs its arguments against a SLURM. Leave it empty on a real cluster.
 WITH_SLURM ?= ../shared/slurm-one-node
+# Some of oldest, newest and windows, for `make portability`; by default all.
+CASES ?=
 BENCHMARKS ?= $(wildcard benchmarks/*.py)
 
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test bench calibrate slurm docs
+.PHONY: run test portability bench calibrate slurm docs
 
 run: $(READY)
 	$(BIN)/stopover run . --cores $(CORES)
@@ -17,6 +19,9 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+portability: $(READY)
+	PYTHONPATH=tests/helpers $(BIN)/python tests/portability/try_installs.py $(CASES)
 
 bench: $(READY)
 	@missed=0; for script in $(BENCHMARKS); do \
@@ -40,7 +45,7 @@ docs: $(READY)
 	dot -Tsvg docs/rules.dot -o docs/rules.svg
 
 $(READY): requirements.txt pyproject.toml
-	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Stopover needs Python 3.11 or later: make PYTHON=python3.11")'
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 15) or sys.exit("Stopover needs Python 3.11 to 3.14: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .

@@ -4,7 +4,7 @@ channels:
   - bioconda
   - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15
   - arviz>=0.23,<2
   - arviz-stats>=0.8,<2
   - filelock>=4.6
@@ -18,7 +18,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=3.0
   - pillow>=10
-  - platformdirs>=4.2
+  - platformdirs>=4.8
   - psutil>=6
   - pyarrow>=20
   - pydantic>=2.11
@@ -27,8 +27,7 @@ dependencies:
   - pyyaml>=6.0
   - rich>=14
   - scipy>=1.15
-  - snakemake>=9.27,<10
+  - snakemake>=9.27,<9.28
   - snakemake-interface-logger-plugins>=2.1,<3
-  - threadpoolctl>=3.5
   - xlrd>=2.0
   - xlsxwriter>=3.2

@@ -15,7 +15,7 @@ from worlds import OF_THE_PAGE, write_study
 from stopover_core import read_data
 from stopover_core.config.defaults import default_models
 from stopover_core.fitting.warming import warm_up
-from stopover_core.study.fits import fit_in_study
+from stopover_core.study.seeded_fits import fit_in_study
 from stopover_core.synthesis.selection import best_fit
 
 MODELS = default_models()

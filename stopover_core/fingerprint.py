@@ -9,6 +9,7 @@ _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^\s*from (stopover_core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
+@cache
 def fingerprint(*modules: str) -> str:
     """A hash of these modules and of every module of the library that they import."""
     sources: dict[str, str] = {}

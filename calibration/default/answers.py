@@ -23,8 +23,8 @@ from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.defaults import POOLED
 from stopover_core.config.study import load_study
 from stopover_core.storage import read_parquet, write_parquet
-from stopover_core.study.fits import fit_in_study
 from stopover_core.study.keys import code_key, file_hash, key_of
+from stopover_core.study.seeded_fits import fit_in_study
 from stopover_core.synthesis.selection import best_fit
 from stopover_core.synthesis.study_tables import study_tables
 

@@ -7,14 +7,6 @@ local-cores: 2
 retries: 2
 latency-wait: 60
 
-# These take seconds, so that each would spend longer in the queue than at work.
-groups:
-  check_fit: tests
-  draw_season: figures
-group-components:
-  tests: 8
-  figures: 4
-
 # As in profiles/default, which this profile replaces.
 rerun-triggers: mtime
 rerun-incomplete: true

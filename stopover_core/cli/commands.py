@@ -2,15 +2,17 @@
 
 import argparse
 import io
+import re
 import shlex
 import shutil
 import sys
 from contextlib import chdir
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stopover_core.errors import StopoverError, suggestion
-from stopover_core.jobs.running import plain_errors
+from stopover_core.jobs.running import STOPPED, plain_errors
 from stopover_core.study.keys import versions
 from stopover_core.study.paths import BUNDLE
 
@@ -28,15 +30,22 @@ def main(arguments: list[str] | None = None) -> None:
     given, others = parser.parse_known_args(arguments)
     if others and given.command != "run":
         parser.error(f"unrecognized arguments: {' '.join(others)}")
-    with plain_errors():
-        if given.command == "init":
-            init(given.study, given.example)
-        elif given.command == "check":
-            check(given.study, given.configfile)
-        else:
-            from stopover_core.cli.run import run
+    try:
+        with plain_errors():
+            if given.command == "init":
+                init(given.study, given.example)
+            elif given.command == "check":
+                check(given.study, given.configfile)
+            else:
+                from stopover_core.cli.stopping import stop_on_signals
 
-            run(given.study, [f"--cores={given.cores}", *others] if given.cores else others)
+                stop_on_signals()
+                from stopover_core.cli.run import run
+
+                run(given.study, [f"--cores={given.cores}", *others] if given.cores else others)
+    except KeyboardInterrupt:
+        print(STOPPED, file=sys.stderr)
+        sys.exit(130)
 
 
 def examples() -> dict[str, Path]:
@@ -56,7 +65,14 @@ def init(study: Path, example: str | None) -> None:
     for path, copy in copies.items():
         copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(path, copy)  # not its mode: the install may be read-only
-    print(f"Wrote {study / 'config' / 'config.yaml'}. Next: stopover run {shlex.quote(str(study))}")
+    print(f"Wrote {study / 'config' / 'config.yaml'}. Next: stopover run {_as_typed(study)}")
+
+
+def _as_typed(path: Path) -> str:
+    """cmd.exe keeps single quotes, and no name on Windows holds a double one."""
+    if sys.platform == "win32":
+        return f'"{path}"' if re.search(r"[^\w.:\\-]", str(path)) else str(path)
+    return shlex.quote(str(path))
 
 
 def check(study: Path, files: list[Path]) -> None:
@@ -98,7 +114,20 @@ def check(study: Path, files: list[Path]) -> None:
             print(
                 f"Joint fits to be made anew cover {len(jointly)} of {len(intake.seasons)} seasons."
             )
+    _check_install()
     print(verdict)
+
+
+def _check_install() -> None:
+    """Load the fitting code, which libraries newer than Stopover may break."""
+    try:
+        import_module("stopover_core.fitting.fitter")
+        import_module("stopover_core.inference.late_imports").import_nutpie()
+    except Exception as error:
+        raise StopoverError(
+            f"This install cannot fit models ({type(error).__name__}: {error}). For the tested "
+            "libraries, run 'pip install -r requirements.txt' in Stopover's folder."
+        ) from error
 
 
 def _answer_in_full(study: "Study", seasons: list["Season"]) -> str:
@@ -142,5 +171,7 @@ def _parser() -> argparse.ArgumentParser:
     command["check"].add_argument(
         "--configfile", type=Path, nargs="+", default=[], help="overlays, as for run"
     )
-    command["run"].add_argument("--cores", "-c", help="how many cores to use (default: all)")
+    command["run"].add_argument(
+        "--cores", "-c", help="how many cores to use (default: all that are allowed)"
+    )
     return parser

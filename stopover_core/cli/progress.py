@@ -1,5 +1,6 @@
 """A logger plugin for Snakemake that shows a run stage by stage, and why a job failed."""
 
+import errno
 import logging
 import re
 import sys
@@ -16,7 +17,9 @@ from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent, logger_plugin_module_prefix
 from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
+from stopover_core.cli.stopping import is_stopping, stop
 from stopover_core.cli.summary import plain_console
+from stopover_core.jobs.running import DISK_FULL, DISK_FULL_STATUS
 from stopover_core.study.paths import PREVIOUS, RECORD, REPORT
 
 _STAGES = {
@@ -37,8 +40,10 @@ _CAUSE_LINES = 12
 # Snakemake's accounts of a failure that has been shown already, and its advice on its own files.
 _REPEATS = re.compile(
     r"CalledProcessError|At least one job did not|Exiting because a job|Waiting for running"
-    r"|not present when the DAG was created|Job failed, going on"
+    r"|Job failed, going on"
 )
+_NO_ROOM = re.compile(rf"exit status {DISK_FULL_STATUS}\b|Errno ({errno.ENOSPC}|{errno.EDQUOT})\b")
+DISK_FAULTS: list[str] = []  # for the command to end with the first
 
 
 def register_display() -> str:
@@ -94,7 +99,11 @@ class LogHandler(LogHandlerBase):
 
     def emit(self, record: logging.LogRecord) -> None:
         about: dict[str, Any] = vars(record)
+        if is_stopping() or DISK_FAULTS:  # jobs that fail from now on have no fault of their own
+            return
         match about.get("event"):
+            case _ if record.levelno >= logging.WARNING and _NO_ROOM.search(record.getMessage()):
+                self._run_out_of_room()
             case LogEvent.WORKFLOW_STARTED:
                 self.folder = Path(about["cwd"])
             case LogEvent.RUN_INFO:
@@ -123,17 +132,13 @@ class LogHandler(LogHandlerBase):
         super().close()
 
     def _expect(self, jobs: dict[str, int]) -> None:
-        """The number of jobs of each rule. They are counted again after cleaning."""
+        """Given the number of jobs of each rule."""
         self.totals = {rule: jobs[rule] for rule in (*_STAGES, *jobs) if rule in jobs}
-        for task in self.tasks.values():
-            self.bars.remove_task(task)
         self.tasks = {
             rule: self.bars.add_task(_title(rule), total=total, news="")
             for rule, total in self.totals.items()
             if rule not in _UNSHOWN
         }
-        for rule, task in self.tasks.items():
-            self.bars.update(task, completed=self.done[rule])
         self.bars.start()
 
     def _start(self, about: dict[str, Any]) -> None:
@@ -148,7 +153,7 @@ class LogHandler(LogHandlerBase):
         self.done[job.rule] += 1
         self.bars.update(self.tasks[job.rule], completed=self.done[job.rule], news="")
         if self.bars.disable and self.done[job.rule] == self.totals[job.rule]:
-            self._say(f"{self._clock()} {_title(job.rule)}: {self.done[job.rule]} done")
+            self._say(f"{self._clock()} {_title(job.rule)}: done")
 
     def _fail(self, about: dict[str, Any], message: str | None) -> None:
         self.failed = True
@@ -160,6 +165,14 @@ class LogHandler(LogHandlerBase):
             )
         self._say(f"{_title(job.rule)} failed" + f" for {job.subject}" * bool(job.subject) + ":")
         self._say("\n".join(f"  {line}" for line in [*cause, *(f"Log: {p}" for p in job.logs)]))
+
+    def _run_out_of_room(self) -> None:
+        """A job's log names the place, unless it is on the same disk."""
+        start = DISK_FULL.partition("{")[0]
+        logged = (line for job in self.running.values() for line in job.log_lines())
+        DISK_FAULTS.append(next((x for x in logged if x.startswith(start)), DISK_FULL.format("")))
+        if self.running:
+            stop()
 
     def _show_life(self) -> None:
         while not self.closing.wait(1):

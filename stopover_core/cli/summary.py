@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from stopover_core.jobs.request import Request
+from stopover_core.jobs.request import Request, changes_since
 from stopover_core.storage import read_json
 from stopover_core.study.paths import REPORT
 
@@ -44,6 +44,8 @@ def show_summary(request: Request) -> None:
         console.print(f"- {textwrap.shorten(text, _LONGEST_WARNING, placeholder=' ...')}")
     if len(warnings) > _MOST_WARNINGS:
         console.print(f"- and {len(warnings) - _MOST_WARNINGS} more, in the report.")
+    for text in changes_since(request.record):
+        console.print(f"\n{text}", style="bold")
     console.print(f"\nReport: {REPORT.absolute()}", soft_wrap=True)
 
 

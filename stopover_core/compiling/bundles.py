@@ -112,8 +112,10 @@ def numba_type(annotation: Any) -> Any:
         return types.Tuple([numba_type(each) for each in arguments])
     if origin is list:
         return types.Array(arguments[0].pointer(), 1, "C")
+    if origin is np.ndarray:  # NDArray[scalar] up to NumPy 2.4: a shape, and dtype[scalar]
+        arguments = get_args(arguments[-1])
     if origin is not None:
-        return types.Array(from_dtype(np.dtype(get_args(arguments[-1])[0])), 1, "C")
+        return types.Array(from_dtype(np.dtype(arguments[0])), 1, "C")
     return _PLAIN.get(annotation) or annotation.pointer()
 
 

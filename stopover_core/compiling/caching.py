@@ -1,8 +1,6 @@
-"""Where compiled code is cached."""
+"""Caching compiled code by its source."""
 
 import hashlib
-import os
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -12,8 +10,8 @@ from typing import Any
 import numba
 from llvmlite.binding import get_host_cpu_features, get_host_cpu_name
 from numba.core.caching import UserProvidedCacheLocator
-from platformdirs import user_cache_path
 
+from stopover_core.compiling.folders import cache_root, without_damage
 from stopover_core.fingerprint import fingerprint
 
 
@@ -32,7 +30,7 @@ class BySource(UserProvidedCacheLocator):
         return cls(function, file)
 
     def get_cache_path(self) -> str:
-        return str(cache_folder() / _module_key(self.module))
+        return str(without_damage(cache_folder() / _module_key(self.module)))
 
     def get_source_stamp(self) -> str:
         return _module_key(self.module)
@@ -51,23 +49,15 @@ def cached_by_source() -> Iterator[None]:
 
 @cache
 def cache_folder() -> Path:
-    """Under the first writable one of $NUMBA_CACHE_DIR, the user's cache and a temporary folder.
+    """Each kind of processor has its own.
 
-    Each kind of processor has its own, as numba's index is not safe when the nodes of a cluster
-    write different machine code for one function at once.
+    numba's index is not safe when the nodes of a cluster write different machine code for one
+    function at once.
     """
     kind = [numba.__version__, get_host_cpu_name(), get_host_cpu_features().flatten()]
-    machine = hashlib.sha256(" ".join(kind).encode()).hexdigest()[:12]
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), user_cache_path()):
-        if base:
-            folder = Path(base) / "stopover" / machine
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
-    return Path(tempfile.mkdtemp(prefix="stopover-"))
+    folder = cache_root() / hashlib.sha256(" ".join(kind).encode()).hexdigest()[:12]
+    folder.mkdir(exist_ok=True)
+    return folder
 
 
 @cache

@@ -17,7 +17,6 @@ from stopover_core.compiling.bundles import numba_type
 from stopover_core.compiling.caching import cached_by_source
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-LINKED: list[str] = []  # the routines so far, as `module:name`
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 
 
@@ -47,7 +46,6 @@ def routine(function: Function) -> Function:
         code = dispatcher.get_compile_result(signature)
         slot[0] = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
         dispatcher.disable_compile()
-        LINKED.append(f"{function.__module__}:{function.__name__}")
         return dispatcher
 
     @wraps(function)

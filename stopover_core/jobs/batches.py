@@ -1,39 +1,55 @@
-"""Dividing a simulation's replicates between jobs. Each has its own seed, so any division does."""
+"""Dividing work between jobs. Each task and replicate has its own seed, so any division does."""
 
-from pathlib import Path
+from collections.abc import Callable, Iterable, Iterator
+from typing import TypeVar
 
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
-from stopover_core.study.paths import OUTPUTS
+from stopover_core.study.paths import STORE
 
-_BATCH_COST = 1000  # in simple ML fits: enough work to outweigh starting the job
-
-
-def batch_size(simulation: Simulation, models: list[Model], seasons: int) -> int:
-    variants = (
-        sum(v.seasons for s in simulation.scenarios.values() for *_, v in s.variants) or seasons
-    )
-    return max(1, _BATCH_COST // (variants * sum(map(_cost, models))))
+Task = TypeVar("Task")
+_JOB_COST = 1000  # in simple ML fits: enough work to outweigh starting the job
+_BATCHES = STORE / "batches"
 
 
-def batches(stem: str, replicates: int, size: int) -> dict[str, range]:
-    """The replicates of each job, by its name. Finished batches are kept, whatever their size."""
+def shared_out(tasks: list[Task], cost: Callable[[Task], int]) -> Iterator[list[Task]]:
+    """The tasks of each job, in their order."""
+    own: list[Task] = []
+    for task in tasks:
+        if own and sum(map(cost, own)) + cost(task) > _JOB_COST:
+            yield own
+            own = []
+        own.append(task)
+    if own:
+        yield own
+
+
+def batches(stem: str, replicates: int, cost: int) -> dict[str, range]:
+    """The replicates of each batch, by its path. Finished batches are kept, whatever their size."""
     finished: dict[int, int] = {}
-    pattern = Path(OUTPUTS["simulate_batch"].format(job=f"{stem}.*-*"))
-    for path in pattern.parent.glob(pattern.name):
+    for path in _BATCHES.glob(f"{stem}.*-*.parquet"):
         first, last = map(int, path.stem.rpartition(".")[2].split("-"))
         if last <= replicates:
             finished[first - 1] = max(last, finished.get(first - 1, 0))
-    jobs, start = {}, 0
+    spans, start, size = {}, 0, max(1, _JOB_COST // cost)
     while start < replicates:
         stop = finished.get(start) or min(
             start + size, replicates, *(later for later in finished if later > start)
         )
-        jobs[f"{stem}.{start + 1}-{stop}"] = range(start, stop)
+        spans[(_BATCHES / f"{stem}.{start + 1}-{stop}.parquet").as_posix()] = range(start, stop)
         start = stop
-    return jobs
+    return spans
 
 
-def _cost(model: Model) -> int:
-    cost = 100 if model.method == "bayes" else 1 if model.classes == 1 else 3
-    return cost * (30 if model.condition or model.jumps else 5 if model.has_random else 1)
+def replicate_cost(simulation: Simulation, models: list[Model], seasons: int) -> int:
+    variants = sum(v.seasons for s in simulation.scenarios.values() for *_, v in s.variants)
+    return (variants or seasons or 1) * work_of(models)
+
+
+def work_of(models: Iterable[Model]) -> int:
+    """Of fitting each to a season, in simple ML fits."""
+    return sum(
+        (100 if model.method == "bayes" else 1 if model.classes == 1 else 3)
+        * (30 if model.condition or model.jumps else 5 if model.has_random else 1)
+        for model in models
+    )

@@ -12,32 +12,20 @@ _REFUSED = {
     "consider_ancient": "File dates play no part in what is redone.",
     "all_temp": "It would delete the stored fits and the results.",
     "cache": "Fits are stored and reused within the study already.",
-    "batch": "Jobs are known only after cleaning. Use --until, or a cluster's queue.",
-    "immediate_submit": "Jobs are known only after cleaning.",
+    "batch": "The tables need every job. Use --until, or a cluster's queue.",
+    "immediate_submit": "The tables and the report are made here, after the other jobs.",
     "allowed_rules": "Use --until or --omit-from.",
     "default_storage_provider": _ONE_FOLDER,
     "export_cwl": _ONE_FOLDER,
     "generate_unit_tests": _ONE_FOLDER,
 }
 _SHARED = {"INPUT_OUTPUT", "PERSISTENCE", "SOURCES"}
-# These describe or tidy the workflow, and start no job.
-_NOT_RUNNING = (
-    "dryrun",
+# These tidy the folder or describe the rules, and so must work whatever faults the data have.
+_WITHOUT_SEASONS = (
     "lint",
     "list_rules",
     "list_target_rules",
-    "dag",
-    "rulegraph",
-    "filegraph",
-    "d3dag",
-    "summary",
-    "detailed_summary",
-    "list_changes",
-    "list_input_changes",
-    "list_params_changes",
-    "list_untracked",
     "list_conda_envs",
-    "archive",
     "containerize",
     "print_compilation",
     "unlock",
@@ -48,6 +36,21 @@ _NOT_RUNNING = (
     "container_cleanup_images",
     "delete_all_output",
     "delete_temp_output",
+)
+_NOT_RUNNING = (
+    *_WITHOUT_SEASONS,
+    "dryrun",
+    "dag",
+    "rulegraph",
+    "filegraph",
+    "d3dag",
+    "summary",
+    "detailed_summary",
+    "list_changes",
+    "list_input_changes",
+    "list_params_changes",
+    "list_untracked",
+    "archive",
 )
 
 
@@ -60,10 +63,18 @@ def refuse_harmful(flags: Namespace) -> None:
     ]
     if (shared := given.get("shared_fs_usage")) is not None and _SHARED - {s.name for s in shared}:
         problems.append(f"--shared-fs-usage cannot be used with Stopover. {_ONE_FOLDER}")
-    if given.get("delete_all_output") and any(map(given.get, ("targets", "until", "omit_from"))):
+    if given.get("delete_all_output") and asks_for_part(flags):
         problems.append("--delete-all-output deletes a whole study's results: give it no targets.")
     if problems:
         raise StopoverError(*problems)
+
+
+def asks_for_part(flags: Namespace) -> bool:
+    return any(map(vars(flags).get, ("targets", "until", "omit_from")))
+
+
+def needs_seasons(flags: Namespace) -> bool:
+    return not any(map(vars(flags).get, _WITHOUT_SEASONS))
 
 
 def starts_jobs(flags: Namespace) -> bool:

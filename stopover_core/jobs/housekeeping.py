@@ -5,11 +5,11 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from stopover_core.errors import StopoverError
 from stopover_core.jobs.request import Request
-from stopover_core.storage import replacing
 from stopover_core.study.paths import (
+    COMPILED,
     FIGURES,
-    FITTING,
     LOGS,
     OUTPUTS,
     PREVIOUS,
@@ -20,35 +20,60 @@ from stopover_core.study.paths import (
     STORE,
     TABLES,
 )
-from stopover_core.study.plan import Plan, listed_fits
+from stopover_core.study.plan import Plan, listed_paths
+
+_PUBLISHED = (RECORD, REPORT, TABLES, FIGURES, PREVIOUS)
+_SHARING_VIOLATION = 32
 
 
 def keep_previous() -> None:
-    """Withdraw the results, which are about to be made anew, and keep them if they were whole."""
+    """Withdraw the results, which are about to be made anew, and keep them if they were whole.
+
+    They are renamed, which works on a full disk too.
+    """
+    refuse_open_files()
     kept = (RECORD, REPORT, TABLES)
     if RECORD.exists():
-        with replacing(PREVIOUS) as scratch:
-            scratch.mkdir()
-            for path in filter(Path.exists, kept):
-                (shutil.copytree if path.is_dir() else shutil.copy2)(path, scratch / path.name)
+        remove([PREVIOUS])
+        PREVIOUS.mkdir()
+        for path in filter(Path.exists, kept):
+            path.replace(PREVIOUS / path.name)
     remove([*kept, FIGURES])
+
+
+def refuse_open_files() -> None:
+    """Windows cannot move a file that a program such as Excel has open, nor its folder."""
+    files = (path for top in _PUBLISHED for path in (top, *top.rglob("[!~]*")) if path.is_file())
+    if held := [path for path in files if _is_held(path)]:
+        raise StopoverError(
+            *(f"{path} is open in another program. Close it, and run again." for path in held)
+        )
+
+
+def _is_held(path: Path) -> bool:
+    try:
+        path.rename(path)
+    except OSError as error:
+        return getattr(error, "winerror", None) == _SHARING_VIOLATION
+    return False
 
 
 def prune(request: Request, plan: Plan) -> None:
     """Once the whole study is done, delete whatever it did not use."""
-    used = {*plan.seasons, *plan.cleaned, *plan.outputs(*OUTPUTS)}
-    used |= {request.stored_plan, request.summary, plan.tables}
-    fits = {folder for _, folder in listed_fits(plan.outputs(*FITTING))}
-    remove(set(STORE.glob("*/*")) - set(map(Path, used)) - fits)
+    listings = plan.outputs(*OUTPUTS)
+    [cleaning] = plan.jobs["clean_data"].values()
+    used = [*listings, COMPILED, request.stored_plan, request.summary, plan.tables]
+    used += [request.cleaned, request.cleaning_log, *cleaning.inputs["seasons"]]
+    kept = {*map(Path, used), *listed_paths(listings), request.folder}
+    remove({*STORE.glob("*/*"), *RUNS.glob("*/*")} - kept)
     remove(RESULTS.glob(".*.partial"))
     for rule, jobs in plan.jobs.items():
         remove(log for log in (LOGS / rule).glob("*") if log.stem not in jobs)
-    remove(run for run in RUNS.glob("*") if run.name < request.name)
 
 
 def all_output() -> list[Path]:
     """All that runs have written. Whatever else lies in results/ is the user's."""
-    return [p for p in (RECORD, REPORT, TABLES, FIGURES, PREVIOUS, STORE, LOGS) if p.exists()]
+    return [path for path in (*_PUBLISHED, STORE, LOGS) if path.exists()]
 
 
 def remove(paths: Iterable[Path]) -> None:

@@ -1,23 +1,23 @@
-"""One call of Snakemake, as the rules see it: its request and, after cleaning, its plan."""
+"""One call of Snakemake, as the rules see it: what it is asked for, and its jobs."""
 
-import atexit
 import json
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopover_core.errors import StopoverError
 from stopover_core.jobs.environment import prepare_for_jobs
-from stopover_core.jobs.flags import refuse_harmful, starts_jobs
-from stopover_core.jobs.housekeeping import all_output, remove
+from stopover_core.jobs.flags import asks_for_part, needs_seasons, refuse_harmful, starts_jobs
+from stopover_core.jobs.housekeeping import all_output, refuse_open_files, remove
 from stopover_core.jobs.request import REQUEST_VARIABLE, Request, request_for
-from stopover_core.jobs.running import is_watched, plain_errors, plain_words
-from stopover_core.study.paths import BUNDLE, FITTING
-from stopover_core.study.plan import Plan, listed_fits
+from stopover_core.jobs.running import is_watched, plain_errors
+from stopover_core.study.paths import BUNDLE, COMPILED
+from stopover_core.study.plan import Plan
 
 if TYPE_CHECKING:
     from stopover_core.config.study import Study
@@ -26,74 +26,11 @@ if TYPE_CHECKING:
 OVERLAYS_VARIABLE = "STOPOVER_OVERLAYS"
 
 
+@dataclass(frozen=True)
 class Run:
-    """As a cluster's job sees it. Each reads the Snakefile anew, and takes over the plan."""
-
-    is_cleaned = is_answered = True
-
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self.await_cleaning: Callable[[], object] | None = None
-        self._plan: Plan | None = None
-
-    @property
-    def plan(self) -> Plan:
-        self._plan = self._plan or Plan.load(self.request.scratch("plan.json"))
-        return self._plan
-
-    def is_to_do(self, output: str) -> bool:
-        """Whether Snakemake has to be told what this job waits for."""
-        return False
-
-    def is_damaged(self, output: str) -> bool:
-        """Whether one of a finished job's fits was deleted from the store."""
-        return False
-
-
-class LeadingRun(Run):
-    """As the process that the user started sees it."""
-
-    def __init__(self, study: "Study", forced: Callable[[], list[str]], only_drawn: bool) -> None:
-        from stopover_core.jobs.intake import is_cleaned
-
-        super().__init__(request_for(study))
-        self.request.save()
-        self.study, self.forced, self.only_drawn = study, forced, only_drawn
-        self.is_cleaned, self.is_answered = is_cleaned(self.request), self.request.is_answered()
-
-    @property
-    def plan(self) -> Plan:
-        from stopover_core.jobs.intake import Intake, StoredSeason
-        from stopover_core.jobs.planning import plan_study
-
-        if self._plan:
-            return self._plan
-        if self.only_drawn and not self.is_cleaned:
-            stand_in = StoredSeason("all", "season", self.request.path, {"records": ""})
-            intake = Intake([stand_in] if self.study.data else [])
-        else:
-            if self.await_cleaning and not self.is_cleaned:
-                self.await_cleaning()
-            try:
-                intake = Intake.load(self.request)
-            except (StopoverError, OSError) as error:
-                # Snakemake's scheduler takes an exit for an interrupt, and drops its message.
-                atexit.register(print, plain_words(error), file=sys.stderr)
-                sys.exit(1)
-        self._plan = plan_study(self.request, self.study, intake)
-        self._plan.save(Path(self.request.scratch("plan.json")))
-        self.request.force(self.forced())
-        for remark in () if is_watched() else intake.remarks:
-            print(f"Worth a look: {remark}", file=sys.stderr)
-        return self._plan
-
-    def is_to_do(self, output: str) -> bool:
-        return self.only_drawn or not Path(output).exists()
-
-    def is_damaged(self, output: str) -> bool:
-        if output not in self.plan.outputs(*FITTING):
-            return False
-        return not all(fit.exists() for _, fit in listed_fits([output]))
+    request: Request
+    plan: Plan
+    is_answered: bool
 
 
 _OPEN: dict[str, Run] = {}  # `use rule … with` has a module's Snakefile read a second time
@@ -104,7 +41,6 @@ def open_run(
     flags: Namespace,
     settings: Any,
     module_config: Mapping[str, Any] | None,
-    forced: Callable[[], list[str]],
     is_main_process: bool,
 ) -> Run:
     """The run of the study in the working directory, or an exit with its problems.
@@ -114,16 +50,40 @@ def open_run(
     key = json.dumps([os.getcwd(), module_config], default=str)  # noqa: PTH109
     if key not in _OPEN:
         with plain_errors():
-            prepare_for_jobs(is_main_process)
+            prepare_for_jobs()
             if not is_main_process and REQUEST_VARIABLE in os.environ:
-                _OPEN[key] = Run(Request.current())
+                # A cluster's job reads the Snakefile anew, and keeps to what the run started with.
+                request = Request.current()
+                _OPEN[key] = Run(request, Plan.load(request.plan), is_answered=True)
             else:
                 refuse_harmful(flags)
-                study = _study(settings, module_config)
-                _hold_study(flags)
-                only_drawn = any(vars(flags).get(name) for name in ("rulegraph", "filegraph"))
-                _OPEN[key] = LeadingRun(study, forced, only_drawn)
+                _OPEN[key] = _new_run(_study(settings, module_config), flags)
     return _OPEN[key]
+
+
+def _new_run(study: "Study", flags: Namespace) -> Run:
+    from stopover_core.fitting.compile_needs import not_compiled
+    from stopover_core.jobs.intake import Intake, earlier_intake, new_intake
+    from stopover_core.jobs.planning import plan_study
+
+    _hold_study(flags)
+    request = request_for(study)
+    request.save()
+    intake = earlier_intake(request) if needs_seasons(flags) else Intake()
+    if intake is None:
+        if is_watched() and study.data:
+            print("Reading the data.", file=sys.stderr)
+        intake = new_intake(request, study)
+    for remark in () if is_watched() else intake.remarks:
+        print(f"Worth a look: {remark}", file=sys.stderr)
+    run = Run(request, plan_study(request, study, intake), request.is_answered())
+    run.plan.save(Path(request.plan))
+    if starts_jobs(flags):
+        if not (run.is_answered or asks_for_part(flags)):
+            refuse_open_files()
+        if not_compiled(request.to_compile):  # new models, another machine, or a deleted cache
+            Path(COMPILED).unlink(missing_ok=True)
+    return run
 
 
 def _study(settings: Any, module_config: Mapping[str, Any] | None) -> "Study":

@@ -1,71 +1,87 @@
-"""From a study's settings to its jobs, each named by a hash of just what it depends on."""
+"""From a study's settings to its tasks, each named by a hash of just what it depends on.
+
+Starting Python takes longer than most tasks do, so several share a job.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
 from stopover_core.config.study import Study
-from stopover_core.jobs.batches import batch_size, batches
+from stopover_core.jobs.batches import batches, replicate_cost, shared_out, work_of
 from stopover_core.jobs.intake import Intake, StoredSeason
 from stopover_core.jobs.request import Request
 from stopover_core.naming import file_name
 from stopover_core.season import together
 from stopover_core.seeds import derive_seed
 from stopover_core.study.keys import fit_key, key_of, script_key, versions
-from stopover_core.study.plan import Job, Plan, fit_folder, listed_fits
+from stopover_core.study.paths import STORE
+from stopover_core.study.plan import Job, Plan, fit_folder
 from stopover_core.study.seasons import digest_for
+
+# In simple ML fits. A season's least makes four to a job, so that a laptop's cores all have one.
+_LEAST_SEASON_COST, _TESTS_COST = 250, 60
 
 
 @dataclass(frozen=True)
-class _PlannedFit:
-    key: str
-    listed_in: str  # the output of the job that makes it
+class _Task:
+    subject: str
+    stored: list[str]  # what it leaves in the store; for `like: best`, a stand-in that is as unique
+    settings: dict[str, Any]
+    inputs: dict[str, list[str]]  # seasons, and what other tasks store
+    cost: int
+    threads: int = 1
+    slow: bool = False
 
 
 def plan_study(request: Request, study: Study, intake: Intake) -> Plan:
     """The jobs of the study in the working directory. Nothing is written."""
     plan = Plan(
         record=request.record | {"remarks": intake.remarks},
-        seasons=[season.path for season in intake.seasons],
-        cleaned=[request.cleaning_log, request.cleaned],
+        seasons=[(STORE / "seasons" / Path(s.path).name).as_posix() for s in intake.seasons],
+        cleaned=[(STORE / "cleaned" / Path(request.cleaning_log).name).as_posix()],
         key=request.key,
     )
-    planner = _Planner(study, plan)
-    for name, model in planner.models.items():
-        for members in together(intake.seasons, model.across) if model.across else ():
-            planner.add_fits("fit_joint", members, [name], {})
-    for season in intake.seasons:
-        planner.add_season(season)
-    for name, simulation in study.simulations.items():
-        across = {kind for model in simulation.fit for kind in planner.models[model].across}
-        for members in together(intake.seasons, across) if simulation.truth else [[]]:
-            planner.add_batches(name, simulation, members)
+    cleaned = {"seasons": [s.path for s in intake.seasons], "dropped_rows": [request.cleaning_log]}
+    plan.add("clean_data", request.cleaning_key, Job(cleaned))
+    _Planner(study, plan).add_all(intake.seasons)
     return plan
 
 
 def seasons_to_fit(plan: Plan, intake: Intake, rules: Iterable[str]) -> list[StoredSeason]:
     """The seasons that lack a stored fit of some model of these rules."""
-    names, lacking = {season.path: season.name for season in intake.seasons}, set()
-    for rule in rules:
-        for job, output in zip(plan.jobs[rule].values(), plan.outputs(rule), strict=True):
-            if Path(output).exists():
-                folders = [folder for _, folder in listed_fits([output])]
-            else:  # `like: best` is not resolved yet, so it counts as new
-                folders = [
-                    fit_folder(names[path], model, key)
-                    for path in job.inputs["season"]
-                    for model, key in job.settings["keys"].items()
-                ]
-            if not all(folder.exists() for folder in folders):
-                lacking.update(job.inputs["season"])
+    by_path, lacking = {season.path: season for season in intake.seasons}, set()
+    for job in (job for rule in rules for job in plan.jobs[rule].values()):
+        for task in job.settings["tasks"]:
+            if not _is_fitted(task, [by_path[path] for path in task["seasons"]]):
+                lacking.update(task["seasons"])
     return [season for season in intake.seasons if season.path in lacking]
 
 
+def _is_fitted(task: dict[str, Any], seasons: list[StoredSeason]) -> bool:
+    from stopover_core.study.fits import with_best_structure
+
+    if not all(Path(path).exists() for path in (*task["candidates"], *task["gof"])):
+        return False
+    for name, settings in task["models"].items():
+        model = with_best_structure(Model.model_validate(settings), task["candidates"], task["gof"])
+        if not all(Path(path).exists() for path in _folders(seasons, name, model, task["seed"])):
+            return False
+    return True
+
+
+def _folders(seasons: list[StoredSeason], name: str, model: Model, seed: int) -> list[str]:
+    digests = [digest_for(model, season.parts) for season in seasons]
+    key = fit_key(name, model.model_dump(mode="json"), digests, seed)
+    return [fit_folder(season.name, name, key).as_posix() for season in seasons]
+
+
 def _name_of(seasons: list[StoredSeason]) -> str:
-    """Of a job on these seasons."""
+    """Of a task on these seasons."""
     if len(seasons) == 1:
         return seasons[0].name
     groups, labels = {s.group for s in seasons}, {s.label for s in seasons}
@@ -84,90 +100,108 @@ class _Planner:
         self.settings = {name: model.model_dump(mode="json") for name, model in self.models.items()}
         self.alone = [name for name, model in self.models.items() if not model.across]
         self.ml = [name for name in self.alone if self.models[name].method == "ml"]
-        self.fits: dict[str, dict[str, _PlannedFit]] = defaultdict(dict)  # by season, then model
+        self.fits: dict[str, dict[str, str]] = defaultdict(dict)  # by season, then model
+        self.ranking: dict[str, list[str]] = defaultdict(list)  # a season's tests, under QAICc
+        self.listings: dict[str, str] = {}  # of the job that stores each thing
 
-    def add_season(self, season: StoredSeason) -> None:
+    def add_all(self, seasons: list[StoredSeason]) -> None:
+        self.add("check_fit", "check_fit", map(self.testing, seasons))
+        for name, model in self.models.items():
+            for members in together(seasons, model.across) if model.across else ():
+                self.add("fit_joint", "fit_models", [self.fitting(members, [name])])
+        bayesian = [name for name in self.alone if name not in self.ml]
+        quick = [name for name in bayesian if not self.takes_minutes(name)]
+        for rule, names in (("fit_ml", self.ml), ("fit_bayes", quick)):
+            self.add(rule, "fit_models", [self.fitting([s], names) for s in seasons if names])
+        for name in filter(self.takes_minutes, bayesian):
+            for season in seasons:
+                self.add("fit_bayes", "fit_models", [self.fitting([season], [name])])
+        self.add("draw_season", "draw_season", map(self.drawing, seasons))
+        for name, simulation in self.study.simulations.items():
+            across = {kind for model in simulation.fit for kind in self.models[model].across}
+            sets = together(seasons, across) if simulation.truth else [[]]
+            tasks = [task for each in sets for task in self.simulating(name, simulation, each)]
+            self.add("simulate_batch", "simulate_batch", tasks, prefix=f"{file_name(name)}.")
+
+    def add(self, rule: str, script: str, tasks: Iterable[_Task], prefix: str = "") -> None:
+        for own in shared_out(list(tasks), lambda task: task.cost):
+            inputs = {
+                kind: sorted({self.listings.get(p, p) for task in own for p in task.inputs[kind]})
+                for kind in own[0].inputs
+            }
+            job = Job(inputs, {"tasks": [t.settings for t in own]}, own[0].threads, own[0].slow)
+            subjects = "-to-".join(dict.fromkeys([own[0].subject, own[-1].subject]))
+            key = key_of(inputs, [task.stored for task in own], script_key(script))
+            listing = self.plan.add(rule, f"{prefix}{subjects}.{key}", job)
+            self.listings |= {path: listing for task in own for path in task.stored}
+
+    def testing(self, season: StoredSeason) -> _Task:
         seed = derive_seed(self.study.seed, season.group, season.label, "gof")
-        name = f"{season.name}.{key_of(season.parts['records'], seed, script_key('check_fit'))}"
-        gof = self.plan.add("check_fit", name, Job({"season": [season.path]}, {"seed": seed}))
+        key = key_of(season.parts["records"], seed, script_key("check_fit"))
+        output = (STORE / "gof" / f"{season.name}.{key}.parquet").as_posix()
+        self.ranking[season.name] = [output] if self.study.selection == "qaicc" else []
+        settings = {"season": season.path, "seed": seed, "output": output}
+        return _Task(season.name, [output], settings, {"seasons": [season.path]}, _TESTS_COST)
 
-        fits = self.fits[season.name]
-        self.add_fits("fit_ml", [season], self.ml, {})
-        ranking = {
-            "candidates": sorted({fits[name].listed_in for name in self.ml}),
-            "gof": [gof] if self.study.selection == "qaicc" else [],
+    def fitting(self, seasons: list[StoredSeason], names: list[str]) -> _Task:
+        models, stored = [self.models[name] for name in names], []
+        chooses, first = any(model.like for model in models), seasons[0].name
+        inputs = {
+            "seasons": [season.path for season in seasons],
+            "candidates": [self.fits[first][name] for name in self.ml if chooses],
+            "gof": self.ranking[first] * chooses,
         }
-        for names in self._bayesian_jobs():
-            chooses = any(self.models[name].like for name in names)
-            self.add_fits("fit_bayes", [season], names, ranking if chooses else {})
+        choice = key_of(inputs["candidates"], inputs["gof"], script_key("fit_models"))
+        for name, model in zip(names, models, strict=True):
+            folders = _folders(seasons, name, model, self.study.seed)
+            for season, folder in zip(seasons, folders, strict=True):
+                stored.append(folder + choice * bool(model.like))
+                self.fits[season.name][name] = stored[-1]
+        settings = {"models": {n: self.settings[n] for n in names}, "seed": self.study.seed}
+        slow = self.takes_minutes(names[0])
+        return _Task(
+            _name_of(seasons),
+            stored,
+            settings | inputs,
+            inputs,
+            max(_LEAST_SEASON_COST, 2 * work_of(models)),
+            threads=models[0].chains if slow else 1,
+            slow=slow or len(seasons) > 1,
+        )
 
-        listings = sorted({fit.listed_in for fit in fits.values()})
-        inputs = {"season": [season.path], "fits": listings, "gof": ranking["gof"]}
+    def drawing(self, season: StoredSeason) -> _Task:
+        gof, fits = self.ranking[season.name], sorted(self.fits[season.name].values())
+        inputs = {"seasons": [season.path], "fits": fits, "gof": gof}
         settings = {"models": list(self.models), "answer": self.study.answer}
         key = key_of(inputs, settings, script_key("draw_season"), versions()["matplotlib"])
-        self.plan.add("draw_season", f"{season.name}.{key}", Job(inputs, settings))
+        output = (STORE / "figures" / f"{season.name}.{key}").as_posix()
+        settings |= {"season": season.path, "gof": gof, "output": output}
+        return _Task(season.name, [output], settings, inputs, _LEAST_SEASON_COST)
 
-    def add_batches(self, name: str, simulation: Simulation, seasons: list[StoredSeason]) -> None:
-        settings = {
+    def simulating(
+        self, name: str, simulation: Simulation, seasons: list[StoredSeason]
+    ) -> Iterator[_Task]:
+        settings: dict[str, Any] = {
             "name": name,
             "simulation": simulation.model_dump(mode="json", exclude={"replicates"}),
             "models": {model: self.settings[model] for model in simulation.fit},
             "seed": self.study.seed,
         }
-        stem, key, inputs = file_name(name), key_of(settings, script_key("simulate_batch")), {}
-        if simulation.truth:
-            truths = [self.fits[season.name][simulation.truth] for season in seasons]
-            digests = [
-                self._digest(season, model) for season in seasons for model in simulation.fit
-            ]
-            stem, key = f"{stem}.{_name_of(seasons)}", key_of(key, [t.key for t in truths], digests)
-            settings["truth"] = listings = sorted({truth.listed_in for truth in truths})
-            inputs = {"season": [season.path for season in seasons], "truth": listings}
         models = [self.models[model] for model in simulation.fit]
-        slow = any(map(_is_slow, models))
-        size = batch_size(simulation, models, max(len(seasons), 1))
-        for job, span in batches(f"{stem}.{key}", simulation.replicates, size).items():
-            replicates = {"replicates": [span.start, span.stop]}
-            self.plan.add("simulate_batch", job, Job(inputs, settings | replicates, slow=slow))
+        truths = [self.fits[season.name][simulation.truth or ""] for season in seasons]
+        digests = [digest_for(model, season.parts) for season in seasons for model in models]
+        key = key_of(settings, truths, digests, script_key("simulate_batch"))
+        subject = [_name_of(seasons)] if seasons else []
+        inputs = {"seasons": [season.path for season in seasons], "truth": truths}
+        cost, slow = replicate_cost(simulation, models, len(seasons)), any(map(_is_slow, models))
+        stem = ".".join([file_name(name), *subject, key])
+        for output, span in batches(stem, simulation.replicates, cost).items():
+            own = {"seasons": inputs["seasons"], "replicates": [span.start, span.stop]}
+            title = ".".join([*subject, f"{span.start + 1}-{span.stop}"])
+            own_settings = settings | own | {"output": output}
+            yield _Task(title, [output], own_settings, inputs, cost * len(span), slow=slow)
 
-    def _digest(self, season: StoredSeason, model: str) -> str:
-        return digest_for(self.models[model], season.parts)
-
-    def _bayesian_jobs(self) -> Iterator[list[str]]:
-        """Quick fits share a job, because starting Python takes longer than they do."""
-        names = [name for name in self.alone if name not in self.ml]
-        yield [name for name in names if not self._takes_minutes(name)]
-        yield from ([name] for name in names if self._takes_minutes(name))
-
-    def _takes_minutes(self, name: str) -> bool:
+    def takes_minutes(self, name: str) -> bool:
         if self.models[name].like:
             return all(self.models[candidate].condition for candidate in self.ml)
         return _is_slow(self.models[name])
-
-    def add_fits(
-        self,
-        rule: str,
-        seasons: list[StoredSeason],
-        names: list[str],
-        ranking: dict[str, list[str]],
-    ) -> None:
-        if not names:
-            return
-        seed = self.study.seed
-        own = {
-            name: fit_key(name, self.settings[name], [self._digest(s, name) for s in seasons], seed)
-            for name in names
-        }
-        keys = {name: key_of(own[name], self.models[name].like and ranking) for name in names}
-        settings = {
-            "models": {name: self.settings[name] for name in names},
-            "seed": seed,
-            "keys": own,
-        }
-        slow = self._takes_minutes(names[0])
-        threads = self.models[names[0]].chains if slow else 1
-        inputs = {"season": [season.path for season in seasons], **ranking}
-        job = Job(inputs, settings, threads, slow or len(seasons) > 1)
-        output = self.plan.add(rule, f"{_name_of(seasons)}.{key_of(sorted(keys.values()))}", job)
-        for season in seasons:
-            self.fits[season.name] |= {name: _PlannedFit(key, output) for name, key in keys.items()}

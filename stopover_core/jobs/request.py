@@ -5,15 +5,20 @@ Jobs read this and not the config, so that files edited in the meantime cannot c
 
 import json
 import os
-import time
-from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stopover_core.errors import StopoverError
 from stopover_core.storage import read_json, write_json
-from stopover_core.study.keys import file_hash, key_of, script_key, templates_key, versions
+from stopover_core.study.keys import (
+    code_key,
+    file_hash,
+    key_of,
+    script_key,
+    templates_key,
+    versions,
+)
 from stopover_core.study.paths import BUNDLE, RECORD, RESULTS, RUNS, STORE
 
 if TYPE_CHECKING:
@@ -27,21 +32,29 @@ REQUEST_VARIABLE = "STOPOVER_REQUEST"  # holds its path
 class Request:
     record: dict[str, Any]  # what run.json will say
     cleaning_key: str
-    models: list[dict[str, Any]]  # all that will be fitted
-    name: str = field(default_factory=lambda: f"{time.time_ns()}-{os.getpid()}")
+    to_compile: list[dict[str, Any]]  # see `toy_models`
 
     @property
     def key(self) -> str:
         return key_of(self.record)
 
     @property
-    def path(self) -> str:
-        return self.scratch("request.json")
+    def folder(self) -> Path:
+        return RUNS / "requests" / self.key
+
+    @property
+    def plan(self) -> str:
+        return (self.folder / "plan.json").as_posix()
+
+    @property
+    def withdrawn(self) -> str:
+        """The sign that the results of earlier requests have been set aside."""
+        return (self.folder / "withdrawn").as_posix()
 
     @property
     def cleaned(self) -> str:
         """The index of the cleaned seasons."""
-        return (STORE / "cleaned" / f"{self.cleaning_key}.json").as_posix()
+        return (RUNS / "cleaned" / f"{self.cleaning_key}.json").as_posix()
 
     @property
     def cleaning_log(self) -> str:
@@ -55,27 +68,13 @@ class Request:
     def summary(self) -> str:
         return (STORE / "summaries" / f"{self.key}.json").as_posix()
 
-    def scratch(self, name: str) -> str:
-        return (RUNS / self.name / name).as_posix()
-
-    def forces(self, rule: str, outputs: Iterable[str]) -> bool:
-        forced = read_json(Path(self.scratch("forced.json")))["forced"]
-        return not {"*", rule, *outputs}.isdisjoint(forced)
-
-    def force(self, names: Iterable[str]) -> None:
-        """Have the jobs of these rules and files fit anew; `*` is all."""
-        write_json(Path(self.scratch("forced.json")), {"forced": list(names)})
-
     def is_answered(self) -> bool:
         """Whether the results in place are those of this config, these files and this code."""
-        try:
-            return Path(read_json(RECORD)["plan"]) == Path(self.stored_plan)
-        except (OSError, ValueError, KeyError):
-            return False
+        return _answered_key() == self.key
 
     def save(self) -> None:
-        write_json(Path(self.path), asdict(self))
-        os.environ[REQUEST_VARIABLE] = self.path
+        os.environ[REQUEST_VARIABLE] = (self.folder / "request.json").as_posix()
+        write_json(self.folder / "request.json", asdict(self))
 
     @classmethod
     def current(cls) -> "Request":
@@ -83,9 +82,23 @@ class Request:
         return cls(**read_json(Path(os.environ[REQUEST_VARIABLE])))
 
 
+def is_superseded() -> bool:
+    """Whether this process has made a request, saved or not, other than the one last answered."""
+    path = os.environ.get(REQUEST_VARIABLE)
+    return path is not None and Path(path).parent.name != _answered_key()
+
+
+def _answered_key() -> str | None:
+    try:
+        return Path(read_json(RECORD)["plan"]).stem
+    except (OSError, ValueError, KeyError):
+        return None
+
+
 def request_for(study: "Study") -> Request:
     """For the study in the working directory."""
     from stopover_core.checking.needs import needs_of
+    from stopover_core.fitting.compile_needs import toy_models
 
     config, models = study.model_dump(mode="json"), study.resolved_models
     inputs = input_hashes(study.data)
@@ -94,13 +107,32 @@ def request_for(study: "Study") -> Request:
         "config": config,
         "inputs": inputs,
         "versions": versions(),
-        "code": key_of([script_key(name) for name in scripts], templates_key()),
+        "code": key_of(
+            list(map(script_key, scripts)), code_key("stopover_core.jobs.planning"), templates_key()
+        ),
     }
     needs = json.dumps(asdict(needs_of(models)), default=sorted, sort_keys=True)
-    cleaning = key_of(inputs, config["data"], config["season"], needs, script_key("clean_data"))
+    readers = code_key("stopover_core.jobs.intake")
+    cleaning = key_of(inputs, config["data"], config["season"], needs, readers)
     simulated = {name for simulation in study.simulations.values() for name in simulation.fit}
     fitted = [model for name, model in models.items() if study.data or name in simulated]
-    return Request(record, cleaning, [m.model_dump(mode="json") for m in fitted])
+    return Request(record, cleaning, toy_models(fitted))
+
+
+def changes_since(record: dict[str, Any]) -> list[str]:
+    """A sentence for each data file that has been edited, added or removed since the record."""
+    from stopover_core.config.data import DataSettings
+
+    data, then = record["config"]["data"], record["inputs"]
+    try:
+        now = input_hashes(DataSettings.model_validate(data) if data else None)
+    except (StopoverError, OSError):  # one is being saved, or cannot be told; the next run will
+        return []
+    return [
+        f"{path} changed during the run. Run again to take the change in."
+        for path in sorted(then | now)
+        if then.get(path) != now.get(path)
+    ]
 
 
 def input_hashes(data: "DataSettings | None") -> dict[str, str]:

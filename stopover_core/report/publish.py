@@ -1,7 +1,7 @@
 """Writing a study's figures and report into its results folder."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,6 @@ import pandas as pd
 from stopover_core.figures.bias import bias_plate, planning_plate
 from stopover_core.figures.birds import birds_plate
 from stopover_core.figures.canvas import Look, Plate, palette
-from stopover_core.figures.catalogue import season_plates
 from stopover_core.figures.gallery import read_pictures, save_plates
 from stopover_core.figures.overview import models_plate, years_plate
 from stopover_core.figures.yearly import returns_plate
@@ -21,27 +20,6 @@ from stopover_core.report.revisions import read_earlier
 from stopover_core.season import Season
 from stopover_core.storage import replacing
 from stopover_core.synthesis.headline import Answer
-
-_SECTIONS = {"effort": "data", "checks": "checks", "chains": "checks"}
-
-
-def draw_season(
-    season: Season,
-    fits: list[Fit],
-    model_names: Sequence[str],
-    folder: Path,
-    c_hat: float = 1.0,
-    wanted: str | None = None,
-) -> None:
-    """Replace `folder` with one season's figures. The order of `model_names` fixes colours."""
-    place = ("season", season.group, season.label)
-    save_plates(
-        (
-            (name, (*place, _SECTIONS.get(name.partition("-")[0], "estimates")), plate)
-            for name, plate in season_plates(season, fits, palette(model_names), c_hat, wanted)
-        ),
-        folder,
-    )
 
 
 def write_report(

@@ -40,7 +40,7 @@ def script_key(name: str) -> str:
 
 def fit_key(name: str, model: dict[str, Any], digests: list[str], seed: int) -> str:
     """Of all that a fit depends on; `model` has its `like` resolved."""
-    return key_of(name, model, digests, seed, script_key("fit_models"))
+    return key_of(name, model, digests, seed, code_key("stopover_core.study.seeded_fits"))
 
 
 @cache

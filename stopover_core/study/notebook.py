@@ -14,8 +14,8 @@ from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season, together
-from stopover_core.study.fits import fit_in_study
 from stopover_core.study.results import choose_season
+from stopover_core.study.seeded_fits import fit_in_study
 from stopover_core.synthesis.study_tables import study_tables
 
 

@@ -18,7 +18,8 @@ PREVIOUS = RESULTS / "previous"
 LOGS = RESULTS / "logs"
 STORE = RESULTS / "store"
 FITS = STORE / "fits"
-RUNS = Path(".snakemake/stopover")  # a folder for each call of Snakemake, of no lasting value
+COMPILED = "results/store/compiled/done"  # says that the compile cache has this study's models
+RUNS = Path(".snakemake/stopover")  # what each call of Snakemake prepares, of no lasting value
 
 TABLE_NAMES = (
     "answer",
@@ -49,14 +50,15 @@ TABLE_NAMES = (
     "returns",
 )
 
-# What each rule's jobs write. `job` ends in a hash of all that the output is computed from, so an
-# output that exists is current, whatever the files' dates and whether or not .snakemake survives.
+# A job's output lists what it has put in the store, or found there. `job` ends in a hash of all
+# that those things are computed from, so a listing that exists is current.
 OUTPUTS = {
-    "check_fit": "results/store/gof/{job}.parquet",
+    "clean_data": "results/store/cleaned/{job}.json",
+    "check_fit": "results/store/gof/{job}.json",
     "fit_ml": "results/store/ml/{job}.json",
     "fit_bayes": "results/store/bayes/{job}.json",
     "fit_joint": "results/store/joint/{job}.json",
-    "draw_season": "results/store/figures/{job}",
-    "simulate_batch": "results/store/batches/{job}.parquet",
+    "draw_season": "results/store/figures/{job}.json",
+    "simulate_batch": "results/store/batches/{job}.json",
 }
 FITTING = ("fit_ml", "fit_bayes", "fit_joint")

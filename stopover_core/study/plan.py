@@ -1,6 +1,5 @@
 """The jobs of one run. The rules look them up here, and cluster jobs read them from its file."""
 
-import json
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
@@ -23,20 +22,24 @@ class Job:
 class Plan:
     record: dict[str, Any]  # what run.json says
     seasons: list[str]  # paths
-    cleaned: list[str]  # the paths of the cleaning log and of the index of seasons
+    cleaned: list[str]  # the path of the cleaning log comes first
     jobs: dict[str, dict[str, Job]] = field(default_factory=lambda: {rule: {} for rule in OUTPUTS})
     key: str = ""  # of the config, input files and code
 
     def add(self, rule: str, name: str, job: Job) -> str:
-        """Enter a job, and give the path of its output."""
+        """Enter a job, and give the path of its listing.
+
+        Snakemake sees only listings. So where something listed has been deleted from the store,
+        the job gets a new name, under which it is still to do.
+        """
+        pattern = Path(OUTPUTS[rule].format(job=f"{name}*"))
+        if latest := max(pattern.parent.glob(pattern.name), key=lambda p: p.stem, default=None):
+            name = latest.stem if _is_whole(latest) else f"{latest.stem}_"
         self.jobs[rule][name] = job
         return OUTPUTS[rule].format(job=name)
 
     def outputs(self, *rules: str) -> list[str]:
-        return [OUTPUTS[rule].format(job=name) for rule in rules for name in self.jobs[rule]]
-
-    def settings(self, rule: str, name: str) -> str:
-        return json.dumps(self.jobs[rule][name].settings)
+        return [OUTPUTS[r].format(job=name) for r in rules for name in self.jobs.get(r, ())]
 
     @property
     def tables(self) -> str:
@@ -53,6 +56,22 @@ class Plan:
             for rule, jobs in stored["jobs"].items()
         }
         return cls(**{each.name: stored[each.name] for each in fields(cls)})
+
+
+def listed_paths(listings: Iterable[Path | str]) -> list[Path]:
+    """All that these outputs of jobs list, in their order."""
+    found: list[Path] = []
+    for listing in listings:
+        paths = read_json(Path(listing)).get("stored")
+        found += [fit for _, fit in listed_fits([listing])] if paths is None else map(Path, paths)
+    return found
+
+
+def _is_whole(listing: Path) -> bool:
+    try:
+        return all(path.exists() for path in listed_paths([listing]))
+    except (OSError, ValueError):
+        return False
 
 
 def listed_fits(

@@ -12,7 +12,7 @@ from stopover_core.fitting.fit import Fit
 from stopover_core.naming import season_name
 from stopover_core.season import Season
 from stopover_core.storage import read_json, read_parquet, replacing, write_parquet
-from stopover_core.study.paths import RECORD
+from stopover_core.study.paths import FITTING, RECORD
 from stopover_core.study.plan import Plan, listed_fits
 from stopover_core.study.seasons import load_season
 
@@ -44,13 +44,8 @@ class Results:
     def fit(self, model: str, season: str | int | None = None, group: str | None = None) -> Fit:
         """One model's fit to one season, with its posterior draws."""
         chosen = self.season(season, group)
-        path, name = (
-            self._plan.seasons[self.seasons.index(chosen)],
-            season_name(chosen.group, chosen.label),
-        )
-        jobs = self._plan.jobs["draw_season"].values()
-        listings = next(job.inputs["fits"] for job in jobs if job.inputs["season"] == [path])
-        folders = dict(listed_fits((self._folder / listing for listing in listings), name))
+        listings = [self._folder / listing for listing in self._plan.outputs(*FITTING)]
+        folders = dict(listed_fits(listings, season_name(chosen.group, chosen.label)))
         if model not in folders:
             raise StopoverError(f"There is no model '{model}'. {suggestion(model, folders)}")
         return Fit.load(folders[model])

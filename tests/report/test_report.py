@@ -17,11 +17,12 @@ from reporting import made_up_fit, random_season, season_of_rows, section
 from stopover_core.bias.replicates import run_batch, summarise_bias
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
+from stopover_core.figures.season_figures import draw_season
 from stopover_core.fitting.fit import COLUMNS
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.gof.bootstrap import goodness_of_fit
 from stopover_core.report.detail_tables import detail_tables
-from stopover_core.report.publish import draw_season, write_report
+from stopover_core.report.publish import write_report
 from stopover_core.report.spreadsheets import write_tables
 from stopover_core.synthesis.cautions import cautions
 from stopover_core.synthesis.headline import Answer, fits_of, headline_fit

@@ -1,20 +1,19 @@
 rule draw_season:
-    """One season's figures."""
+    """A few seasons' figures."""
     input:
-        season=ancient(cleaned_seasons),
-        fits=outputs_of(*FITTING),
-        gof=outputs_of("check_fit"),
-        cleaning=until_done(request.cleaned),
+        seasons=ancient(cleaned_seasons),
+        fits=listings_of(*FITTING),
+        gof=listings_of("check_fit"),
     output:
-        figures=directory("results/store/figures/{job}"),
+        listing="results/store/figures/{job}.json",  # of a folder for each season
     log:
         "results/logs/draw_season/{job}.log",
     conda:
         "../../environment.yml"
     resources:
         mem_mb=growing(1500),
-        runtime=growing(10),
+        runtime=growing(30),
     params:
-        settings=settings,
+        tasks=tasks,
     script:
         "../scripts/draw_season.py"

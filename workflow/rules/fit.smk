@@ -1,7 +1,7 @@
 rule compile_kernels:
     """Fill the compile cache once, where otherwise every job would at the same time."""
     output:
-        touch(request.scratch("compiled")),
+        touch(COMPILED),
     log:
         "results/logs/compile_kernels.log",
     conda:
@@ -16,10 +16,10 @@ rule compile_kernels:
 
 
 rule fit_ml:
-    """One season's maximum-likelihood fits; those in the store already are only listed."""
+    """A few seasons' maximum-likelihood fits. Those in the store already are only listed."""
     input:
-        season=ancient(cleaned_seasons),
-        prepared=until_done([request.cleaned, request.scratch("compiled")]),
+        seasons=ancient(cleaned_seasons),
+        compiled=COMPILED,
     output:
         listing="results/store/ml/{job}.json",  # of folders in results/store/fits
     log:
@@ -31,18 +31,18 @@ rule fit_ml:
         mem_mb=growing(1500),
         runtime=growing(30),
     params:
-        settings=settings,
+        tasks=tasks,
     script:
         "../scripts/fit_models.py"
 
 
 rule fit_bayes:
-    """One season's quick Bayesian fits, or one slow one."""
+    """A few seasons' quick Bayesian fits, or one slow one."""
     input:
-        season=ancient(cleaned_seasons),
-        candidates=outputs_of("fit_ml"),  # for `like: best`
-        gof=outputs_of("check_fit"),  # to rank them by QAICc
-        prepared=until_done([request.cleaned, request.scratch("compiled")]),
+        seasons=ancient(cleaned_seasons),
+        candidates=listings_of("fit_ml"),  # for `like: best`
+        gof=listings_of("check_fit"),  # to rank them by QAICc
+        compiled=COMPILED,
     output:
         listing="results/store/bayes/{job}.json",
     log:
@@ -55,7 +55,7 @@ rule fit_bayes:
         mem_mb=growing(2000),
         runtime=minutes,
     params:
-        settings=settings,
+        tasks=tasks,
     script:
         "../scripts/fit_models.py"
 
@@ -63,8 +63,8 @@ rule fit_bayes:
 rule fit_joint:
     """One model's fit of several seasons or groups together."""
     input:
-        season=ancient(cleaned_seasons),
-        prepared=until_done([request.cleaned, request.scratch("compiled")]),
+        seasons=ancient(cleaned_seasons),
+        compiled=COMPILED,
     output:
         listing="results/store/joint/{job}.json",
     log:
@@ -77,6 +77,6 @@ rule fit_joint:
         mem_mb=growing(4000),
         runtime=minutes,
     params:
-        settings=settings,
+        tasks=tasks,
     script:
         "../scripts/fit_models.py"

@@ -1,11 +1,11 @@
 rule check_fit:
-    """One season's goodness-of-fit tests."""
+    """Several seasons' goodness-of-fit tests."""
     input:
-        season=ancient(cleaned_seasons),
+        seasons=ancient(cleaned_seasons),
         # It waits only so that the compiling finds both of its cores free.
-        prepared=until_done([request.cleaned, request.scratch("compiled")]),
+        compiled=COMPILED,
     output:
-        gof="results/store/gof/{job}.parquet",
+        listing="results/store/gof/{job}.json",  # of a table for each season
     log:
         "results/logs/check_fit/{job}.log",
     conda:
@@ -13,8 +13,8 @@ rule check_fit:
     priority: 1
     resources:
         mem_mb=growing(1000),
-        runtime=growing(10),
+        runtime=growing(30),
     params:
-        settings=settings,
+        tasks=tasks,
     script:
         "../scripts/check_fit.py"

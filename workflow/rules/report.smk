@@ -1,14 +1,12 @@
 CSV_FILES = [f"results/tables/{name}.csv" for name in TABLE_NAMES]
-ALL_TABLES = [*CSV_FILES, "results/tables/tables.xlsx", stored_tables(request.key)]
-ALL_OF_REPORT = ["results/report.html", "results/figures", "results/run.json", request.summary]
+# Each call writes its plan anew. That is news unless the results in place came from the same one.
+PLAN = ancient(request.plan) if run.is_answered else request.plan
 
 
 rule keep_previous:
     """Move the last finished report, tables and run.json to results/previous."""
-    input:
-        cleaning=sound_cleaning,
     output:
-        touch(request.scratch("withdrawn")),
+        temp(touch(request.withdrawn)),
     log:
         "results/logs/keep_previous.log",
     localrule: True
@@ -22,16 +20,16 @@ rule keep_previous:
 rule gather_tables:
     """Selection, averages, trends and bias, and all of the study's tables."""
     input:
-        dropped_rows=request.cleaning_log,
-        gof=outputs_of("check_fit"),
-        fits=outputs_of(*FITTING),
-        batches=outputs_of("simulate_batch"),
-        withdrawn=request.scratch("withdrawn"),
-        changed=stale_unless(run.is_answered, *ALL_TABLES),
+        plan=PLAN,
+        cleaned=plan.outputs("clean_data"),
+        gof=plan.outputs("check_fit"),
+        fits=plan.outputs(*FITTING),
+        batches=plan.outputs("simulate_batch"),
+        withdrawn=request.withdrawn,
     output:
         csv=[report(path, category="Tables") for path in CSV_FILES],
         workbook="results/tables/tables.xlsx",
-        stored=directory(stored_tables(request.key)),
+        stored=directory(plan.tables),
     log:
         "results/logs/gather_tables.log",
     localrule: True
@@ -45,11 +43,11 @@ rule gather_tables:
 rule write_report:
     """The page and the figures; then whatever the study no longer uses is deleted."""
     input:
-        tables=stored_tables(request.key),
-        fits=outputs_of(*FITTING),
-        figures=outputs_of("draw_season"),
-        withdrawn=request.scratch("withdrawn"),
-        changed=stale_unless(run.is_answered, *ALL_OF_REPORT),
+        plan=PLAN,
+        tables=plan.tables,
+        fits=plan.outputs(*FITTING),
+        figures=plan.outputs("draw_season"),
+        withdrawn=request.withdrawn,
     output:
         report=report("results/report.html", category="Report"),
         figures=directory("results/figures"),

@@ -1,11 +1,11 @@
 rule simulate_batch:
-    """Simulate and fit a run of replicates, from a scenario or from a season's fit."""
+    """Simulate and fit batches of replicates, from scenarios or from seasons' fits."""
     input:
-        season=ancient(cleaned_seasons),
-        truth=truth,
-        prepared=until_done(request.scratch("compiled")),
+        seasons=ancient(cleaned_seasons),
+        truth=listings_of(*FITTING),
+        compiled=COMPILED,
     output:
-        batch="results/store/batches/{job}.parquet",
+        listing="results/store/batches/{job}.json",  # of a table for each batch
     log:
         "results/logs/simulate_batch/{job}.log",
     conda:
@@ -15,6 +15,6 @@ rule simulate_batch:
         mem_mb=growing(2000),
         runtime=minutes,
     params:
-        settings=settings,
+        tasks=tasks,
     script:
         "../scripts/simulate_batch.py"

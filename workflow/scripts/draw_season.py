@@ -1,19 +1,15 @@
-from stopover_core.jobs.handover import hand_over
-
-hand_over()
-
-import json
 from pathlib import Path
 
 from stopover_core.jobs.running import running
-from stopover_core.report.publish import draw_season
-from stopover_core.study.fits import load_c_hat, load_fits
-from stopover_core.study.seasons import load_season
 
 with running(snakemake.log[0]):
-    settings = json.loads(snakemake.params.settings)
-    models = settings["models"]
-    season = load_season(Path(snakemake.input.season[0]))
-    fits = load_fits(snakemake.input.fits, models, draws=True, of=season)
-    folder = Path(snakemake.output.figures)
-    draw_season(season, fits, models, folder, load_c_hat(snakemake.input.gof), settings["answer"])
+    from stopover_core.figures.season_figures import draw_season
+    from stopover_core.jobs.tasks import tasks_to_do
+    from stopover_core.study.fits import load_c_hat, load_fits
+    from stopover_core.study.seasons import load_season
+
+    for task in tasks_to_do(snakemake):
+        season, models = load_season(Path(task["season"])), task["models"]
+        fits = load_fits(snakemake.input.fits, models, draws=True, of=season)
+        c_hat = load_c_hat(task["gof"])
+        draw_season(season, fits, models, Path(task["output"]), c_hat, task["answer"])

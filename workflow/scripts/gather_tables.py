@@ -1,38 +1,35 @@
-from stopover_core.jobs.handover import hand_over
-
-hand_over()
-
 from pathlib import Path
 
-import pandas as pd
-
-from stopover_core.bias.replicates import summarise_bias
-from stopover_core.jobs.request import Request
 from stopover_core.jobs.running import running
-from stopover_core.report.spreadsheets import write_tables
-from stopover_core.storage import read_parquet, replacing
-from stopover_core.study.fits import load_fits
-from stopover_core.study.paths import TABLES
-from stopover_core.study.plan import Plan
-from stopover_core.study.results import save_tables
-from stopover_core.study.seasons import load_season
-from stopover_core.synthesis.study_tables import study_tables
-
-
-def stacked(paths: list[str]) -> pd.DataFrame:
-    pieces = [read_parquet(Path(path))[0] for path in paths]
-    return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
-
 
 with running(snakemake.log[0]):
-    plan = Plan.load(Request.current().scratch("plan.json"))
-    config, batches = plan.record["config"], snakemake.input.batches
+    import pandas as pd
+
+    from stopover_core.report.spreadsheets import write_tables
+    from stopover_core.storage import read_parquet, replacing
+    from stopover_core.study.fits import load_fits
+    from stopover_core.study.paths import TABLES
+    from stopover_core.study.plan import Plan, listed_paths
+    from stopover_core.study.results import save_tables
+    from stopover_core.study.seasons import load_season
+    from stopover_core.synthesis.study_tables import study_tables
+
+    def stacked(paths: list[Path]) -> pd.DataFrame:
+        pieces = [read_parquet(path)[0] for path in paths]
+        return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
+
+    plan, bias = Plan.load(snakemake.input.plan), None
+    config = plan.record["config"]
+    if batches := listed_paths(snakemake.input.batches):
+        from stopover_core.bias.replicates import summarise_bias
+
+        bias = summarise_bias(stacked(batches))
     tables = study_tables(
         seasons=[load_season(Path(path)) for path in plan.seasons],
         fits=load_fits(snakemake.input.fits, config["models"]),
-        gof=stacked(snakemake.input.gof),
-        cleaning=stacked([snakemake.input.dropped_rows]),
-        bias=summarise_bias(stacked(batches)) if batches else None,
+        gof=stacked(listed_paths(snakemake.input.gof)),
+        cleaning=stacked([Path(plan.cleaned[0])]),
+        bias=bias,
         criterion=config["selection"],
         wanted=config["answer"],
     )
