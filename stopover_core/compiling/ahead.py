@@ -1,6 +1,7 @@
 """Compiling on a spare core: another process fills the cache with what this one will soon call."""
 
 import gc
+import shutil
 import subprocess
 import sys
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,8 @@ from importlib import import_module
 @contextmanager
 def compiling_ahead(modules: Sequence[str]) -> Iterator[None]:
     """All the routines of these modules, in this order. Any that are late are compiled twice."""
-    command = [sys.executable, "-P", "-m", __name__, *modules]
+    # A run may have left only Python's name here, which Windows would find outside the environment.
+    command = [shutil.which(sys.executable) or sys.executable, "-P", "-m", __name__, *modules]
     with ExitStack() as running:
         with suppress(OSError):  # the caller compiles whatever is missing, and meets any fault
             running.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))

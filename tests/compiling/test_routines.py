@@ -2,6 +2,7 @@
 
 import copy
 import os
+import pickle
 import subprocess
 import sys
 
@@ -12,6 +13,7 @@ import pytest
 from stopover_core.array_types import Flags, Floats, Matrix
 from stopover_core.compiling.bundles import Bundle
 from stopover_core.compiling.decorators import routine
+from stopover_core.compiling.folders import without_damage
 
 
 class Nest(Bundle):
@@ -93,3 +95,30 @@ print(len(found.cache_hits), len(found.cache_misses))
 """
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", script], env=env).split() == [b"1", b"0"]
+
+
+def test_a_damaged_cache_is_rebuilt(tmp_path):
+    script = """
+from stopover_core.kernels.weighing import count_events
+print(len(count_events.link().stats.cache_misses))
+"""
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+
+    def compilations():
+        return int(subprocess.check_output([sys.executable, "-c", script], env=env))
+
+    assert compilations() == 1
+    for pattern, kept in (("*.nbi", 0), ("*.nbc", 500)):
+        [path] = tmp_path.rglob(pattern)
+        path.write_bytes(path.read_bytes()[:kept])
+        assert compilations() == 1
+    assert compilations() == 0
+
+
+@pytest.mark.parametrize("suffix", [".nbi", ".nbc"])
+def test_a_cached_file_is_kept_only_if_it_is_whole(tmp_path, suffix):
+    whole = pickle.dumps(("code", bytes(range(200)))) * (2 if suffix == ".nbi" else 1)
+    for length in range(len(whole) + 1):
+        (tmp_path / f"short-{length}{suffix}").write_bytes(whole[:length])
+    (tmp_path / f"zeros{suffix}").write_bytes(bytes(len(whole)))
+    assert [path.read_bytes() for path in without_damage(tmp_path).iterdir()] == [whole]

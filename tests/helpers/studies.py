@@ -69,7 +69,7 @@ def snakemake(study, *flags, checkout=CHECKOUT, **options):
 
 
 def jobs_in(output):
-    """The jobs that do work on a season or a batch, as `rule name` without the hash."""
+    """The jobs that work on seasons or batches, as `rule name` without the hash."""
     found = re.findall(r"log: results/logs/(\w+)/(\S+)\.log", output)
     return {f"{rule} {re.sub(r'[.][0-9a-f]{16}', '', job)}" for rule, job in found}
 
@@ -107,10 +107,14 @@ def files_under(folder):
     return {path: path.stat().st_mtime_ns for path in folder.rglob("*") if path.is_file()}
 
 
-def cleaned_jobs(study, **options):
-    """The jobs that are left once the data are cleaned."""
-    snakemake(study, "clean_data", **options)
-    return jobs_in(snakemake(study, "--dry-run", **options))
+def made_by(command, study, *flags, **options):
+    """What a real run computes, as `folder name` in the store, without the hashes."""
+    patterns = ("fits/*/fit.json", "gof/*.parquet", "batches/*.parquet", "figures/*/effort.png")
+    before = {item for pattern in patterns for item in stored(study, pattern).items()}
+    command(study, *flags, **options)
+    after = {item for pattern in patterns for item in stored(study, pattern).items()}
+    names = (" ".join(Path(path).parts[:2]).removesuffix(".parquet") for path, _ in after - before)
+    return {re.sub(r"[.][0-9a-f]{16}|--[0-9a-f]{12}", "", name) for name in names}
 
 
 def tiny_study(folder, **config):

@@ -16,7 +16,8 @@ PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"
 OLDEST, TOO_NEW = map(
     int, re.fullmatch(r">=3\.(\d+),<3\.(\d+)", PROJECT["requires-python"]).groups()
 )
-URL = f"stopover-core @ git+{CHECKOUT.as_uri()}@HEAD"
+COMMIT = call("git", "rev-parse", "HEAD", cwd=CHECKOUT).strip()
+URL = f"stopover-core @ git+{CHECKOUT.as_uri()}@{COMMIT}"
 UV = [sys.executable, "-m", "uv", "--quiet", "--no-config"]
 _OF_THIS_CHECKOUT = ("PYTHONPATH", "PYTHONDONTWRITEBYTECODE", "PYTHONUNBUFFERED", "VIRTUAL_ENV")
 
@@ -74,7 +75,7 @@ def _from_conda_forge(prefix, *wanted):
 
 
 def windows(folder):
-    """Windows' own Python under Wine, with the README's requirements.txt and a space in its path."""
+    """Windows' own Python under Wine, with requirements.txt, and a space in its path."""
     wine = shutil.which("wine64", path=f"{os.environ['PATH']}:/usr/lib/wine")
     if not wine or platform.machine() != "x86_64" or not all(map(shutil.which, ("as", "ld"))):
         raise Lacking("an x86-64 Linux with wine64 and binutils")

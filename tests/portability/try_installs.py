@@ -1,6 +1,7 @@
-"""Run one study on other Pythons, libraries and Windows, and compare its numbers: `make portability`.
+"""One study on other Pythons, libraries and Windows, with its numbers compared.
 
-Name some of the cases to run only those. Each starts with an empty compile cache.
+This is `make portability`. Name some of the cases to run only those.
+Each starts with an empty compile cache.
 """
 
 import os
@@ -32,12 +33,24 @@ print(sys.platform, sys.version.split()[0], *(f"{n} {version(n)}" for n in sys.a
 """
 READ_BACK = f"""
 import stopover_core
-print(float(stopover_core.Results({STUDY!r}).fit("sampled", 2009).to_arviz().posterior["size"].mean()))
+fit = stopover_core.Results({STUDY!r}).fit("sampled", 2009)
+print(float(fit.to_arviz().posterior["size"].mean()))
 """
 WITH_A_TABLE_OPEN = f"""
 import subprocess, sys
 with open({STUDY!r} + "/results/tables/answer.csv"):
     sys.exit(subprocess.call([sys.executable, "-m", "stopover_core", "run", {STUDY!r}]))
+"""
+COMPILING_AHEAD = """
+import os, tempfile
+os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp()
+from stopover_core.compiling.ahead import compiling_ahead
+from stopover_core.jobs.environment import prepare_for_jobs
+from stopover_core.kernels.weighing import count_events
+prepare_for_jobs()
+with compiling_ahead([count_events.__module__]):
+    pass
+print(len(count_events.link().stats.cache_hits))
 """
 
 
@@ -69,6 +82,7 @@ def try_study(install, expected):
 
 def try_windows_ways(install, started):
     assert re.search(r'run "[^"]+"$', started.strip()), started
+    assert install.call("-c", COMPILING_AHEAD).strip() == "1"
     study = install.home / STUDY
     write_config(study, CONFIG | {"seed": 2})
     before = files_under(study / "results")

@@ -1,6 +1,9 @@
 """Imports run one way, as docs/code-map.md lays them out."""
 
 import ast
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import stopover_core
@@ -59,3 +62,22 @@ def test_every_folder_has_its_place_and_every_file_its_own_name():
     assert folders <= set(LAYERS)
     names = [path.name for path in PACKAGE.rglob("[!_]*.py")]
     assert {name for name in names if names.count(name) > 1} == set()
+
+
+def test_no_fit_depends_on_a_reader_or_a_label(tmp_path):
+    """Or mending one would have every season fitted anew."""
+    copy = shutil.copytree(PACKAGE, tmp_path / "stopover_core")
+    code = (
+        "from stopover_core.study.keys import code_key, fit_key\n"
+        "print(fit_key('', {}, [], 1), code_key('stopover_core.bias.replicates'))"
+    )
+
+    def keys_after_editing(*patterns):
+        for path in (path for pattern in patterns for path in copy.glob(pattern)):
+            path.write_text(path.read_text(encoding="utf-8") + "EDITED = 1\n", encoding="utf-8")
+        return subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path)
+
+    before = keys_after_editing()
+    folders = ("files", "cleaning", "figures", "report", "jobs", "cli")
+    assert keys_after_editing("wording.py", *(f"{name}/**/*.py" for name in folders)) == before
+    assert keys_after_editing("model/density.py") != before

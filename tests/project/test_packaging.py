@@ -26,10 +26,18 @@ def test_the_conda_environment_is_in_step():
 
 def test_the_pins_are_bare_and_satisfy_the_dependencies():
     lines = (CHECKOUT / "requirements.txt").read_text().splitlines()[1:]
-    pins = dict(re.fullmatch(r"([a-z0-9-]+)==([\w.]+)", line).groups() for line in lines)
+    pins = dict(re.fullmatch(r"([a-z0-9-]+)==([\w.]+)(?:; .*)?", line).groups() for line in lines)
     for wanted in (PROJECT["dependencies"], *PROJECT["optional-dependencies"].values()):
         for requirement in map(Requirement, wanted):
             assert pins[requirement.name] in requirement.specifier
+
+
+def test_windows_gets_no_slurm_plugin():
+    lines = (CHECKOUT / "requirements.txt").read_text().splitlines()[1:]
+    wanted = map(Requirement, [*lines, *PROJECT["optional-dependencies"]["slurm"]])
+    markers = [each.marker for each in wanted if "slurm" in each.name]
+    for system, expected in (("win32", False), ("linux", True)):
+        assert {marker.evaluate({"sys_platform": system}) for marker in markers} == {expected}
 
 
 def test_all_that_the_library_imports_is_a_dependency():

@@ -17,7 +17,7 @@ def test_a_run_tells_its_stages_and_ends_with_the_answer(tmp_path):
     models = {"[bold]x": {"retention": "~time", "detection": "~time"}}
     lines = run(tiny_study(tmp_path, models=models)).splitlines()
 
-    stages = [line[8:].partition(":")[0] for line in lines if line.endswith(" done")]
+    stages = [line[8:].partition(":")[0] for line in lines if line.endswith(": done")]
     assert {"Cleaning", "Fit tests", "ML fits", "Figures", "Tables", "Report"} <= set(stages)
     assert len(lines) < 25
     size = pd.read_csv(tmp_path / "results/tables/estimates.csv").iloc[0]
@@ -72,7 +72,7 @@ def test_a_failure_shows_its_cause_and_keeps_the_last_results(finished, study):
     for _ in range(2):  # a second failure must not put its own emptiness in their place
         output = run(study, fails=True)
 
-    assert "Bayesian fits failed for 2010:" in output
+    assert "Bayesian fits failed for 2009-to-2010:" in output
     assert "estimates.parquet" in output
     assert "CalledProcessError" not in output
     previous = study / "results/previous"

@@ -5,7 +5,6 @@ import zipfile
 
 import pytest
 from studies import (
-    SEASONS,
     files_under,
     jobs_in,
     run,
@@ -75,13 +74,18 @@ def test_omitting_a_rule_works_before_the_first_cleaning(tmp_path):
     assert jobs_in(output) == {"check_fit 2009", "fit_ml 2009"}
 
 
+def test_a_study_with_faulty_data_can_still_be_tidied(study):
+    (study / "resources/scans.csv").write_text("day,birds\nsoon,many\n")
+    assert "Deleted results/store" in run(study, "--delete-all-output")
+
+
 def test_other_rerun_triggers_redo_nothing_of_a_finished_study(study):
     output = snakemake(study, "--workflow-profile", "none", "--dry-run")
     assert "Nothing to be done" in output
 
 
 def test_forcing_all_lists_every_job_and_forcing_the_report_keeps_the_fits(study):
-    assert len(jobs_in(snakemake(study, "--forceall", "--dry-run"))) == 5 * len(SEASONS)
+    assert len(jobs_in(snakemake(study, "--forceall", "--dry-run"))) == 5
     before = stored(study)
     assert jobs_in(snakemake(study, "--no-hooks", "--forcerun", "write_report")) == set()
     assert stored(study) == before
@@ -99,7 +103,7 @@ def test_folders_named_like_profiles_do_not_shadow_them(tmp_path):
     for name in ("slurm", "default"):
         (tmp_path / name).mkdir()
         assert find_profile(name, tmp_path) == BUNDLE / "profiles" / name
-    assert "clean_data" in run(tiny_study(tmp_path), "--dry-run", cwd=tmp_path)
+    assert "fit_ml" in run(tiny_study(tmp_path), "--dry-run", cwd=tmp_path)
     (tmp_path / "slurm/config.yaml").write_text("jobs: 5")
     assert find_profile("slurm", tmp_path) == tmp_path / "slurm"
 
@@ -114,6 +118,6 @@ def test_run_takes_the_overlays_that_check_takes(tmp_path):
         (tmp_path / name).write_bytes(content)
     study = tiny_study(tmp_path / "study")
     run(study, "--dry-run", "--configfile", *overlays, cwd=tmp_path)
-    [request] = study.glob(".snakemake/stopover/*/request.json")
+    [request] = study.glob(".snakemake/stopover/requests/*/request.json")
     config = json.loads(request.read_text())["record"]["config"]
     assert (config["seed"], list(config["models"])) == (5, ["constant", "mäßig"])

@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
-from studies import STOPOVER, call, cleaned_jobs, example_rows, run, write_config
+from studies import STOPOVER, call, example_rows, made_by, run, write_config
 
 import stopover_core as stopover
 
@@ -115,9 +115,9 @@ def test_a_new_season_refits_the_joint_model_and_no_other_seasons_own(joint, tmp
     study = shutil.copytree(joint, tmp_path / "study")
     write_birds(study, *SEASONS, "2015")
     assert "anew: Total, 2015; f, 2015. " in call(*STOPOVER, "check", study)
-    fitting = {job for job in cleaned_jobs(study) if job.startswith("fit_")}
-    assert {job for job in fitting if "2015" not in job} == {"fit_joint all"}
-    assert len(fitting) == 4
+    made = made_by(run, study, "--until", "fit_ml", "fit_joint")
+    assert {fit.rpartition(".")[2] for fit in made if "2015" not in fit} == {"by_sex"}
+    assert len(made) == 2 * (len(SEASONS) + len(CONFIG["models"]))
 
 
 def test_what_cannot_combine_is_refused_by_check(joint, tmp_path):

@@ -5,12 +5,9 @@ import os
 import sys
 import sysconfig
 import venv
-from types import SimpleNamespace
 
 import pytest
-from studies import CHECKOUT, call, copy_checkout, tiny_study
-
-from stopover_core.jobs import handover
+from studies import CHECKOUT, call, copy_checkout, run, tiny_study
 
 POSIX_MODULES = {"fcntl", "grp", "pty", "pwd", "resource", "termios", "tty"}
 POSIX_CALLS = {"execv", "execvp", "fork", "getuid", "killpg", "setsid", "symlink_to", "wait4"}
@@ -45,22 +42,21 @@ def test_the_source_uses_nothing_that_windows_lacks():
                     found.append(path.name)
                 case ast.ImportFrom(module=name) if name in POSIX_MODULES:
                     found.append(path.name)
-                case ast.Attribute(attr="fork") if path.name == "template.py":
-                    pass  # only Linux starts it, as the next test shows
                 case ast.Attribute(attr=name) if name in POSIX_CALLS:
                     found.append(path.name)
                 case ast.Call(func=ast.Attribute(attr="read_text" | "write_text"), keywords=[]):
                     found.append(f"{path.name}: Windows would not take it for UTF-8")
     assert found == []
-
-
-@pytest.mark.parametrize("platform", ["win32", "darwin"])
-def test_jobs_get_no_template_except_on_linux(platform, monkeypatch):
-    monkeypatch.setenv(handover.SOCKET_VARIABLE, "inherited")
-    monkeypatch.setattr(handover, "sys", SimpleNamespace(platform=platform))
-    handover.offer_template(is_main_process=True)
-    assert handover.SOCKET_VARIABLE not in os.environ
     assert not [rule for rule in CHECKOUT.glob("workflow/rules/*") if "shell" in rule.read_text()]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="no affinity here")
+def test_a_run_takes_only_the_cores_that_it_is_allowed(tmp_path):
+    def allow_one():
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+
+    said = run(tiny_study(tmp_path), "--verbose", "clean_data", preexec_fn=allow_one)
+    assert "Provided cores: 1 " in said
 
 
 def test_the_command_works_without_posix_modules_and_unicode_output(tmp_path):

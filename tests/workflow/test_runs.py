@@ -14,8 +14,8 @@ from studies import (
     SEASONS,
     STOPOVER,
     call,
-    cleaned_jobs,
     copy_checkout,
+    jobs_in,
     small_config,
     snakemake,
     write_config,
@@ -121,7 +121,9 @@ def test_simulations_alone_are_a_study(tmp_path):
 def test_sightings_alone_get_the_default_models(tmp_path):
     write_study(tmp_path, {"data": {"encounters": "resources/sightings.csv"}}, years=["2009"])
     rules = ("check_fit", "fit_ml", "fit_bayes", "draw_season")
-    assert cleaned_jobs(tmp_path) == {f"{rule} 2009" for rule in (*rules, "fit_joint")}
+    assert jobs_in(snakemake(tmp_path, "--dry-run")) == {
+        f"{rule} 2009" for rule in (*rules, "fit_joint")
+    }
     said = call(*STOPOVER, "check", tmp_path)
     assert "two_both (ml), final (bayes), pooled (bayes, across seasons)" in said
     printed = yaml.safe_load(said.partition("The report will quote:")[2].partition("\nTo be")[0])
@@ -153,7 +155,7 @@ def test_a_fault_stops_every_command_in_plain_words(tmp_path, fault):
 
 
 def planned_config(study):
-    [plan] = study.glob(".snakemake/stopover/*/request.json")
+    [plan] = study.glob(".snakemake/stopover/requests/*/request.json")
     return json.loads(plan.read_text())["record"]["config"]
 
 
@@ -179,15 +181,25 @@ def test_the_checkouts_example_does_not_leak_into_a_whole_config(tmp_path):
     assert "smooth_p" not in config["models"]
 
 
+def test_check_tells_of_an_install_that_cannot_fit(tmp_path):
+    code = (
+        "import sys; sys.modules['numba'] = None\n"
+        "from stopover_core.cli import main; main(sys.argv[1:])"
+    )
+    said = call(sys.executable, "-c", code, "check", write_study(tmp_path), fails=True)
+    assert "This install cannot fit models (ModuleNotFoundError" in said
+    assert "ready to run" not in said
+
+
 def test_lint_is_clean(tmp_path):
     assert "good condition" in snakemake(write_study(tmp_path), "--lint")
 
 
 def test_a_job_gives_blas_one_thread_and_imports_no_arviz(tmp_path):
     job = f"""
-import sys, numpy, threadpoolctl, stopover_core as stopover
 from stopover_core.jobs.running import running
 with running("log"):
+    import sys, threadpoolctl, stopover_core as stopover
     season = stopover.read_season({str(CHECKOUT / "resources/sightings.csv")!r}, season=2009)
     assert stopover.fit_model(season, method="bayes", draws=20).rhat > 0
     print({{pool["num_threads"] for pool in threadpoolctl.threadpool_info()}})
