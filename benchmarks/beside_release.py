@@ -1,4 +1,4 @@
-"""The same work by the first release and by this checkout, one after the other, on 2 cores.
+"""The same work by a release and by this checkout, one after the other, on 2 cores.
 
 It needs the project's git history. Name some of the cases to run only those.
 """
@@ -18,7 +18,8 @@ from typing import NamedTuple
 
 from peers.costs import Cost, measure, stopover
 
-CHECKOUT, RELEASE = Path(__file__).resolve().parents[1], "c6a75ac"
+CHECKOUT = Path(__file__).resolve().parents[1]
+FIRST_RELEASE, FORKING_RELEASE = "c6a75ac", "bf42da6"
 
 
 class Figure(NamedTuple):
@@ -54,6 +55,13 @@ def example(version: Version, _: Path) -> Iterator[Figure]:
         yield Figure("its largest job (MB)", cost.peak_mb, most=600)
 
 
+def starting(version: Version, _: Path) -> Iterator[Figure]:
+    """Beside the release that forked its jobs from one process, where this one starts each."""
+    version.run(version.source, "compiled", "--until", "compile_kernels")
+    runs = [version.run(version.source, f"run-{n}").seconds for n in range(3)]
+    yield Figure("the warm example, median of three (s)", statistics.median(runs), share=1.15)
+
+
 def compiling(version: Version, _: Path) -> Iterator[Figure]:
     cold, warm = (
         version.run(version.source, name, "--until", "compile_kernels", cache="empty")
@@ -79,17 +87,23 @@ def fits(version: Version, examples: Path) -> Iterator[Figure]:
         yield Figure("seeds that did not converge", [ok for ok, _ in runs].count("False"), most=0)
 
 
-CASES = {case.__name__: case for case in (example, compiling, table3, fits)}
+CASES = {case.__name__: case for case in (example, starting, compiling, table3, fits)}
+
+
+def unpacked(release: str, scratch: Path) -> Version:
+    version = Version(scratch / f"source-{release}", scratch / release)
+    version.source.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", release])
+    subprocess.run(["tar", "-x", "-C", version.source], input=archive, check=True)
+    return version
+
 
 if __name__ == "__main__":
     met = True
     with tempfile.TemporaryDirectory() as scratch:
-        old = Version(Path(scratch, "source"), Path(scratch, "old"))
         new = Version(CHECKOUT, Path(scratch, "new"))
-        old.source.mkdir()
-        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", RELEASE])
-        subprocess.run(["tar", "-x", "-C", old.source], input=archive, check=True)
         for case in (CASES[name] for name in sys.argv[1:] or CASES):
+            old = unpacked(FORKING_RELEASE if case is starting else FIRST_RELEASE, Path(scratch))
             before, after = (case(version, old.source / "examples") for version in (old, new))
             for then, now in zip(before, after, strict=True):
                 target = now.share * then.value if now.share else now.most

@@ -49,9 +49,9 @@ def stop_on_signals() -> None:
 
 
 def _await_sigterm(reports: socket.socket, _kept_open: socket.socket) -> None:
-    while signal.SIGTERM not in reports.recv(1):
-        pass
-    stop()
+    while number := reports.recv(1):
+        if signal.SIGTERM in number and not is_stopping():
+            stop()
 
 
 def _end_jobs() -> None:

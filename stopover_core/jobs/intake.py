@@ -39,6 +39,7 @@ class StoredSeason:
 class Intake:
     seasons: list[StoredSeason] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)  # on the files as a whole
+    dropped_rows: list[str] = field(default_factory=list)  # the path of that table, once saved
 
 
 def earlier_intake(request: Request) -> Intake | None:
@@ -47,8 +48,8 @@ def earlier_intake(request: Request) -> Intake | None:
         stored = read_json(Path(request.cleaned))
     except (OSError, ValueError):
         return None
-    intake = Intake([StoredSeason(**season) for season in stored["seasons"]], stored["remarks"])
-    paths = [request.cleaning_log, *(season.path for season in intake.seasons)]
+    intake = Intake(**stored | {"seasons": [StoredSeason(**each) for each in stored["seasons"]]})
+    paths = [*intake.dropped_rows, *(season.path for season in intake.seasons)]
     return intake if all(Path(path).exists() for path in paths) else None
 
 
@@ -69,5 +70,6 @@ def new_intake(request: Request, study: Study) -> Intake:
             if not Path(entry.path).exists():
                 save_season(season, Path(entry.path))
     write_parquet(Path(request.cleaning_log), log)
+    intake.dropped_rows.append(request.cleaning_log)
     write_json(Path(request.cleaned), asdict(intake))
     return intake

@@ -43,10 +43,10 @@ def plan_study(request: Request, study: Study, intake: Intake) -> Plan:
     plan = Plan(
         record=request.record | {"remarks": intake.remarks},
         seasons=[(STORE / "seasons" / Path(s.path).name).as_posix() for s in intake.seasons],
-        cleaned=[(STORE / "cleaned" / Path(request.cleaning_log).name).as_posix()],
+        cleaned=[(STORE / "cleaned" / Path(path).name).as_posix() for path in intake.dropped_rows],
         key=request.key,
     )
-    cleaned = {"seasons": [s.path for s in intake.seasons], "dropped_rows": [request.cleaning_log]}
+    cleaned = {"seasons": [s.path for s in intake.seasons], "dropped_rows": intake.dropped_rows}
     plan.add("clean_data", request.cleaning_key, Job(cleaned))
     _Planner(study, plan).add_all(intake.seasons)
     return plan

@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from stopover_core.jobs.batches import batches, shared_out
 from stopover_core.naming import file_name, season_name
 
-PARTS = st.lists(st.text() | st.text("aA-_./ é"), min_cost=1, max_cost=2).map(tuple)
+PARTS = st.lists(st.text() | st.text("aA-_./ é"), min_size=1, max_size=2).map(tuple)
 
 
-@given(st.sets(PARTS, min_cost=2, max_cost=8))
+@given(st.sets(PARTS, min_size=2, max_size=8))
 @example({("a-b",), ("a", "b"), ("A", "b"), ("a b",), ("..",), ("",), ("con",), ("x" * 500,)})
 def test_file_names_are_safe_and_distinct(names):
     files = {file_name(*parts) for parts in names}
@@ -25,7 +25,7 @@ def test_ordinary_seasons_keep_their_names():
     assert (season_name("all", "2015"), season_name("male", "2015")) == ("2015", "male-2015")
 
 
-@given(st.lists(st.tuples(st.integers(1, 60), st.integers(40, 2000)), min_cost=1, max_cost=4))
+@given(st.lists(st.tuples(st.integers(1, 60), st.integers(40, 2000)), min_size=1, max_size=4))
 def test_batches_cover_each_replicate_once_and_finished_ones_are_kept(runs):
     with tempfile.TemporaryDirectory() as study, chdir(study):
         earlier = {}

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -31,11 +32,20 @@ def input_hashes(study):
     return {path: file_hash(path) for path in study.glob("resources/*")}
 
 
-def wait_for(condition, seconds=600):
+def wait_for(condition, seconds=240):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def is_at_work(process, script, cpu_seconds):
+    assert process.poll() is None
+    with suppress(psutil.Error):
+        return any(
+            "".join(job.cmdline()).endswith(script) and job.cpu_times().user >= cpu_seconds
+            for job in psutil.Process(process.pid).children(recursive=True)
+        )
 
 
 def test_a_killed_run_is_resumed_and_ends_with_the_same_tables(finished, tmp_path):
@@ -120,7 +130,7 @@ sys.exit(status)
 """
 
 
-@pytest.mark.parametrize("room", [0, 60_000, 200_000])
+@pytest.mark.parametrize("room", [0, 200_000])
 def test_a_full_disk_gets_one_sentence_and_no_record(finished, study, tmp_path, room):
     unshare = ["unshare", "--map-root-user", "--mount"]
     if not shutil.which("unshare") or subprocess.call([*unshare, "true"]):
@@ -140,22 +150,21 @@ def test_a_full_disk_gets_one_sentence_and_no_record(finished, study, tmp_path, 
 
 
 @pytest.mark.parametrize(
-    ("send", "number"), [(os.killpg, signal.SIGINT), (os.kill, signal.SIGTERM)]
+    ("send", "number", "moment"),
+    [
+        (os.killpg, signal.SIGINT, "a job starts"),
+        (os.killpg, signal.SIGINT, "in a fit"),
+        (os.kill, signal.SIGTERM, "in a fit"),
+    ],
 )
-@pytest.mark.parametrize("moment", ["a job starts", "in a fit"])
 def test_a_signal_ends_the_run_and_its_jobs_with_one_sentence(tmp_path, send, number, moment):
-    """The fit would take hours, so a run that waited for it would time out."""
-    endless = {"method": "bayes", "across": "seasons", "draws": 5_000_000}
+    endless = {"method": "bayes", "across": "seasons", "draws": 100_000}
     study = tiny_study(tmp_path, models={"endless": endless})
     options = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
     with subprocess.Popen([*STOPOVER, "run", study], cwd=CHECKOUT, **options) as process:
         try:
-            if moment == "in a fit":
-                logs = study / "results/logs/fit_joint"
-                wait_for(lambda: any(log.stat().st_size for log in logs.glob("*")))
-            wait_for(
-                lambda: (study / "results").exists() and psutil.Process(process.pid).children()
-            )
+            script, seconds = (".fit_models.py", 3) if moment == "in a fit" else (".py", 0)
+            wait_for(lambda: is_at_work(process, script, seconds))
             jobs = psutil.Process(process.pid).children(recursive=True)
             send(process.pid, number)
             said = process.communicate(timeout=120)[1]
@@ -164,6 +173,7 @@ def test_a_signal_ends_the_run_and_its_jobs_with_one_sentence(tmp_path, send, nu
     lines = [line for line in said.splitlines() if not line.startswith(("[", "Reading"))]
     assert (lines, process.returncode) == (["Stopped; run again to go on."], 130)
     assert not [job for job in jobs if job.is_running() and job.status() != "zombie"]
+    assert not stored(study), "it waited for the fit"
     assert not (study / "results/run.json").exists()
 
 

@@ -53,7 +53,7 @@ def test_a_long_job_gives_signs_of_life(tmp_path, monkeypatch, capsys):
     handler = progress.LogHandler(None, None)
     job = {"jobid": 1, "rule_name": "fit_bayes", "wildcards": {}, "log": [tmp_path / "job.log"]}
     for about in ({"event": "run_info", "stats": {"fit_bayes": 3}}, {"event": "job_info", **job}):
-        handler.handle(logging.makeLogRecord(about))
+        handler.handle(logging.makeLogRecord(about | {"levelno": logging.INFO}))
     said, deadline = "", time.monotonic() + 60
     while "\n" not in said and time.monotonic() < deadline:
         time.sleep(0.1)
