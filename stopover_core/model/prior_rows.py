@@ -64,7 +64,9 @@ def _rescaled(prior: Prior, factor: float, shift: float = 0.0) -> Prior:
 
 def size_range(season: Season, model: Model) -> tuple[float, float]:
     """The fewest birds that the data allow, and the bound on size."""
-    fewest = max([season.birds_seen, *season.counts[season.counts > 0]])
+    fewest = season.birds_seen
+    if model.counts.distribution == "binomial":  # a negative binomial count can exceed size
+        fewest = max([fewest, *season.counts[season.counts > 0]])
     prior, most = parse_prior(model.priors.size), model.priors.size_max
     if prior.family == "uniform":
         return max(fewest, prior.first), min(most or prior.second, prior.second)

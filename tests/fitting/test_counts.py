@@ -1,5 +1,7 @@
 """Counts that vary more than a binomial, and daily entry on sparse data."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -47,6 +49,17 @@ def test_noisy_counts_are_noticed_and_then_allowed_for(method):
         row = estimate_of(noisy, name)
         assert row.estimate == pytest.approx(truth, abs=3 * row.se)
     assert not stopover.fit_model(simulated_season(1, **COUNTED), entry="~1").warnings
+
+
+@pytest.mark.parametrize("method", ["ml", "bayes"])
+def test_only_a_binomial_count_is_a_floor_to_size(method):
+    season = simulated_season(2, **COUNTED | {"size": 2000, "detection": 0.1}, count_sd=0.5)
+    counts = season.counts.copy()
+    counts[11] = 2600
+    season = replace(season, counts=counts)
+    noisy = estimate_of(stopover.fit_model(season, method=method, entry="~1", counts=NOISY), "size")
+    assert season.birds_seen < noisy.lower < 2000 < noisy.upper
+    assert estimate_of(stopover.fit_model(season, entry="~1"), "size").lower >= 2600
 
 
 @pytest.mark.parametrize(
