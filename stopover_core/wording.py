@@ -22,6 +22,7 @@ LABELS = {
     "median_arrival_day": "Median arrival",
     "count_sd": "Extra SD of counts, as a share",
     "survival": "Apparent survival",
+    "survival_new": "Apparent survival of new birds",
     "return_after_present": "Coming, after a year present",
     "return_after_absent": "Coming, after a year absent",
     "span": "First to last record",

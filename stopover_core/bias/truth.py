@@ -8,7 +8,7 @@ from scipy.special import expit, logit
 
 from stopover_core.array_types import Floats
 from stopover_core.bias.worlds import World
-from stopover_core.config.models import RETURN_PARTS
+from stopover_core.config.models import RETURN_RATES
 from stopover_core.model.parameters import Parameters
 from stopover_core.season import Season
 from stopover_core.simulation.simulator import Simulated, expected_presence, simulate
@@ -46,7 +46,7 @@ class Truth:
         )
         whole["size"] = round(parameters.size)
         if parameters.returns is not None:
-            whole |= zip(RETURN_PARTS, parameters.returns.tolist(), strict=True)
+            whole |= zip(RETURN_RATES, parameters.returns.tolist(), strict=False)
         if parameters.count_sd:
             whole["count_sd"] = parameters.count_sd
         if world.marked_share is not None:

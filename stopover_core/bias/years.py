@@ -29,16 +29,20 @@ class _Flock:
     """All the birds of one group that have ever come."""
 
     def __init__(self) -> None:
-        self.alive, self.present = np.zeros((2, 0), dtype=bool)
+        self.alive, self.present, self.known = np.zeros((3, 0), dtype=bool)
+        self.newly_seen = np.zeros(0, dtype=np.int64)
         self.ease, self.rates, self.year = np.zeros(0), np.zeros(3), math.nan
 
     def visit(self, world: World, rng: np.random.Generator) -> Simulated:
         """New birds make up the world's size; if more than that come back, it is exceeded."""
         parameters, year = world.parameters, year_of(world.design.label)
-        survival, after_present, after_absent = self.rates
-        for _ in range(round(year - self.year) if len(self.alive) else 0):
+        survival, after_present, after_absent, *of_new = self.rates
+        for passed in range(round(year - self.year) if len(self.alive) else 0):
             lives, comes = rng.random((2, len(self.alive)))
-            self.alive &= lives < survival
+            chance = np.full(len(lives), survival)
+            if of_new and not passed:
+                chance[self.newly_seen] = of_new[0]
+            self.alive &= lives < chance
             self.present = self.alive & (
                 comes < np.where(self.present, after_present, after_absent)
             )
@@ -52,6 +56,9 @@ class _Flock:
         ease += math.sqrt(1 - world.lasting) * rng.standard_normal(len(here))
         simulated = replace(world, parameters=replace(parameters, size=len(here))).draw(rng, ease)
         seen = here[simulated.seen]
+        self.known = np.append(self.known, ~new)
+        self.newly_seen = seen[~self.known[seen]]
+        self.known[seen] = True
         self.alive[seen[simulated.season.removed]] = False
         names = np.array([f"{world.design.group}-{bird + 1}" for bird in seen], dtype=str)
         return replace(simulated, season=replace(simulated.season, birds=names))

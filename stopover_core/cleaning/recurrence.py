@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.cleaning.marks.identifiers import bird_key
+from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Returns
 from stopover_core.files.findings import some_of
 from stopover_core.season import Season, year_of
@@ -43,6 +44,8 @@ def describe_recurrence(seasons: Sequence[Season], is_modelled: bool) -> list[st
             (k for k, n in FEWEST_SEASONS.items() if n <= len({s.label for s in seasons})),
             key=FEWEST_SEASONS.__getitem__,
         )
+        if kind == "markov" and not _has_yearly_step(seasons, Returns()):
+            kind = "random"
         text += (
             " To learn how many survive and how often they skip a year, add the model "
             f"'yearly: {{like: pooled, returns: {{skipping: {kind}}}}}'."
@@ -102,4 +105,25 @@ def returns_problems(seasons: Sequence[Season], returns: Returns) -> list[str]:
             problems.append(
                 f"birds were removed, but recorded in a later season: {some_of(revived)}."
             )
+    if returns.skipping == "markov" and not (problems or _has_yearly_step(seasons, returns)):
+        before_last = ", before the last season" * _has_yearly_step(seasons, Returns())
+        problems.append(
+            f"'skipping: markov' needs fieldwork in two years running{before_last}. Without that, "
+            "birds that keep coming look like birds that come every other year. Try 'skipping: "
+            "random', which takes a bird's coming not to depend on the year before."
+        )
     return problems
+
+
+def _has_yearly_step(seasons: Sequence[Season], returns: Returns) -> bool:
+    """Whether some group has seasons one year apart, which tell the two rates of return apart.
+
+    Over two years the rates enter by the square of their difference, which hides its sign. The
+    last step does not count if it has a survival of its own.
+    """
+    is_free = "season" in parse_formula(returns.survival).fixed_variables
+    for group in {season.group for season in seasons}:
+        steps = np.diff(sorted(year_of(s.label) for s in seasons if s.group == group))
+        if 1 in steps[: len(steps) - is_free]:
+            return True
+    return False

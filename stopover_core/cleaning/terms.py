@@ -73,12 +73,12 @@ def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
     for part, formula in model.formulas.items():
         one = as_read_by(model, part, seasons[0])
         own = {name for name in formula.variables if is_built_in(name, one)}
-        if "new" in own and part != "retention":
+        if "new" in own and part not in ("retention", "survival"):
             problems.append(f"'new' cannot be used in {part}.")
         problems += [
             f"'{name}' cannot be combined with condition; use one or the other."
             for name in ("new", "ease")
-            if name in own and model.condition
+            if name in own and model.condition and part != "survival"
         ]
         problems += _ease_problems(model, part) if "ease" in own else []
         is_void = len({s.label for s in seasons}) == 1 or part in model.built_in
@@ -111,8 +111,12 @@ def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
 
 
 def _survival_problems(seasons: Sequence[Season], model: Model) -> list[str]:
-    problems = []
-    for name in sorted(model.formulas["survival"].variables - {"season", "Season", "group"}):
+    problems, names = [], model.formulas["survival"].variables - {"season", "Season", "group"}
+    if "new" in names and is_built_in("new", seasons[0]):
+        names -= {"new"}
+        if len({season.label for season in seasons}) < 3:
+            problems.append("'new' in survival needs 3 seasons, as all birds are new in the first.")
+    for name in sorted(names):
         for season in (season for season in seasons if name not in season.traits):
             values = season.covariates.get(name, np.arange(2.0))  # built in, and so daily
             if len(set(values[~is_blank(values)])) > 1:

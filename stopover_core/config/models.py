@@ -22,6 +22,8 @@ from stopover_core.errors import suggestion
 RESERVED_NAMES = ("best", "average")
 PARTS = ("entry", "retention", "detection", "resighting")
 RETURN_PARTS = ("survival", "return_after_present", "return_after_absent")
+NEW_SURVIVAL = "survival_new"  # in the year after a bird's first record, where survival has `new`
+RETURN_RATES = (*RETURN_PARTS, NEW_SURVIVAL)
 _STRUCTURE = (*PARTS, "classes", "nodes", "closed", "condition", "counts", "built_in")
 _BUILT_IN_ALLOWED = {
     "entry": {"time", "Time"},
@@ -98,7 +100,8 @@ class Returns(Settings):
     """Marked birds from one season to the next."""
 
     survival: FormulaText = "~1"
-    """A formula for the probability of being alive a year on, and not gone for good."""
+    """A formula for the probability of being alive a year on, and not gone for good. `~new` sets
+    apart the year after a bird's first record."""
     skipping: Literal["markov", "random", "none"] = "markov"
     """Whether a living bird's coming depends on last year's, does not, or is certain."""
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from stopover_core.config.models import NEW_SURVIVAL
 from stopover_core.figures.canvas import Look, Plate, band, points, whole_numbers
 from stopover_core.fitting.between_years import GAPS
 from stopover_core.season import year_of
@@ -21,6 +22,8 @@ def returns_plate(answers: list[Answer], rates: pd.DataFrame, look: Look) -> Pla
     )
     axes = plate.panel("Survival", y="Probability a year")
     survival = rates[rates["quantity"] == "survival"]
+    if (rates["quantity"] == NEW_SURVIVAL).any():
+        plate.caption += " Survival is that of birds known from an earlier season."
     if survival["usable"].any():  # or else the whole figure says so
         plate.caption += " Years without a usable fit are left out." * (
             not survival["usable"].all()

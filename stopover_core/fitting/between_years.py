@@ -1,21 +1,29 @@
-"""What a fit with `returns` says besides its rates: their ties, and whether the gaps fit."""
+"""What a fit with `returns` says besides its rates: their ties, and whether the returns fit."""
+
+from itertools import product
 
 import numpy as np
+from scipy.special import gammaln
 
-from stopover_core.array_types import Cube
+from stopover_core.array_types import Cube, Floats, Integers
+from stopover_core.config.models import NEW_SURVIVAL, RETURN_PARTS
 from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
-from stopover_core.kernels.returns import Releases, log_returns, returning_for
+from stopover_core.kernels.returns import KNOWN, NEW, Releases, log_returns, returning_for
 from stopover_core.model.releases import years_to_next
 
-GAPS = "years_between"  # the check's name
+GAPS, NEWCOMERS = "years_between", "new_birds_return"  # the checks' names
+_POOR_GAPS = "The model fits the years between a bird's seasons poorly"
+_TRANSIENTS = "New birds come back less often than known ones"
+UNTOLD = "The data cannot tell"
+DOUBTS = (_POOR_GAPS, _TRANSIENTS, UNTOLD)  # how the warnings that bear on the rates begin
 _REPLICATES = 400
 
 
 def report_returns(
     fits: list[Fit], releases: Releases, rates: Cube, rng: np.random.Generator
 ) -> None:
-    """`rates` (·, S, 4) are posterior draws, or the one ML estimate."""
+    """`rates` (·, S, RATES) are posterior draws, or the one ML estimate."""
     own, chances = returning_for(releases), []
     for draw in rates[np.linspace(0, len(rates) - 1, _REPLICATES).astype(int)]:
         own.rates[:] = draw
@@ -23,7 +31,11 @@ def report_returns(
         chances.append(own.chance.copy())
     for end in np.unique(releases.end):
         strata = np.flatnonzero(releases.end == end)
-        _check_gaps([fits[s] for s in strata], releases, strata, np.array(chances), rng)
+        strata = strata[releases.place[strata].argsort()]
+        members = [fits[s] for s in strata]
+        if NEW_SURVIVAL not in set(members[0].table("estimates")["quantity"]):
+            _check_newcomers(members, releases, strata)
+        _check_gaps(members, releases, strata, np.array(chances), rng)
     for s, fit in enumerate(fits):
         if (years := years_to_next(releases, s)) > 1:
             fit.notes.append(
@@ -31,18 +43,52 @@ def report_returns(
             )
 
 
+def _check_newcomers(fits: list[Fit], releases: Releases, strata: Integers) -> None:
+    """Test 3.SR between years, exactly: are a season's new birds recorded again as often as known?
+
+    Given each season's margins, the new birds among those recorded again are hypergeometric.
+    """
+    again = releases.again[:, strata].sum(axis=2).astype(int)
+    released = again + releases.never[:, strata].astype(int)
+    compared = np.flatnonzero(released.all(axis=0) & again.any(axis=0))
+    if not len(compared):
+        return
+    chance = np.ones(1)
+    for s in compared:
+        chance = np.convolve(
+            chance, _hypergeometric(released[KNOWN, s], released[NEW, s], again[:, s].sum())
+        )
+    observed, birds = again[NEW, compared].sum(), np.arange(len(chance))
+    p = chance[birds > observed].sum() + chance[observed] / 2
+    _add_rows(fits[0], "checks", [(NEWCOMERS, observed, chance @ birds, min(p, 1.0))])
+    of_known, of_new = again[:, compared].sum(axis=1) / released[:, compared].sum(axis=1)
+    for fit in fits if p > 1 - EXTREME_P else ():
+        fit.warnings.append(
+            f"{_TRANSIENTS} ({of_new:.0%} against {of_known:.0%}), so survival is too low for the "
+            "birds that keep to the site. Add 'new' to its formula, as in 'survival: ~new'."
+        )
+
+
+def _hypergeometric(known: int, new: int, drawn: int) -> Floats:
+    """The chance of each number of new birds, from 0, among those drawn."""
+    k = np.arange(max(drawn - known, 0), min(drawn, new) + 1)
+    log_ways = -gammaln(1 + np.array([k, new - k, drawn - k, known - drawn + k])).sum(axis=0)
+    ways = np.exp(log_ways - log_ways.max())
+    return np.append(np.zeros(k[0]), ways / ways.sum())
+
+
 def _check_gaps(
-    fits: list[Fit], releases: Releases, strata: np.ndarray, chances: Cube, rng: np.random.Generator
+    fits: list[Fit], releases: Releases, strata: Integers, chances: Floats, rng: np.random.Generator
 ) -> None:
     """One group's birds by the years to their next record, by Freeman–Tukey distance."""
     end = releases.end[strata[0]]
     longest = end - releases.place[strata].min() - 1
     observed, (expected, replicated) = np.zeros(longest), np.zeros((2, len(chances), longest))
-    for s in strata:
-        later = slice(releases.place[s] + 1, end)
-        chance, birds = chances[:, s, later], int(releases.again[s].sum() + releases.never[s])
+    for kind, s in product(range(2), strata):
+        later, again = slice(releases.place[s] + 1, end), releases.again[kind, s]
+        chance, birds = chances[:, kind, s, later], int(again.sum() + releases.never[kind, s])
         fates = np.column_stack([chance * (1 - 1e-9), np.zeros(len(chance))])
-        observed[: chance.shape[1]] += releases.again[s, later]
+        observed[: chance.shape[1]] += again[later]
         expected[:, : chance.shape[1]] += birds * chance
         replicated[:, : chance.shape[1]] += rng.multinomial(birds, fates)[:, :-1]
     real, replica = (
@@ -50,17 +96,18 @@ def _check_gaps(
     )
     p, (lower, upper) = np.mean(replica > real), np.quantile(replicated, [0.025, 0.975], axis=0)
     shown = np.flatnonzero((observed + upper)[::-1].cumsum()[::-1] > 0)
-    added: dict[str, list[tuple[object, ...]]] = {
-        "checks": [(GAPS, real.mean(), replica.mean(), p)],
-        "predictive": [
-            (GAPS, k + 1, observed[k], replicated[:, k].mean(), lower[k], upper[k]) for k in shown
-        ],
-    }
-    first = fits[int(releases.place[strata].argmin())]
-    for name, rows in added.items():
-        first.tables[name] = table(name, [*first.table(name).itertuples(index=False), *rows])
-    for fit in fits if p < EXTREME_P else ():
-        fit.warnings.append(
-            "The model fits the years between a bird's seasons poorly, so survival and skipping "
-            "may be off by more than their intervals show."
+    _add_rows(fits[0], "checks", [(GAPS, real.mean(), replica.mean(), p)])
+    by_years = [(k + 1, observed[k], replicated[:, k].mean(), lower[k], upper[k]) for k in shown]
+    _add_rows(fits[0], "predictive", [(GAPS, *row) for row in by_years])
+    effect = "so survival, skipping and size may be off by more than their intervals show."
+    if RETURN_PARTS[1] not in fits[0].model.formulas:
+        effect = (
+            "so survival and size may be off: under 'skipping: none', birds that stay away for a "
+            "year count as present but missed, which makes size too high. Try 'skipping: random'."
         )
+    for fit in fits if p < EXTREME_P else ():
+        fit.warnings.append(f"{_POOR_GAPS}, {effect}")
+
+
+def _add_rows(fit: Fit, name: str, rows: list[tuple[object, ...]]) -> None:
+    fit.tables[name] = table(name, [*fit.table(name).itertuples(index=False), *rows])

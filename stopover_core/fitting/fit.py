@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.config.models import RETURN_PARTS, Model
+from stopover_core.config.models import RETURN_RATES, Model
 from stopover_core.inference.late_imports import import_arviz
 from stopover_core.model.parameters import Parameters
 from stopover_core.storage import read_json, read_parquet, replacing, write_json, write_parquet
@@ -16,7 +16,7 @@ SIZES = ("size", "total_size")  # their posteriors are skewed, so their medians 
 YEARLY = ("size", "total_size", "stay", "median_arrival_day")  # these get trends
 PROBABILITIES = {
     *("retention", "detection", "resighting", "class_share", "share", "marked_share"),
-    *RETURN_PARTS,
+    *RETURN_RATES,
 }
 POSITIVE = {
     *("total_size", "stay", "stay_seen", "stay_expected", "stay_observed", "sd", "count_sd"),

@@ -7,13 +7,15 @@ import numpy as np
 from scipy.special import expit, ndtri
 
 from stopover_core.array_types import Floats
-from stopover_core.config.models import RETURN_PARTS
+from stopover_core.config.models import NEW_SURVIVAL
 from stopover_core.kernels.arrays import CONDITION
 from stopover_core.kernels.likelihood import Likelihood
+from stopover_core.kernels.returns import AFTER_ABSENT, AFTER_PRESENT, SURVIVAL, SURVIVAL_NEW
 from stopover_core.model.bound import Bound
 from stopover_core.model.desk import Desk
 from stopover_core.model.factors import covariate
 from stopover_core.model.parameters import ConditionProcess, Parameters
+from stopover_core.model.releases import yearly_cells
 from stopover_core.model.survey import Survey
 from stopover_core.season import Season
 
@@ -36,8 +38,10 @@ def scalars(bound: Bound, survey: Survey) -> dict[Key, Floats]:
                 result[part, g + 1 if bound.by_class(part) else 0] = on_one_day[:, g]
     if bound.model.classes != 1:
         result |= {("class_share", g + 1): survey.share[:, g] for g in range(survey.classes)}
-    for i in range(len(bound.target.design.yearly) if "survival" in bound.frames else 0):
-        result[RETURN_PARTS[i], 0] = expit(survey.yearly[:, 1 + i])
+    if survival := bound.frames.get("survival"):
+        for i, rate in enumerate(yearly_cells(bound.model), SURVIVAL):
+            if rate != NEW_SURVIVAL or survival.by_newness:
+                result[rate, 0] = expit(survey.yearly[:, i])
     if at := bound.target.data.count_sd:
         result["count_sd", 0] = survey.values[:, at]
     for number, spline in enumerate(bound.splines, 1):
@@ -196,5 +200,8 @@ def natural(bound: Bound, desk: Desk, size: float) -> Parameters:
         )
     entry, share, seen = rates.entry.copy(), rates.share.copy(), rates.seen.copy()
     count_sd = float(desk.values[desk.data.count_sd]) if desk.data.count_sd else 0.0
-    returns = expit(desk.yearly[1:, 0]) if "survival" in bound.frames else None
+    returns = None
+    if survival := bound.frames.get("survival"):
+        rows = [SURVIVAL, AFTER_PRESENT, AFTER_ABSENT] + [SURVIVAL_NEW] * survival.by_newness
+        returns = expit(desk.yearly[rows, 0])
     return Parameters(float(size), entry, share, logit, seen, process, None, count_sd, returns)

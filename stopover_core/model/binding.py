@@ -28,7 +28,7 @@ from stopover_core.model.records import (
     removal_rates,
     units_of,
 )
-from stopover_core.model.releases import releases_of, yearly_parts, years_to_next
+from stopover_core.model.releases import releases_of, yearly_cells, years_to_next
 from stopover_core.season import Season, year_of
 
 FEWEST_NODES = 5
@@ -265,7 +265,10 @@ def _design(stratum: _Stratum, common: _Common, process: int) -> Design:
         case_days=case_days,
         has_other_days=bool((case_days != 1).any()),
         detection=_linear(_of_parts(columns, "detection", "resighting")),
-        yearly=[_linear(_of_parts(columns, part)) for part in yearly_parts(model)],
+        yearly=[
+            _linear(_of_parts(columns, part), _cell(frames.get(part), state))
+            for part, state in yearly_cells(model).values()
+        ],
         sampled=season.sampled,
         edges=edges,
         wave_origin=float(edges[0] - records.lengths[0]) if gamma else math.nan,
@@ -282,6 +285,11 @@ def _design(stratum: _Stratum, common: _Common, process: int) -> Design:
         ease_on=0,
         ease_effect=np.zeros(1),
     )
+
+
+def _cell(frame: Frame | None, state: int) -> Integers:
+    """That of a state on the first occasion."""
+    return np.array([state % frame.states if frame else 0])
 
 
 def _entry_kind(model: Model) -> int:

@@ -7,7 +7,7 @@ from stopover_core.compiling.bundles import Bundle
 from stopover_core.config.priors import MAX_WAVES
 from stopover_core.kernels.arrays import CONDITION, Drift, Rates, Room
 from stopover_core.kernels.likelihood import Likelihood, likelihood_of
-from stopover_core.kernels.returns import Releases, Returning, returning_for
+from stopover_core.kernels.returns import RATES, Releases, Returning, returning_for
 from stopover_core.model.layout import CERTAIN, WAVE_BLOCK, WAVES, Data, Design, Layout, Target
 
 
@@ -33,7 +33,7 @@ class Desk(Bundle):
     odds: Floats  # (R,): of leaving, in one class
     predictor: Matrix  # (1, T): entry's, or its gradient
     waves: Cube  # (·, 3, T): see `wave_shape`
-    yearly: Matrix  # (4, 1): see `kernels.returns`
+    yearly: Matrix  # (RATES, 1): see `kernels.returns`
     d_yearly: Matrix  # 0, but within a joint density with returns
     shares: Floats  # room for any one set of shares
 
@@ -97,8 +97,8 @@ def desk_for(target: Target, classes: int, room: Room | None = None) -> Desk:
         odds=room("odds", cases),
         predictor=np.zeros((1, occasions)),
         waves=np.zeros((waves, WAVE_BLOCK, occasions)),
-        yearly=np.full((4, 1), CERTAIN),
-        d_yearly=np.zeros((4, 1)),
+        yearly=np.full((RATES, 1), CERTAIN),
+        d_yearly=np.zeros((RATES, 1)),
         shares=np.zeros(max(occasions, classes, waves)),
     )
 

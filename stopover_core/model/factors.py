@@ -1,8 +1,8 @@
 """What a factor of a formula is worth in each cell of the strata that are fitted together.
 
 A part's cells are (occasion, state). Retention has a state per occasion of arrival if it holds
-`Age` or `new`, and two states, intercept and slope, if the model has a condition. Otherwise there
-is one.
+`Age` or `new`, and two states, intercept and slope, if the model has a condition. Survival has two,
+known and new birds, if it holds `new`. Otherwise there is one.
 """
 
 from dataclasses import dataclass
@@ -27,20 +27,24 @@ class Frame:
     applies: Flags  # (T,)
     time_level: Integers  # (T,): occasions with the same number share a level of `time`
     by_arrival: bool = False
+    by_newness: bool = False  # of survival
     units: Units | None = None  # of condition
     first_year: float = 0.0  # of the seasons that are fitted together; NaN if any has none
     has_ease: bool = False  # whether birds have the effect that `ease` means here
 
     @property
     def states(self) -> int:
-        return self.season.occasions if self.by_arrival else 2 if self.units else 1
+        return (
+            self.season.occasions if self.by_arrival else 2 if self.units or self.by_newness else 1
+        )
 
     @property
     def constant(self) -> Floats:
         """The column of an intercept."""
         if self.by_arrival:
             return np.tri(self.states) * self.applies[:, None]
-        return np.eye(1, self.states) * self.applies[:, None]
+        states = np.ones(2) if self.by_newness else np.eye(1, self.states)
+        return states * self.applies[:, None]
 
 
 class Piece(NamedTuple):
@@ -95,7 +99,11 @@ def _raw(name: str, frame: Frame) -> NDArray[Any]:
     if name == "Age":
         return np.maximum(season.days[:, None] - season.days, 0)
     if name == "new" and name not in season.covariates | season.traits:
-        return np.eye(season.occasions)
+        return (
+            np.tile([0.0, 1.0], (season.occasions, 1))
+            if frame.by_newness
+            else np.eye(season.occasions)
+        )
     return covariate(frame, name)[:, None]
 
 

@@ -18,14 +18,19 @@ def build_frames(
     each = np.arange(season.occasions)
     applies = {part: occasions_using(part, season.types) for part in model.formulas}
     levels, notes = _ties(season, model) if model.method == "ml" else ({}, [])
+    with_new = {
+        part
+        for part, formula in model.formulas.items()
+        if "new" in formula.variables and is_built_in("new", as_read_by(model, part, season))
+    }
     frames = {
         part: Frame(
             part,
             as_read_by(model, part, season),
             applies[part],
             levels.get(part, each),
-            by_arrival="Age" in formula.variables
-            or ("new" in formula.variables and is_built_in("new", as_read_by(model, part, season))),
+            by_arrival=part == "retention" and (part in with_new or "Age" in formula.variables),
+            by_newness=part == "survival" and part in with_new,
             first_year=first_year,
             has_ease=("detection" if part == "retention" else part) in model.bird_effects,
             units=units if part == "retention" else None,

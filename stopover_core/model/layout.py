@@ -66,7 +66,7 @@ class Design(Bundle):
     case_days: Floats  # (R,): the length of each one's interval
     has_other_days: bool  # than 1
     detection: Linear  # on resighting occasions, resighting
-    yearly: list[Linear]  # of one cell each: survival, and returning after presence and absence
+    yearly: list[Linear]  # of one cell each: the logits of `kernels.returns`, in their order
     sampled: Flags
     edges: Floats  # of the occasions, for waves
     wave_origin: float

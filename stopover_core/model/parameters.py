@@ -41,6 +41,7 @@ class Parameters:
     bird_sd: Floats | None = None
     count_sd: float = 0.0  # of a gamma factor with mean 1 on each count's expectation
     # Survival, and a living bird's chance of coming after a year present and after one absent.
+    # A fourth, if any, is survival in the year after a bird's first record.
     returns: Floats | None = None
 
     def to_json(self) -> dict[str, Any]:

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from stopover_core.cleaning.recurrence import appearances
-from stopover_core.config.models import RETURN_PARTS, Model
-from stopover_core.kernels.returns import Releases
+from stopover_core.config.models import NEW_SURVIVAL, RETURN_PARTS, Model
+from stopover_core.kernels.returns import KNOWN, NEW, Releases
 from stopover_core.season import Season, year_of
 
 
@@ -22,10 +22,12 @@ def releases_of(seasons: Sequence[Season]) -> Releases:
         end[list(years.values())] = len(stratum)
     seen = appearances(seasons)
     later = seen.groupby(["group", "bird"])["stratum"].shift(-1)
-    again, is_back = np.zeros((len(seasons), len(stratum))), later.notna()
-    np.add.at(again, (seen["stratum"][is_back], place[later[is_back].astype(int)]), 1)
-    never = np.bincount(seen["stratum"][~is_back & ~seen["removed"]], minlength=len(seasons))
-    return Releases(place, end, np.array(stratum), again, never.astype(float))
+    kind, released = np.where(seen.duplicated(["group", "bird"]), KNOWN, NEW), seen["stratum"]
+    back, gone = later.notna(), later.isna() & ~seen["removed"]
+    again, never = np.zeros((2, len(seasons), len(stratum))), np.zeros((2, len(seasons)))
+    np.add.at(again, (kind[back], released[back], place[later[back].astype(int)]), 1)
+    np.add.at(never, (kind[gone], released[gone]), 1)
+    return Releases(place, end, np.array(stratum), again, never)
 
 
 def years_to_next(releases: Releases, s: int) -> int:
@@ -33,7 +35,14 @@ def years_to_next(releases: Releases, s: int) -> int:
     return int((releases.stratum == s).sum()) * bool(releases.place[s] + 1 < releases.end[s])
 
 
-def yearly_parts(model: Model) -> list[str]:
-    """Those that give survival and the two rates of return. Random skipping has one for both."""
-    parts = [part for part in RETURN_PARTS if part in model.formulas]
-    return [*parts, parts[-1]] if len(parts) == 2 else parts
+def yearly_cells(model: Model) -> dict[str, tuple[str, int]]:
+    """For each of the kernel's logits that the model has, the part and the state that give it.
+
+    New birds have survival's last state, and random skipping has one part for both its rates.
+    """
+    if not model.returns:
+        return {}
+    survival, *returning = (part for part in RETURN_PARTS if part in model.formulas)
+    cells = {survival: (survival, 0), NEW_SURVIVAL: (survival, -1)}
+    parts = zip(RETURN_PARTS[1:], returning + returning, strict=False)
+    return cells | {rate: (part, 0) for rate, part in parts}

@@ -16,6 +16,7 @@ from stopover_core.kernels.likelihood import (
     score,
     weigh,
 )
+from stopover_core.kernels.returns import RATES
 from stopover_core.model.density import look_ahead
 from stopover_core.model.desk import Desk
 from stopover_core.model.links import set_rates, to_gradient
@@ -28,7 +29,7 @@ class Survey(Bundle):
     values: Matrix  # (D, P)
     entry: Matrix  # (D, T)
     noticed: Matrix  # (D, T): see Desk
-    yearly: Matrix  # (D, 4): see `kernels.returns`
+    yearly: Matrix  # (D, RATES): see `kernels.returns`
     share: Matrix  # (D, C)
     retention: Cube  # (D, C, T): daily, averaged over the birds present
     detection: Cube  # (D, C, T)
@@ -52,7 +53,7 @@ def empty_survey(desk: Desk, points: Matrix) -> Survey:
         values=np.zeros(points.shape),
         entry=np.zeros((count, occasions)),
         noticed=np.zeros((count, occasions)),
-        yearly=np.zeros((count, 4)),
+        yearly=np.zeros((count, RATES)),
         share=np.zeros((count, classes)),
         retention=retention,
         detection=detection,

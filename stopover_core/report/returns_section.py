@@ -4,11 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.config.models import NEW_SURVIVAL
+from stopover_core.fitting.between_years import DOUBTS
 from stopover_core.report.page_tables import Row, Table
 from stopover_core.synthesis.headline import Answer
 from stopover_core.wording import label, listed, number, percent, with_interval
 
-_ABOUT_RETURNS = ("The data cannot tell", "The model fits the years", "The next season is")
+_ABOUT_RETURNS = (*DOUBTS, "The next season is")
 _FEW_SKIP = (
     " Where few birds skip a season, the data cannot tell a long absence from death: try "
     "'skipping: none'."
@@ -57,16 +59,22 @@ def _paragraph(rows: pd.DataFrame) -> str:
         text = "This fit is not usable, so its rates are shown only to help find out why."
         return text + _FEW_SKIP * (rows["quantity"] == "return_after_absent").any().item()
     survival = rates["survival"]
-    text = f"Each year, {_share(survival.iloc[0])} of the marked birds survived"
+    birds = "birds known from an earlier season" if NEW_SURVIVAL in rates else "marked birds"
+    text = f"Each year, {_share(survival.iloc[0])} of the {birds} survived"
     if survival["season"].iloc[0]:
         low, high = (percent(value) for value in survival["estimate"].agg(["min", "max"]))
-        text = f"From {low} to {high} of the marked birds survived, depending on the year"
+        text = f"From {low} to {high} of the {birds} survived, depending on the year"
         if len(doubtful := rows["season"][(rows["quantity"] == "survival") & ~rows["usable"]]):
             text += f", leaving out {listed(doubtful)}, where the fit is not usable"
     text += (
         ". This is apparent survival: a bird that leaves for good, or loses its mark, counts as "
         "dead, so true survival may be higher."
     )
+    if NEW_SURVIVAL in rates and not rates[NEW_SURVIVAL]["season"].iloc[0]:
+        text += (
+            f" Of new birds, {_share(rates[NEW_SURVIVAL].iloc[0])} survived the year after their "
+            "first record, which counts as dead those that were only passing."
+        )
     if "return_after_present" not in rates:
         return f"{text} The model has every living bird come every year."
     present, absent = (rates[f"return_after_{state}"].iloc[0] for state in ("present", "absent"))

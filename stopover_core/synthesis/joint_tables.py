@@ -7,9 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.config.models import RETURN_PARTS
+from stopover_core.config.models import NEW_SURVIVAL, RETURN_PARTS
+from stopover_core.fitting.between_years import DOUBTS
 from stopover_core.fitting.fit import Fit
-from stopover_core.season import Season
+from stopover_core.season import Season, year_of
 from stopover_core.synthesis.selection import aicc_of, akaike_weights
 
 JOINT_COLUMNS = [
@@ -18,8 +19,10 @@ JOINT_COLUMNS = [
 ]
 RETURNS_COLUMNS = [
     *("group", "model", "season", "quantity"),
-    *("estimate", "se", "lower", "upper", "usable"),
+    *("estimate", "se", "lower", "upper", "usable", "warning"),
 ]
+_SURVIVALS = (RETURN_PARTS[0], NEW_SURVIVAL)
+_RATES = (*_SURVIVALS, *RETURN_PARTS[1:])
 
 Place = tuple[str, str]  # a group and a season
 
@@ -117,12 +120,19 @@ def returns_rows(fits: list[Fit], seasons: list[Season]) -> pd.DataFrame:
     rows: dict[tuple[str, ...], dict[str, Any]] = {}
     for fit in (fit for fit in fits if fit.model.returns):
         by_year = fit.model.formulas["survival"].variables - {"group", *seasons[0].traits}
-        for row in fit.table("estimates").to_dict("records"):
-            if row["quantity"] in RETURN_PARTS:
-                season = fit.season * bool(row["quantity"] == "survival" and by_year)
+        estimates = fit.table("estimates")
+        if NEW_SURVIVAL in set(estimates["quantity"]):
+            by_year -= {"new"}
+            labels = [label for group, label in fit.strata if group == fit.group]
+            if by_year and fit.season == min(labels, key=year_of):  # no bird is known yet
+                estimates = estimates[estimates["quantity"] != "survival"]
+        doubts = " ".join(text for text in fit.warnings if text.startswith(DOUBTS))
+        for row in estimates.to_dict("records"):
+            if row["quantity"] in _RATES:
+                season = fit.season * bool(row["quantity"] in _SURVIVALS and by_year)
                 place = {"group": fit.group, "model": fit.name, "season": season}
                 key = fit.group, fit.name, row["quantity"], season
                 if key not in rows or (fit.usable and not rows[key]["usable"]):
-                    rows[key] = row | place | {"usable": fit.usable}
-    order = sorted(rows, key=lambda key: (*key[:2], RETURN_PARTS.index(key[2])))
+                    rows[key] = row | place | {"usable": fit.usable, "warning": doubts}
+    order = sorted(rows, key=lambda key: (*key[:2], _RATES.index(key[2])))
     return pd.DataFrame([rows[key] for key in order], columns=RETURNS_COLUMNS)

@@ -8,18 +8,20 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 from scipy.special import expit
 from seasons import differences, estimate_of, season_of
 
 import stopover_core as stopover
+from stopover_core.bias.truth import Truth
 from stopover_core.bias.worlds import scenario_worlds
 from stopover_core.bias.years import draw_seasons
-from stopover_core.cleaning.recurrence import describe_recurrence
-from stopover_core.config.models import Model
+from stopover_core.cleaning.recurrence import describe_recurrence, returns_problems
+from stopover_core.config.models import Model, Returns
 from stopover_core.config.simulations import Scenario
 from stopover_core.inference.modes import objective_of
 from stopover_core.inference.optimise import curvature_at, information
-from stopover_core.kernels.returns import log_returns, returning_for
+from stopover_core.kernels.returns import NEW, log_returns, returning_for
 from stopover_core.model.binding import bind_together
 from stopover_core.model.releases import releases_of
 from stopover_core.model.starts import joint_start
@@ -48,7 +50,8 @@ def over_all_paths(records, removed, rates):
     for path in product(range(3), repeat=len(years)):
         chance = 1.0
         for year, before, now in zip(years, (PRESENT, *path), path, strict=False):
-            lives, *comes = expit(rates[max(y for y in rates if y < year)][1:])
+            lives, at_first, *comes = expit(rates[max(y for y in rates if y < year)][1:])
+            lives = at_first if year == records[0] + 1 else lives
             fates = [0, 0, 1]
             if before != DEAD:
                 fates = [lives * comes[before], lives * (1 - comes[before]), 1 - lives]
@@ -71,7 +74,7 @@ def test_the_recursion_is_the_sum_over_hidden_paths(seed, years):
         own = {name: bird for name, bird in birds.items() if year in bird[0]}
         rows = [("1", -1 if removed and seen[-1] == year else 1) for seen, removed in own.values()]
         seasons.append(season_of(rows, label=str(year), birds=np.array(list(own))))
-    rates = np.column_stack([rng.random(len(years)), rng.normal(size=(len(years), 3))])
+    rates = np.column_stack([rng.random(len(years)), rng.normal(size=(len(years), 4))])
     work = returning_for(releases_of(seasons))
 
     def loglik(flat):
@@ -93,7 +96,7 @@ def test_the_gradient_and_the_information_hold_the_coupling(method, skipping):
         across=["seasons", "groups"],
         entry="~first",
         detection="~season + (1 | bird)",
-        returns={"survival": "~sex + Season + (1 | season)", "skipping": skipping},
+        returns={"survival": "~sex * new + Season + (1 | season)", "skipping": skipping},
     )
     joint, rng = bind_together(seasons, model), np.random.default_rng(1)
     point = joint_start(joint, 1, 0, rng)
@@ -156,6 +159,7 @@ def test_skipping_is_found_by_aicc_and_by_the_check_of_gaps():
     for kind, own in fits.items():
         assert any("years between" in text for text in own[0].warnings) == (kind != "markov")
     assert len(set(returns_rows(fits["random"], seasons)["estimate"])) == 2
+    assert "makes size too high" in returns_rows(fits["none"], seasons)["warning"].item()
 
 
 def test_survival_follows_its_formula():
@@ -167,6 +171,83 @@ def test_survival_follows_its_formula():
     assert ((rows["estimate"] - truth).abs() < 3 * rows["se"]).all()
 
 
+def with_passers_by(seed, share):
+    """The returns of `TRUTH`, but a share of the birds never comes back after its first record."""
+    rng, seasons, names, known = np.random.default_rng(seed), [], {}, set()
+    for season in simulated(seed, size=600):
+        birds = [names.setdefault(bird, bird) for bird in season.birds.tolist()]
+        seasons.append(replace(season, birds=np.array(birds)))
+        for bird, name in zip(season.birds.tolist(), birds, strict=True):
+            if name not in known and rng.random() < share:
+                names[bird] = f"{name}x"  # from now on, another bird
+        known |= set(birds)
+    return seasons
+
+
+@pytest.mark.parametrize("method", ["ml", "bayes"])
+def test_newcomers_that_pass_through_are_noticed_and_then_allowed_for(method):
+    seasons, settings = with_passers_by(7, 0.5), {"entry": "~first", "method": method}
+    plain = returns_rows(stopover.fit_together(seasons, entry="~first", returns={}), seasons)
+    assert plain["upper"][0] < TRUTH["survival"]
+    assert "'survival: ~new'" in plain["warning"][0]
+
+    fits = stopover.fit_together(seasons, returns={"survival": "~new"}, **settings)
+    rows = returns_rows(fits, seasons)
+    assert rows["quantity"].tolist() == ["survival", "survival_new", *RATES[1:]]
+    assert ((rows["estimate"] - [0.8, 0.4, 0.4, 0.85]).abs() < 3 * rows["se"]).all()
+    assert (rows["se"][:2] < 0.04).all()
+    assert set(rows["season"]) == set(rows["warning"]) == {""}
+
+
+def test_the_first_season_has_no_known_birds_to_survive():
+    seasons = with_passers_by(7, 0.5)
+    fits = stopover.fit_together(seasons, entry="~first", returns={"survival": "~new * season"})
+    years = returns_rows(fits, seasons).groupby("quantity")["season"].sum()
+    assert years[["survival", "survival_new"]].tolist() == ["2345", "12345"]
+    assert "The data cannot tell survival." not in fits[0].warnings
+
+
+def test_the_check_of_newcomers_is_fishers_where_one_season_has_both_kinds():
+    seasons = with_passers_by(8, 0.1)[:3]
+    before, middle, after = (set(season.birds) for season in seasons)
+    cells = [[len(own & after), len(own - after)] for own in (middle - before, middle & before)]
+    fewer, more = (stats.fisher_exact(cells, side).pvalue for side in ("less", "greater"))
+    fit = stopover.fit_together(seasons, entry="~first", returns={"skipping": "random"})[0]
+    check = fit.table("checks").set_index("check").loc["new_birds_return"]
+    assert check["observed"] == cells[0][0]
+    assert check["replicated"] == pytest.approx(stats.contingency.expected_freq(cells)[0, 0])
+    assert check["p"] == pytest.approx((1 - fewer + more) / 2)
+
+
+def test_a_fit_with_new_birds_is_simulated_as_it_was_fitted():
+    scenario = Scenario(seasons=3, occasions=4, size=4000, retention=0.9, detection=0.999)
+    rng, rates = np.random.default_rng(1), np.array([0.9, 1, 1, 0.3])
+    worlds = [
+        replace(world, parameters=replace(world.parameters, returns=rates))
+        for world in scenario_worlds(scenario, 1, rng)
+    ]
+    before, middle, after = (set(each.season.birds) for each in draw_seasons(worlds, [rng] * 3))
+    shares = [len(own & after) / len(own) for own in (middle & before, middle - before)]
+    assert shares == pytest.approx([0.9, 0.3], abs=0.03)
+    assert Truth(worlds[0]).expected["survival_new", 0] == 0.3
+
+
+def test_alternate_years_are_pointed_to_random_skipping():
+    seasons = simulated(
+        9, seasons=9, returns={"survival": 0.8, "after_present": 0.6, "after_absent": 0.6}
+    )
+    alternate = seasons[::2]
+    assert "skipping: random" in describe_recurrence(alternate, is_modelled=False)[0]
+    fit = stopover.fit_together(alternate, entry="~first", returns={"skipping": "random"})[0]
+    for name, truth in zip(RATES, (0.8, 0.6, 0.6), strict=True):
+        assert estimate_of(fit, name).estimate == pytest.approx(
+            truth, abs=3 * estimate_of(fit, name).se
+        )
+    late = [*alternate[:-1], seasons[-2]]
+    assert not returns_problems(late, Returns())
+    assert "before the last season" in returns_problems(late, Returns(survival="~season"))[0]
+
+
 def each(seasons, **changes):
     return [replace(s, **{name: of(s) for name, of in changes.items()}) for s in seasons]
 
@@ -175,6 +256,7 @@ def each(seasons, **changes):
     ("spoil", "message"),
     [
         (lambda all: all[:3], "needs 4 seasons, and there are 3. Try 'skipping: random'"),
+        (lambda all: each(all, label=lambda s: str(2 * int(s.label))), "two years running\\."),
         (lambda all: each(all, birds=lambda s: None), "needs each bird's identifier"),
         (lambda all: each(all, birds=lambda s: s.birds + s.label), "no identifier is in two"),
         (lambda all: each(all, label=lambda s: f"spring {s.label}"), "distinct years"),
@@ -203,11 +285,18 @@ def test_survival_is_yearly(settings, message):
         stopover.fit_together(seasons, **settings)
 
 
+def test_new_birds_need_known_ones_beside_them():
+    with pytest.raises(stopover.StopoverError, match="'new' in survival needs 3 seasons"):
+        stopover.fit_together(
+            simulated(5, size=60)[:2], returns={"survival": "~new", "skipping": "none"}
+        )
+
+
 def test_a_bird_is_followed_however_each_year_spells_it(tmp_path):
     rows = ["AB 12,2020-05-01", "C,2020-05-02", "ab12,2021-05-01", "D,2021-05-02"]
     (tmp_path / "birds.csv").write_text("\n".join(["bird,date", *rows]))
     releases = releases_of(stopover.read_data(tmp_path / "birds.csv").seasons)
-    assert releases.again.tolist() == [[0, 1], [0, 0]]
+    assert releases.again[NEW].tolist() == [[0, 1], [0, 0]]
 
 
 def test_returns_are_suggested_only_where_many_birds_recur():

@@ -14,6 +14,7 @@ from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.quantities import CurveKey, Key
 from stopover_core.fitting.stays import Tallies, draw_sizes, draw_tallies
 from stopover_core.inference.chains import Chain, in_threads
+from stopover_core.kernels.returns import RATES
 from stopover_core.model.bound import Bound
 from stopover_core.model.labels import coefficients, ordered
 from stopover_core.model.layout import WAVE_BLOCK
@@ -104,7 +105,7 @@ def derive(
     waves = (sizes - layout.shared - classes * layout.class_block) // WAVE_BLOCK
     posterior, series = Posterior(bound, len(chains), points, classes, waves), _Series()
     posterior.timing = np.zeros((2, len(bound.target.data.records.first), bound.season.occasions))
-    posterior.yearly = np.zeros((len(points), 4))
+    posterior.yearly = np.zeros((len(points), RATES))
     lots = list(posterior.lots(len(chains[0].points)))
     rngs = rng.spawn(len(lots))
 

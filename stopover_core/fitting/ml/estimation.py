@@ -11,9 +11,9 @@ import pandas as pd
 from stopover_core.array_types import Floats
 from stopover_core.cleaning.needs import sparseness
 from stopover_core.confidence import Z95
-from stopover_core.config.models import RETURN_PARTS
+from stopover_core.config.models import RETURN_PARTS, RETURN_RATES
 from stopover_core.fitting import fit_tables, quantities
-from stopover_core.fitting.between_years import report_returns
+from stopover_core.fitting.between_years import UNTOLD, report_returns
 from stopover_core.fitting.counts import OVERDISPERSED_COUNTS, are_overdispersed
 from stopover_core.fitting.fit import POSITIVE, PROBABILITIES, Fit
 from stopover_core.fitting.fit_tables import Summary
@@ -39,10 +39,12 @@ from stopover_core.inference.profile import HigherPoint, Profiler
 from stopover_core.inference.rank import Identified, free_parameters, identify
 from stopover_core.inference.settling import LOG_SDS
 from stopover_core.inference.views import View
+from stopover_core.kernels.returns import KNOWN
 from stopover_core.model.bound import Penalty
 from stopover_core.model.joint import Joint
 from stopover_core.model.labels import BIRD_SD, coefficients, ordered
 from stopover_core.model.layout import BORROWED, HIGH
+from stopover_core.model.releases import yearly_cells
 
 _RESTARTS = 5
 _ANY_RATE = 0.95  # the width of an interval that says nothing
@@ -250,24 +252,25 @@ class _Estimation:
             result |= intervals.totals(self.share, delta, self.size[:, None] * survey.entry, size)
         for (name, of_class), values in quantities.scalars(bound, survey).items():
             summary = delta.summary(values, _scale_of(name))
-            if name in RETURN_PARTS and name not in bound.frames:  # skipping is random
-                result[name, 0] = result[RETURN_PARTS[1], 0]
+            part, state = yearly_cells(bound.model).get(name, (name, 0))
+            if part != name and not state:  # skipping is random
+                result[name, 0] = result[part, 0]
                 continue
             is_precise = summary.se < _PRECISE_ENOUGH * values[0] * (1 - values[0])
             # Skipping trades off against detection, which skews it however small its SE.
             is_skewed = name in RETURN_PARTS[1:] or not is_precise
-            if profile and is_skewed and name in bound.frames and name not in bound.bird_sds:
+            if profile and is_skewed and part in bound.frames and part not in bound.bird_sds:
                 terms = [
-                    (c.key, c.values.max(), c.values.min()) for c in bound.columns if c.part == name
+                    (c.key, c.values.max(), c.values.min()) for c in bound.columns if c.part == part
                 ]
                 limits = self._once(
-                    (of_class, *terms),
-                    partial(intervals.rate_limits, self.profiler, name, of_class),
+                    (of_class, state, *terms),
+                    partial(intervals.rate_limits, self.profiler, part, of_class, state),
                 )
                 summary = intervals.with_limits(summary, *limits)
             result[name, of_class] = summary
-            if name in RETURN_PARTS and not summary.upper - summary.lower < _ANY_RATE:
-                self.fit.warnings.append(f"The data cannot tell {name.replace('_', ' ')}.")
+            if self._is_of_birds(name) and not summary.upper - summary.lower < _ANY_RATE:
+                self.fit.warnings.append(f"{UNTOLD} {name.replace('_', ' ')}.")
             if name == "retention" and not on_boundary(values[0]):
                 result["stay_expected", of_class] = intervals.expected_stay(summary)
         variances = [key for key in result if key[0].startswith("smoothing")]
@@ -278,6 +281,13 @@ class _Estimation:
             result |= self._stays(profile)
             result |= intervals.median_arrival(bound, delta, survey.entry, self.size[0])
         return result
+
+    def _is_of_birds(self, rate: str) -> bool:
+        """Whether this is a rate between seasons that some of the birds released here have."""
+        releases, s = self.mode.joint.releases, self.view.stratum
+        if releases and rate == "survival" and self.bound.frames[rate].by_newness:
+            return bool(releases.never[KNOWN, s] or releases.again[KNOWN, s].any())
+        return rate in RETURN_RATES
 
     def _stays(self, profile: bool) -> dict[Key, Summary]:
         delta, survey, birds = self.delta, self.survey, self.season.birds_seen

@@ -51,7 +51,7 @@ def stay_limits(profiler: Profiler) -> tuple[float, float]:
     return math.exp(lower), math.exp(upper)
 
 
-def rate_limits(profiler: Profiler, part: str, of_class: int) -> tuple[float, float]:
+def rate_limits(profiler: Profiler, part: str, of_class: int, state: int) -> tuple[float, float]:
     """For a rate that is constant over time, so that its logit is linear in the point."""
     bound, classes, top = profiler.bound, profiler.mode.classes, profiler.view.optimum.point
     on, direction = bound.frames[part].applies.argmax(), np.zeros(len(top))
@@ -59,7 +59,7 @@ def rate_limits(profiler: Profiler, part: str, of_class: int) -> tuple[float, fl
         within = (
             bound.class_blocks(direction, classes)[of_class - 1] if column.per_class else direction
         )
-        within[column.index] = column.values[on, 0]
+        within[column.index] = column.values[on, state]
     direction = bound.pulled_back(top, classes, direction)
     limits = profiler.limits(
         lambda point: (float(point @ direction), direction), -_FARTHEST_LOGIT, _FARTHEST_LOGIT
