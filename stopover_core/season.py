@@ -44,6 +44,7 @@ class Season:
     common_scans: bool = False  # some of the scans name no group, so other groups have them too
     # By occasion, the birds recorded in all groups; empty unless they alone leave some unsampled.
     all_records: tuple[int, ...] = ()
+    caught_first: int = 0  # birds whose first record the files call a capture
 
     @property
     def occasions(self) -> int:
@@ -79,6 +80,12 @@ class Season:
             year -= 1
         return (self.first_date - date(year, 1, 1)).days + 1
 
+    def is_early(self, quantity: str, value: float) -> bool:
+        """Whether this is an arrival by the first occasion, which stands for any earlier one."""
+        first_day = (self.first_day_of_year or 0) + self.closing_days[0]
+        earliest = {"median_arrival": 1, "median_arrival_day": first_day}.get(quantity, -math.inf)
+        return bool(value < earliest + 1e-6)
+
     @property
     def moments(self) -> Integers:
         """A number for each occasion, on which the groups of one season agree."""
@@ -98,6 +105,16 @@ class Season:
     @property
     def has_counts(self) -> bool:
         return bool(np.isfinite(self.counts).any())
+
+    @property
+    def is_marked_on_site(self) -> bool:
+        """Whether birds enter the records by being caught, so that size counts the unmarked too."""
+        return "resight" in self.types or 2 * self.caught_first > self.birds_seen
+
+    @property
+    def has_share(self) -> bool:
+        """Whether scans show size to be a part of all birds."""
+        return len(self.scans) > 0 and not self.is_marked_on_site
 
     @property
     def birds_seen(self) -> int:

@@ -39,7 +39,7 @@ LABELS = {
 
 def label(quantity: str, seasons: Iterable[Season] = ()) -> str:
     """A quantity's name. Size counts marked birds only where scans show it to be a part."""
-    if quantity == "size" and not any(len(season.scans) for season in seasons):
+    if quantity == "size" and not any(season.has_share for season in seasons):
         return "Number of birds"
     return LABELS.get(quantity, quantity.replace("_", " ").capitalize())
 

@@ -20,7 +20,10 @@ _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in word
 
 
 def read_types(table: Table) -> None:
-    """Add `type`: capture, resight, removed, absent, none, or blank where it is not given."""
+    """Add `type`: capture, resight, removed, absent, none, or blank where it is not given.
+
+    Add `caught` too, which leaves out the resightings that `codes` has made captures.
+    """
     codes = {code.casefold(): meaning for code, meaning in table.file.source.codes.items()}
 
     def meaning(text: str) -> str:
@@ -31,16 +34,18 @@ def read_types(table: Table) -> None:
             usual = "absent"
         return codes.get(usual, usual)
 
-    types = per_value(table.column("type"), meaning)
+    words = table.column("type")
+    types = per_value(words, meaning)
     if not table.has("type") and "type" not in table.file.source.columns:
         # These headers mean many things, so they count only if all their values are types.
         for column in (i for name in ("status", "method") for i in named(name, table.header)):
             found = per_value(table.cells[column], meaning)
             if found.isin(["capture", "resight"]).any() and not (found == "unknown").any():
                 table.understand("type", [column], f"'{table.header[column]}'")
-                types = found
+                words, types = table.cells[column], found
                 break
-    table.cells = table.cells.assign(type=types)
+    sighted = per_value(words, lambda text: _MEANINGS.get(header_key(text)) == "resight", bool)
+    table.cells = table.cells.assign(type=types, caught=(types == "capture") & ~sighted)
     unknown = types == "unknown"
     table.refuse(
         unknown & ~table.column("type").duplicated(),

@@ -139,6 +139,7 @@ def _season(
         measurements[name] = by_occasion(records, name, (len(first), len(calendar)))
         notes += flag_implausible(records, name, calendar, findings)
     return Season(
+        caught_first=_caught_first(records, fieldwork.catching_slots(member)),
         histories=histories,
         frequency=np.ones(len(first), dtype=np.int64),
         removed=removed_birds(records, len(first), calendar.name, findings),
@@ -147,6 +148,13 @@ def _season(
         notes=tuple(notes),
         **fields,
     )
+
+
+def _caught_first(records: pd.DataFrame, catching: list[int]) -> int:
+    """A record without a type has that of its day."""
+    first = records[records["slot"] == records.groupby("index")["slot"].transform("min")]
+    caught = first["caught"] | ((first["type"] == "") & first["slot"].isin(catching))
+    return int(first["index"][caught].nunique())
 
 
 def _effort_notes(types: np.ndarray, recorded: frozenset[int], calendar: Calendar) -> list[str]:

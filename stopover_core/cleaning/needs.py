@@ -23,6 +23,7 @@ class Needs:
     measurements: dict[str, str] = field(default_factory=dict)  # name: who asks for it
     divisors: set[str] = field(default_factory=set)
     resighting: dict[str, str] = field(default_factory=dict)  # model: its formula
+    built_in: set[str] = field(default_factory=set)  # see Model.written_built_ins
     every_covariate: bool = False
     closed: bool = False  # all models are
     # The structure of the models whose terms can be judged only once the seasons are known. It is
@@ -43,6 +44,7 @@ def needs_of(models: Mapping[str, Model]) -> Needs:
                         needs.as_levels if factor.functions == ("factor",) else needs.as_numbers
                     )
                     wrapped.add(factor.variable)
+        needs.built_in |= model.written_built_ins
         if model.condition:
             for column in model.condition.columns:
                 needs.measurements.setdefault(column, f"the condition of model '{name}'")

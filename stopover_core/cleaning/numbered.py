@@ -208,8 +208,15 @@ def _season(
             + AS_DETECTIONS % ("2" if others.resightings else "resight")
         ),
     )
+    at_first = seen.argmax(axis=1)
+    caught = codes[np.arange(len(codes)), at_first] == b"1"
+    caught &= bool(others.resightings) | np.isin(at_first + 1, fieldwork.catching_slots(member))
     return Season(
-        **_birds(rows, histories, findings), **fields, notes=tuple(notes), skipped=min(sampled) - 1
+        **_birds(rows, histories, findings),
+        **fields,
+        notes=tuple(notes),
+        skipped=min(sampled) - 1,
+        caught_first=int(rows["freq"][caught].sum()),
     )
 
 

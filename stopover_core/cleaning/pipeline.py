@@ -17,6 +17,7 @@ from stopover_core.cleaning.birds.rival_columns import OtherDates, other_dates, 
 from stopover_core.cleaning.dated import dated_seasons, place_dated
 from stopover_core.cleaning.description import describe_study, describe_table
 from stopover_core.cleaning.fieldwork.days import read_fieldwork
+from stopover_core.cleaning.fieldwork.scans import with_note_on_scans
 from stopover_core.cleaning.marks.identities import flag_doubtful, identify_birds
 from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.needs import Needs, needs_of, sparseness
@@ -25,6 +26,7 @@ from stopover_core.cleaning.recurrence import describe_recurrence, group_changes
 from stopover_core.cleaning.selecting import check_names, select_rows
 from stopover_core.cleaning.terms import check_terms
 from stopover_core.config.data import DataSettings, SeasonSettings
+from stopover_core.config.formulas import namesake_caution
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError, suggestion
@@ -134,6 +136,7 @@ def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: P
             f"{some_of(table.name for table in birds)}: no record of a bird is left to analyse."
             + f" Rows were dropped: {dropped}." * bool(dropped)
         )
+    seasons = list(map(with_note_on_scans, seasons))
     seasons.sort(key=lambda s: (s.group, s.label.zfill(20) if s.label.isdigit() else s.label))
     described = [describe_table(table, rows) for table, rows in zip(tables, sizes, strict=True)]
     inputs = list(dict.fromkeys(file.path for file in files))
@@ -191,6 +194,9 @@ class _Intake:
                     "measured. If it goes by another name there, give that under data.columns."
                 )
         check_names(self.birds, self.marks, data, self.findings)
+        # Any other column `time` is the time of day, which no one takes the term to mean.
+        namesakes = {*data.split_by, *({"Age"} & set(headers))}
+        self.findings.remarks += map(namesake_caution, sorted(self.needs.built_in & namesakes))
 
     def seasons(self) -> list[Season]:
         data, settings = self.data, self.settings

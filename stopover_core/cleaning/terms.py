@@ -8,7 +8,7 @@ import numpy as np
 
 from stopover_core.cleaning.needs import check_season, is_blank
 from stopover_core.cleaning.recurrence import returns_problems
-from stopover_core.config.formulas import Factor, Term
+from stopover_core.config.formulas import BUILT_IN, Factor, Term
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
 from stopover_core.files.findings import some_of
@@ -35,7 +35,7 @@ def is_built_in(name: str, season: Season) -> bool:
 def is_of_stratum(factor: Factor, season: Season) -> bool:
     """Whether a factor is the same throughout one group's season."""
     name = factor.variable
-    return name in season.traits or (
+    return (name in season.traits and name not in BUILT_IN) or (
         name in ("season", "Season", "group") and is_built_in(name, season)
     )
 

@@ -11,6 +11,12 @@ from stopover_core.errors import StopoverError, suggestion
 BUILT_IN = frozenset({"time", "Time", "Age", "mixture", "condition"})
 # These yield to a user's own column of the same name.
 YIELDING = frozenset({"season", "Season", "Date", "first", "new", "ease", "group"})
+# These never yield, and a column of the same name is easily taken for them.
+NAMESAKES = {
+    "Age": "the days since a bird arrived",
+    "Time": "the days since the first occasion",
+    "time": "a level for each occasion",
+}
 BIRD = "bird"  # only in (1 | bird)
 INTERCEPT, BIRD_EFFECT = "Intercept", "(1|bird)"  # as keys of terms
 _FUNCTIONS = ("scale", "s", "log", "sqrt", "negative", "factor", "I")
@@ -38,6 +44,15 @@ def term_key(text: str) -> str:
     if len(keys := formula.term_keys) != 1:
         raise StopoverError(f"'{text}' must be one term of the formula.")
     return keys[0]
+
+
+def namesake_caution(name: str) -> str:
+    other = f"{name.lower()}_class"
+    return (
+        f"In a formula, '{name}' is {NAMESAKES[name]}, not your column {name}. For the column, set "
+        f"data.columns: {{{other}: {name}}} and data.split_by: [{other}], and use '{other}' in a "
+        "model with 'across: groups'."
+    )
 
 
 def key_of_term(term: Term) -> str:

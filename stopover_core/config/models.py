@@ -15,7 +15,14 @@ from pydantic import (
 )
 
 from stopover_core.config.base import Settings
-from stopover_core.config.formulas import BUILT_IN, YIELDING, Formula, parse_formula, term_key
+from stopover_core.config.formulas import (
+    BUILT_IN,
+    NAMESAKES,
+    YIELDING,
+    Formula,
+    parse_formula,
+    term_key,
+)
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, Part, Priors
 from stopover_core.errors import suggestion
 
@@ -216,6 +223,12 @@ class Model(Settings):
             part: formula.variables - BUILT_IN - self.reserved(part)
             for part, formula in self.formulas.items()
         }
+
+    @property
+    def written_built_ins(self) -> set[str]:
+        """The names in the user's own formulas that could be taken for a column."""
+        own = (formula for part, formula in self.formulas.items() if part not in self.built_in)
+        return {name for formula in own for name in formula.variables if name in NAMESAKES}
 
     def reserved(self, part: str) -> frozenset[str]:
         """The names that yield to a user's column elsewhere, but not in this part."""

@@ -115,7 +115,7 @@ def add_daily_panel(
     if rows.empty or not (varies or quantity == "detection"):
         return
     title, unit = _DAILY[quantity]
-    marked = quantity == "present" and len(season.scans)
+    marked = quantity == "present" and season.has_share
     axes = time_panel(plate, season, "Marked birds present" if marked else title, unit)
     _draw_classes(plate, axes, season, fit, rows, looks[fit.name])
     for other, theirs in zip(fits[1:], others, strict=True):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from stopover_core.cleaning.terms import as_read_by, check_terms, is_built_in
+from stopover_core.config.formulas import namesake_caution
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
 from stopover_core.fitting import sparse_data
@@ -15,7 +16,7 @@ from stopover_core.fitting.bayes.sampling import fit_bayes
 from stopover_core.fitting.between_strata import add_totals, mark_shared
 from stopover_core.fitting.blank_days import FRUITLESS, with_fruitless_days
 from stopover_core.fitting.fit import Fit
-from stopover_core.fitting.marked_share import fit_share
+from stopover_core.fitting.marked_share import MARKED_BEFORE, fit_share
 from stopover_core.fitting.ml.estimation import fit_ml
 from stopover_core.fitting.workload import too_slow
 from stopover_core.inference.chains import Progress
@@ -79,7 +80,11 @@ def fit_strata(
             fit.warnings += share.dispersion_warnings(
                 np.random.default_rng(derive_seed(0, "scans"))
             )
+        fit.warnings += map(
+            namesake_caution, sorted(model.written_built_ins & {*bound.season.traits})
+        )
         fit.notes = [*bound.notes, *fit.notes, *_routine_notes(bound.season, model)]
+        fit.notes += [MARKED_BEFORE] * bool(share)
     if model.across and not brief:
         mark_shared(fits, joint, mode.classes)
         add_totals(fits, seasons)

@@ -15,6 +15,11 @@ _TREND_SD = 2.5  # prior, in logits per standard deviation of the date
 _DISPERSION_PRIOR = (-6.0, 2.0)  # logistic, on the logit of the correlation within a scan
 _DISPERSION_LEVEL = 0.01
 _TAIL_DEGREES = 5
+_FEW_CAUGHT = 0.1  # marked evenly over the season, this share would raise the total by about 5%
+MARKED_BEFORE = (
+    "The total assumes that the birds were marked before the season. If they were marked on site "
+    "during it, leave out the scans: the number from the records is then of all birds already."
+)
 
 
 @dataclass
@@ -75,6 +80,11 @@ def fit_share(season: Season, model: Model) -> tuple[Share | None, list[str]]:
     """The share, unless the scans cannot give one; and any warning."""
     if not len(season.scans):
         return None, []
+    if season.is_marked_on_site:
+        return None, [
+            "The scans are not used, and there is no total_size: birds were marked on site, so "
+            "size counts all birds, marked or not."
+        ]
     occasion, marked, scanned = season.scans.T
     if marked.sum() == 0:
         return None, ["No marked bird was found in the scans, so there is no total_size."]
@@ -97,7 +107,13 @@ def fit_share(season: Season, model: Model) -> tuple[Share | None, list[str]]:
     optimum = maximise(objective, start)
     if not optimum.converged:
         return None, ["The model of the scans did not converge, so there is no total_size."]
-    return Share(season, model, design, optimum), []
+    caught = season.caught_first / season.birds_seen
+    warnings = [
+        f"{caught:.0%} of the birds were first recorded at a capture. Any that were marked then "
+        "were unmarked in earlier scans, which makes total_size too high. Leave those birds out "
+        "of the records, and count them as unmarked in all scans."
+    ]
+    return Share(season, model, design, optimum), warnings * (caught > _FEW_CAUGHT)
 
 
 def _log_density(

@@ -133,12 +133,13 @@ def _model_sentences(answers: list[Answer], models: list[Model]) -> Iterator[str
             f"Counts of unmarked birds entered as {kinds} terms (Matechou et al. 2016). They share "
             "birds with each other, so the likelihood is composite and intervals may be optimistic."
         )
-    if any(len(season.scans) for season in seasons):
+    if any(season.has_share for season in seasons):
         kinds = " or ".join(sorted({model.scans.distribution for model in models}))
         trend = ", in some models with a trend over the season" * any(m.scans.trend for m in models)
         yield (
             f"The marked share was estimated from scans of flocks with a {kinds} model{trend}, and "
-            "the total as the marked birds divided by that share (Lyons et al. 2016)."
+            "the total as the marked birds divided by that share (Lyons et al. 2016), which "
+            "assumes that they were marked before the season."
         )
 
 

@@ -60,6 +60,7 @@ def load_season(path: Path) -> Season:
         scans=np.array(about["scans"], dtype=np.int64).reshape(-1, 3),
         notes=tuple(about["notes"]),
         all_records=tuple(about.get("all_records", ())),
+        caught_first=about.get("caught_first", 0),
         **{name: about[name] for name in _SINCE_FORMAT_2 if name in about},
     )
 
@@ -114,6 +115,7 @@ def _about(season: Season) -> dict[str, Any]:
         "scans": season.scans.tolist(),
         "notes": list(season.notes),
         "all_records": list(season.all_records),
+        "caught_first": season.caught_first,
         **{name: getattr(season, name) for name in _SINCE_FORMAT_2},
     }
 

@@ -63,6 +63,7 @@ def test_the_digest_sees_every_field(full):
         "skipped": season.skipped + 1,
         "common_scans": not season.common_scans,
         "all_records": (1,) * season.occasions,
+        "caught_first": season.caught_first + 1,
     }
     assert set(changes) == {field.name for field in fields(Season)}
 

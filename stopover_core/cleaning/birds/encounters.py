@@ -64,7 +64,8 @@ def read_encounters(
         removal=_removal(table, cells["removed"]),
         type=types.replace({"removed": "capture", "absent": ""}),
     )
-    columns = ["file", "row", "season", "slot", "bird", "key", "type", "removed", "removal"]
+    columns = ["file", "row", "season", "slot", "bird", "key", "type", "caught"]
+    columns += ["removed", "removal"]
     return cells[columns + split_columns(data) + [f"measured {n}" for n in needs.measurements]]
 
 

@@ -30,7 +30,7 @@ from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
 
 _COLUMNS = {
-    "occasions": ["type", "count", "idle"],
+    "occasions": ["type", "caught", "count", "idle"],
     "scans": ["marked", "scanned", "replacement", "day"],
 }
 
@@ -70,6 +70,12 @@ class Fieldwork:
             )
         worked = frozenset(days["slot"][~off])
         return worked - idle_slots(days[~off], recorded) or worked
+
+    def catching_slots(self, member: pd.Series) -> list[int]:
+        """Those that the occasions table lists for catching alone."""
+        days = self._rows("days", member)
+        only = days["caught"].astype(bool).groupby(days["slot"]).all()
+        return list(only.index[only])
 
     def idle_notes(
         self, member: pd.Series, sampled: frozenset[int], calendar: Calendar
@@ -112,18 +118,32 @@ class Fieldwork:
             f"The scans give no {name}, so one marked share serves every {name}."
             for name in unnamed
         ]
+        counts = occasion_counts(days, calendar, types, self.findings)
+        if np.isfinite(counts).any() and not np.nansum(counts):
+            counts[:] = np.nan
+            self._report_zero_counts(days[days["count"] == 0], member, notes)
         return {
             "group": member["group"],
             "label": member["season"],
             "first_date": date.fromordinal(calendar.first_day) if calendar.first_day else None,
             "lengths": calendar.lengths,
             "types": types,
-            "counts": occasion_counts(days, calendar, types, self.findings),
+            "counts": counts,
             "covariates": covariates,
             "scans": pool_scans(scans, calendar, self.findings),
             "traits": {name: str(member[column]) for name, column in splits},
             "common_scans": bool(unnamed),
         }
+
+    def _report_zero_counts(self, rows: pd.DataFrame, member: pd.Series, notes: list[str]) -> None:
+        """Taken at their word they would pin size to the birds seen, and bend any shared rates."""
+        self.findings.log(rows, "changed", "all the season's counts are 0, so they are blank")
+        notes.append("Its counts of unmarked birds are all 0, and are not used.")
+        self.findings.remarks.append(
+            f"{rows['file'].iloc[0]}: every count of unmarked birds in {season_phrase(member)} is "
+            "0, which is taken to mean that none was made. That season's size rests on its marked "
+            "birds alone. Fill in the counts, or leave them blank."
+        )
 
     def _check_days(self, days: pd.DataFrame, calendar: Calendar) -> None:
         self.findings.log(days[~calendar.covers(days["slot"])], "dropped", "unsampled, at an end")

@@ -90,10 +90,15 @@ def occasion_types(
     if counted:
         row = days[days["count"] > 0].iloc[0]
         cause = "season.step is above 1, and counts cannot be pooled" if pooled else cause
+        # Scans would give the share of birds marked before the season, not of those caught in it.
+        scans = not known.captures and known.resightings
+        advice = "Use scans for a marked share, or disregard" if scans else "Disregard"
         problems.append(
             f"{row['file']}, row {row['row']}: counts of unmarked birds belong on resighting days, "
-            f"apart from capture days, but in {where} {cause}. Use scans for a marked share, or "
-            "disregard the counts with data.columns: {count: null}."
+            f"apart from capture days, but in {where} {cause}. {advice} the counts with "
+            "data.columns: {count: null}."
+            + " Where birds are caught and marked on site, size counts the unmarked without them."
+            * (not scans)
         )
     if problems:
         raise StopoverError(*problems)

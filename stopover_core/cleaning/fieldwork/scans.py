@@ -1,5 +1,7 @@
 """Scan samples: how many of the birds scanned were marked."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -8,6 +10,7 @@ from stopover_core.cleaning.calendar import Calendar
 from stopover_core.files.findings import Findings
 from stopover_core.files.numbers import read_switch, read_whole
 from stopover_core.files.table import Table
+from stopover_core.season import Season
 
 
 def read_scans(table: Table) -> None:
@@ -28,6 +31,21 @@ def read_scans(table: Table) -> None:
     table.refuse(too_many, "marked", "is more than the birds scanned.")
     table.drop(table.cells[["marked", "scanned"]].isna().any(axis=1), "a scan without its numbers")
     table.drop(table.cells["scanned"] == 0, "no bird was scanned")
+
+
+def with_note_on_scans(season: Season) -> Season:
+    if season.has_share or not len(season.scans):
+        return season
+    note = (
+        "The scans are not used: birds enter the records by being caught here, so size counts the "
+        "unmarked birds already."
+    )
+    if "resight" not in season.types:
+        note += (
+            " If the records are only of birds that were marked before the season, disregard "
+            "their type with data.columns: {type: null}."
+        )
+    return replace(season, notes=(*season.notes, note))
 
 
 def pool_scans(scans: pd.DataFrame, calendar: Calendar, findings: Findings) -> Integers:
