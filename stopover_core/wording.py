@@ -104,8 +104,15 @@ def with_interval(centre: str, lower: str, upper: str) -> str:
 
 
 def estimate_text(row: dict[str, Any], season: Season) -> str:
-    values = (row["estimate"], row["lower"], row["upper"])
-    return with_interval(*(value_of(row["quantity"], value, season) for value in values))
+    quantity, values = row["quantity"], (row["estimate"], row["lower"], row["upper"])
+    centre, lower, upper = (value_of(quantity, value, season) for value in values)
+    if season.is_early(quantity, row["estimate"]):
+        return f"on or before {centre}" + f"\n({upper} at the latest)" * (
+            upper not in (centre, MISSING)
+        )
+    return with_interval(
+        centre, lower + " or before" * season.is_early(quantity, row["lower"]), upper
+    )
 
 
 def listed(items: Iterable[str]) -> str:

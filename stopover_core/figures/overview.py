@@ -13,7 +13,7 @@ from stopover_core.synthesis.headline import Answer, headline_quantities, trend_
 from stopover_core.wording import label
 
 _UNSUPPORTED = 10  # in AICc
-_UNUSABLE = Look("#999999", "x")
+_UNUSABLE, _SHORT = Look("#999999", "x"), Look("#999999", "s")
 _MOST_POINTS = 24  # up to this many, every model of every season is drawn
 
 
@@ -34,9 +34,9 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
             shift = [0 if answer.source == source else -0.2 for answer in answers]
             is_joint = any(f.name == source and f.whole_usable for f in answers[0].fits)
             doubt = "size not identified" if is_joint else "not usable"
-            for usable, rows in _gathered(answers, at + shift, quantity, own).groupby("usable"):
-                key, look = (source, looks[source]) if usable else (doubt, _UNUSABLE)
-                plate.key(key, points(axes, rows["x"], rows, look))
+            _draw_years(
+                plate, axes, _gathered(answers, at + shift, quantity, own), source, looks, doubt
+            )
         shrunken = pd.concat(
             answer.tables["shrunken"].assign(x=x) for answer, x in zip(answers, at, strict=True)
         )
@@ -58,6 +58,23 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
     return plate.finished()
 
 
+def _draw_years(
+    plate: Plate, axes: Axes, rows: pd.DataFrame, source: str, looks: dict[str, Look], doubt: str
+) -> None:
+    """One model's estimates, with other marks for those that cannot be taken as they are."""
+    is_short, is_early = rows["short"] > 0, np.isneginf(rows["lower"])
+    is_sound = rows["usable"] > 0
+    rows = rows.assign(lower=rows["lower"].mask(is_early, rows["estimate"]))
+    for key, look, chosen in (
+        (source, looks[source], is_sound & ~is_early),
+        ("on or before", Look(looks[source].colour, "v"), is_sound & is_early),
+        (doubt, _UNUSABLE, ~is_sound & ~is_short),
+        ("short season", _SHORT, is_short),
+    ):
+        if chosen.any():
+            plate.key(key, points(axes, rows["x"][chosen], rows[chosen], look))
+
+
 def models_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
     """Models with and without hidden classes side by side, after Lok's figures 2 and 3."""
     shown = [[fit.name for fit in answer.fits if fit.usable] for answer in answers]
@@ -68,6 +85,9 @@ def models_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
             "Each season's best model without hidden classes, its best with them (if within "
             f"{_UNSUPPORTED} AICc units), and the Bayesian and joint fits, with 95% intervals."
         )
+    if short := [answer.season.label for answer in answers if answer.usual_days]:
+        shown = [[] if a.usual_days else names for a, names in zip(answers, shown, strict=True)]
+        caption += f" Left out, being short: {', '.join(short)}."
     if sum(map(len, shown)) < 2:
         return None
     if any(f.model.classes != 1 for answer in answers for f in answer.fits):
@@ -129,11 +149,11 @@ def _title(answers: list[Answer], subject: str) -> str:
 def _gathered(answers: list[Answer], at: Floats, quantity: str, models: list[str]) -> pd.DataFrame:
     """The rows of one model for each season, with their places on the axis as `x`."""
     rows = [
-        row | {"x": x}
+        row | {"x": x, "short": answer.usual_days}
         for answer, x, model in zip(answers, at, models, strict=True)
         for row in answer.estimates(model, quantity)
     ]
-    columns = ["x", "class", "estimate", "lower", "upper", "usable"]
+    columns = ["x", "class", "estimate", "lower", "upper", "usable", "short"]
     return pd.DataFrame(rows, columns=columns, dtype=float)
 
 

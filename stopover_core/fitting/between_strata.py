@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,20 @@ def add_totals(fits: list[Fit], seasons: Sequence[Season]) -> None:
         ]
         for fit in own:
             fit.tables["total"] = table("total", rows)
+
+
+def without_partial_totals(fits: list[Fit]) -> list[Fit]:
+    """A note in place of the total, for each season that lacks a group which others have."""
+    groups, recorded = {fit.group for fit in fits}, {(fit.group, fit.season) for fit in fits}
+    result = []
+    for fit in fits:
+        lacking = sorted(group for group in groups if (group, fit.season) not in recorded)
+        if lacking and "total" in fit.tables:
+            note = f"{NO_TOTAL}: this season has no records of {' or '.join(lacking)}."
+            tables = {name: rows for name, rows in fit.tables.items() if name != "total"}
+            fit = replace(fit, tables=tables, notes=[*fit.notes, note])
+        result.append(fit)
+    return result
 
 
 def _in_several(seasons: list[Season]) -> int:

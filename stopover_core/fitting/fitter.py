@@ -18,6 +18,7 @@ from stopover_core.fitting.blank_days import FRUITLESS, with_fruitless_days
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import MARKED_BEFORE, fit_share
 from stopover_core.fitting.ml.estimation import fit_ml
+from stopover_core.fitting.window import report_window
 from stopover_core.fitting.workload import too_slow
 from stopover_core.inference.chains import Progress
 from stopover_core.inference.late_imports import import_nutpie
@@ -73,6 +74,7 @@ def fit_strata(
     whole_usable = bool(strata) and all(fit.usable for fit in fits)
     for fit, bound, share, warnings in zip(fits, joint.bounds, shares, share_warnings, strict=True):
         fit.whole_usable = whole_usable
+        report_window(fit, bound.season)
         if model.across:
             sparse_data.report_stratum(fit, bound.season)
         fit.warnings += warnings

@@ -4,14 +4,17 @@ from collections import defaultdict
 
 import pandas as pd
 
-from stopover_core.fitting.between_strata import NO_TOTAL
+from stopover_core.fitting.between_strata import NO_TOTAL, without_partial_totals
 from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.marked_share import MARKED_BEFORE
 from stopover_core.report.detail_tables import NOT_LISTED, numbers_text
-from stopover_core.report.page_tables import Row, Table, answer_cell
+from stopover_core.report.page_tables import Row, Table, answer_cell, season_cell
 from stopover_core.synthesis.headline import Answer, headline_quantities
 from stopover_core.synthesis.joint_tables import total_group
 from stopover_core.synthesis.trends import central
 from stopover_core.wording import MISSING, estimate_text, label, number, row_label
+
+TOTALS = "The groups together"
 
 
 def joint_page_tables(
@@ -24,7 +27,7 @@ def joint_page_tables(
         wholes[fit.name, _scope(fit)].append(fit)
     sections = {
         "Do they differ?": _rankings(tables["joint"]),
-        "The groups together": _totals(answers, tables["estimates"]),
+        TOTALS: _totals(answers, tables["estimates"]),
     }
     for (name, scope), members in wholes.items():
         sections[f"{name}: {scope}"] = [_by_stratum(members, answers), _shared(members, answers)]
@@ -32,10 +35,9 @@ def joint_page_tables(
 
 
 def no_totals(answers: list[Answer]) -> list[str]:
-    notes = ((fit.season, note) for answer in answers for fit in answer.fits for note in fit.notes)
-    return list(
-        dict.fromkeys(f"{season}. {note}" for season, note in notes if note.startswith(NO_TOTAL))
-    )
+    fits = without_partial_totals([fit for answer in answers for fit in answer.fits])
+    notes = ((fit.season, note) for fit in fits for note in fit.notes if note.startswith(NO_TOTAL))
+    return list(dict.fromkeys(f"{season}: {note}" for season, note in notes))
 
 
 def _scope(fit: Fit) -> str:
@@ -81,19 +83,22 @@ def _totals(answers: list[Answer], estimates: pd.DataFrame) -> list[Table]:
     seasons = [answer.season for answer in answers]
     own = estimates[estimates["group"] == total_group({season.group for season in seasons})]
     own, quantities = own.assign(estimate=central(own)), list(own["quantity"].unique())
-    rows = []
+    rows, short = [], {answer.season.label for answer in answers if answer.usual_days}
     for (model, season), lines in own.groupby(["model", "season"], sort=False):
         cells = {
             row["quantity"]: estimate_text(row, seasons[0]) for row in lines.to_dict("records")
         }
+        cause = "season is much shorter than its others" if season in short else "fit is not"
         problem = (
-            () if lines["usable"].all() else ("unusable", "Not usable, as a group's fit is not.")
+            () if lines["usable"].all() else ("unusable", f"Not usable, as a group's {cause}.")
         )
         rows.append(
             Row([season, model, *(cells.get(name, MISSING) for name in quantities)], *problem)
         )
     headers = ["Season", "Model", *(label(name, seasons) for name in quantities)]
-    return [Table("Sums over the groups, with 95% intervals.", headers, rows)]
+    caption = ["Sums over the groups, with 95% intervals.", *no_totals(answers)]
+    caption += [MARKED_BEFORE] * ("total_size" in quantities)
+    return [Table(" ".join(caption), headers, rows)]
 
 
 def _by_stratum(members: list[Fit], answers: list[Answer]) -> Table:
@@ -104,7 +109,7 @@ def _by_stratum(members: list[Fit], answers: list[Answer]) -> Table:
     rows = [
         Row(
             [
-                fit.season if fit.group == "all" else f"{fit.group}, {fit.season}",
+                f"{fit.group}, " * (fit.group != "all") + season_cell(answer),
                 number(answer.season.birds_seen, 0),
                 *(answer_cell(answer, fit.name, quantity) for quantity in quantities),
             ],

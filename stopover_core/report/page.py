@@ -11,11 +11,11 @@ from stopover_core.config.models import Model
 from stopover_core.figures.gallery import Picture
 from stopover_core.report import page_tables, sentences
 from stopover_core.report.detail_tables import detail_tables
-from stopover_core.report.joint_section import joint_page_tables, no_totals
+from stopover_core.report.joint_section import TOTALS, joint_page_tables, no_totals
 from stopover_core.report.methods import methods_paragraphs, model_structures, references
 from stopover_core.report.returns_section import returns_sections
 from stopover_core.report.revisions import revisions_table
-from stopover_core.synthesis.cautions import cautions
+from stopover_core.synthesis.cautions import cautions, too_short
 from stopover_core.synthesis.headline import Answer, trend_model
 from stopover_core.wording import season_title
 
@@ -30,6 +30,7 @@ def render_page(
     answers = [answer for members in groups.values() for answer in members]
     simulated = {} if answers else _simulated_models(record["config"], tables["bias"])
     methods = methods_paragraphs(answers, simulated, tables, record["versions"])
+    joint = joint_page_tables(answers, tables)
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -39,9 +40,9 @@ def render_page(
     )
     return environment.get_template("report.html").render(
         groups=[_overview(group, members, tables, earlier) for group, members in groups.items()],
-        joint=joint_page_tables(answers, tables),
+        joint=joint,
         returns=returns_sections(answers, tables["returns"]),
-        no_totals=no_totals(answers),
+        no_totals=no_totals(answers) * (TOTALS not in joint),  # or that table's caption has them
         seasons=[_season(answer) for answer in answers],
         studies={
             name: page_tables.bias_table(rows)
@@ -104,7 +105,7 @@ def _season(answer: Answer) -> dict[str, Any]:
         "group": season.group,
         "label": season.label,
         "fieldwork": sentences.fieldwork(season),
-        "notes": season.notes,
+        "notes": [too_short(answer), *season.notes] if answer.usual_days else season.notes,
         "gof": page_tables.gof_table(answer),
         "models": page_tables.models_table(answer),
         "fit_notes": {fit.name: " ".join(fit.notes) for fit in answer.fits if fit.notes},

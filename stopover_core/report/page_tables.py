@@ -6,9 +6,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from stopover_core.figures.bias import main_rows, with_cases
+from stopover_core.fitting.marked_share import MARKED_BEFORE
 from stopover_core.fitting.sparse_data import LEANS
 from stopover_core.report.sentences import gof_meaning
-from stopover_core.synthesis.cautions import season_cautions
+from stopover_core.synthesis.cautions import season_cautions, shortness
 from stopover_core.synthesis.headline import Answer, headline_quantities
 from stopover_core.wording import (
     MISSING,
@@ -47,22 +48,28 @@ def answer_table(answers: list[Answer]) -> Table:
     rows = [
         Row(
             [
-                answer.season.label + _marks(answer),
+                season_cell(answer, _marks(answer)),
                 number(answer.season.birds_seen, 0),
                 *(answer_cell(answer, answer.source, quantity) for quantity in quantities),
                 _quoted_name(answer),
             ],
-            "" if answer.quoted and answer.quoted.usable else "unusable",
+            "" if answer.is_usable else "unusable",
         )
         for answer in answers
     ]
     headers = ["Season", "Birds seen", *(label(name, seasons) for name in quantities), "Model"]
     caption = "Birds that used the site, seen or not, with 95% intervals." if quantities else ""
-    if quantities and not any(len(season.scans) or season.has_counts for season in seasons):
+    if quantities and not any(s.has_share or s.has_counts or s.is_marked_on_site for s in seasons):
         caption += " If they were marked elsewhere, the number is of marked birds only."
+    caption += f" {MARKED_BEFORE}" * ("total_size" in quantities)
     marks = "".join(map(_marks, answers))
     caption += " † See the warnings." * ("†" in marks)
     return Table(caption + " ‡ Rests mostly on the other seasons." * ("‡" in marks), headers, rows)
+
+
+def season_cell(answer: Answer, marks: str = "") -> str:
+    short = f"\n(short: {shortness(answer)})" * bool(answer.usual_days)
+    return answer.season.label + marks + short
 
 
 def _marks(answer: Answer) -> str:
@@ -102,7 +109,8 @@ def gof_table(answer: Answer) -> Table:
         for row in (tests if tests["df"].any() else tests.tail(1)).itertuples()
     ]
     caption = (
-        "Do all birds behave alike? Trust the bootstrap p: the χ² p is too large on sparse data."
+        "Do all birds behave alike? Trust the bootstrap p: the χ² p is too large on sparse data. "
+        "A signed z beyond ±1.96 is a test of its own, of a lean that is steady over occasions."
     )
     if rows and not any(row.warning for row in rows):
         caption += " No test shows transients or heterogeneity."

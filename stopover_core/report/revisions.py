@@ -11,7 +11,7 @@ from stopover_core.wording import estimate_text, label, listed
 
 _NUMBERS = ["estimate", "lower", "upper"]
 _KEYS = ["group", "season", "quantity"]
-_VAGUE = "unusable", "Size not identified."
+_VAGUE = "unusable", "Size not identified, or the season too short."
 
 
 def read_earlier(path: Path | None) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from stopover_core.cleaning.needs import birds_seen_again
+from stopover_core.confidence import Z95
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
 from stopover_core.synthesis.bird_traits import ease_curves, stay_shares
@@ -44,11 +45,12 @@ _MEANINGS = {
 def gof_meaning(row: Any) -> str:
     if not row.df:
         return "Not testable: too few birds or occasions for this comparison."
-    if row.p_bootstrap > LEVEL:
+    if row.p_bootstrap > LEVEL and not abs(row.signed) > Z95:
         return ""
     if abs(row.signed) < 1:
         return "Birds differ on some occasions, but in no steady direction."
-    return _MEANINGS[row.test, bool(row.signed < 0)]
+    meaning = _MEANINGS[row.test, bool(row.signed < 0)]
+    return meaning + " Only the signed z shows this." * bool(row.p_bootstrap > LEVEL)
 
 
 def fieldwork(season: Season) -> str:

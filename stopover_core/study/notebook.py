@@ -12,6 +12,7 @@ from stopover_core.config.defaults import POOLED, like_pooled
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError
+from stopover_core.fitting.between_strata import without_partial_totals
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season, together
 from stopover_core.study.fits import fit_in_study
@@ -71,7 +72,7 @@ def fit_together(
     for members in sets:
         own = fit_in_study(members, name, model, seed, threads, progress)
         fits |= dict(zip(members, own, strict=True))
-    return [fits[season] for season in given]
+    return without_partial_totals([fits[season] for season in given])
 
 
 def answer(

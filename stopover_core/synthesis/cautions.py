@@ -4,7 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
+from stopover_core.cleaning.needs import sparseness
 from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.window import CUT_SHORT
 from stopover_core.synthesis.headline import Answer
 from stopover_core.wording import listed, number, season_title
 
@@ -16,7 +18,7 @@ _NUMBER = re.compile(r"(?<![\w.])(\d(?:[\d,.]*\d)?)(?!\w)")
 def cautions(answers: list[Answer]) -> list[str]:
     """Those of all seasons. Messages that differ only in their numbers are put together."""
     alike: dict[tuple[str, ...], dict[str, list[str]]] = defaultdict(dict)
-    for answer in answers:
+    for answer in sorted(answers, key=lambda answer: not answer.usual_days):  # the gravest first
         for message in season_cautions(answer):
             pieces = _NUMBER.split(message)
             alike[tuple(pieces[::2])][answer.season.label] = pieces[1::2]
@@ -24,7 +26,8 @@ def cautions(answers: list[Answer]) -> list[str]:
     for words, seasons in alike.items():
         numbers = [_range(set(column)) for column in zip(*seasons.values(), strict=True)]
         text = "".join(word + value for word, value in zip(words, [*numbers, ""], strict=True))
-        titles = listed(season_title("all", name) for name in seasons)
+        labels = (answer.season.label for answer in answers if answer.season.label in seasons)
+        titles = listed(season_title("all", name) for name in labels)
         merged.append(f"{'Every season' if len(seasons) == len(answers) > 1 else titles}: {text}")
     return merged
 
@@ -34,8 +37,23 @@ def _range(numbers: set[str]) -> str:
     return ordered[0] + f"–{ordered[-1]}" * (len(ordered) > 1)
 
 
+def shortness(answer: Answer) -> str:
+    return f"{answer.season.lengths.sum():g} of {answer.usual_days:.0f} days"
+
+
+def too_short(answer: Answer) -> str:
+    cut = ", or cut all seasons to its dates" * (not sparseness(answer.season))
+    return (
+        f"This season is much shorter than the others ({shortness(answer)}), so its numbers are "
+        "for those days alone, and it is left out of trends. To compare it, add its other "
+        f"days{cut}."
+    )
+
+
 def season_cautions(answer: Answer) -> Iterator[str]:
     quoted, tables = answer.quoted, answer.tables
+    if answer.usual_days:
+        yield too_short(answer)
     if quoted is None:
         joint_first = sorted(
             answer.fits, key=lambda f: (f.name != answer.wanted, not f.model.across)
@@ -47,7 +65,8 @@ def season_cautions(answer: Answer) -> Iterator[str]:
         if fit.name == answer.wanted and fit is not quoted:
             yield f"{fit.name} is not usable, so another model is quoted, which may be too sure."
             yield from (f"{fit.name}: {warning}" for warning in fit.warnings)
-    yield from quoted.warnings
+    own = [*quoted.warnings, *(note for note in quoted.notes if note.startswith(CUT_SHORT))]
+    yield from (text for text in own if not (answer.usual_days and text.startswith(CUT_SHORT)))
     if answer.best and answer.is_selected:
         yield from _selection_cautions(answer, answer.best, quoted)
     overall = tables["gof"][tables["gof"]["test"] == "overall"]

@@ -1,5 +1,6 @@
 """Which of a season's fits the report quotes as the answer."""
 
+import math
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,7 @@ import pandas as pd
 
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.sparse_data import VAGUE_SIZE
+from stopover_core.fitting.window import early_arrivals
 from stopover_core.season import Season
 from stopover_core.synthesis.trends import central
 
@@ -53,6 +55,7 @@ class Answer:
     quoted: Fit | None
     wanted: str | None  # the config's `answer`
     tables: dict[str, pd.DataFrame]  # this season's rows; sizes are estimated by their median
+    usual_days: float = 0.0  # of the group's other seasons, if this one is much shorter
 
     @classmethod
     def of(
@@ -64,11 +67,12 @@ class Answer:
     ) -> "Answer":
         fits = fits_of(season, fits)
         own = {name: rows_of(season, table) for name, table in tables.items() if "season" in table}
+        usual_days = float(sum(own["seasons"].get("short_of", pd.Series()).dropna()))
         for name in ("estimates", "given_count"):
-            own[name] = own[name].assign(estimate=central(own[name]))
+            own[name] = _as_quoted(own[name], season, is_short=bool(usual_days))
         chosen = set(own["models"].loc[own["models"]["best"].astype(bool), "model"])
         best = next((fit for fit in fits if fit.name in chosen), None)
-        return cls(season, fits, best, headline_fit(fits, best, wanted), wanted, own)
+        return cls(season, fits, best, headline_fit(fits, best, wanted), wanted, own, usual_days)
 
     @property
     def source(self) -> str:
@@ -79,7 +83,7 @@ class Answer:
 
     @property
     def is_usable(self) -> bool:
-        return self.quoted is not None and self.quoted.usable
+        return self.quoted is not None and self.quoted.usable and not self.usual_days
 
     @property
     def is_selected(self) -> bool:
@@ -102,6 +106,16 @@ class Answer:
         """The whole population's row or, lacking that, each class's."""
         rows = self._rows.get((model, quantity), [])
         return [row for row in rows if pd.isna(row["class"])] or rows
+
+
+def _as_quoted(estimates: pd.DataFrame, season: Season, is_short: bool) -> pd.DataFrame:
+    """A median arrival by the first occasion is that occasion, and has no lower limit."""
+    early = early_arrivals(estimates, season)
+    return estimates.assign(
+        estimate=central(estimates).mask(early & estimates["median"].notna(), estimates["median"]),
+        lower=estimates["lower"].astype(float).mask(early, -math.inf),
+        usable=estimates["usable"].astype(bool) & (not is_short),
+    )
 
 
 def trend_model(answers: list[Answer]) -> str:

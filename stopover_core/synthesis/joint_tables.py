@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection
 from itertools import count
 from typing import Any
 
@@ -107,11 +108,14 @@ def total_group(groups: set[str]) -> str:
     return next(name for name in names if name not in taken)
 
 
-def totals(fits: list[Fit]) -> pd.DataFrame:
-    """Rows of estimates.csv for the sums over groups."""
+def totals(fits: list[Fit], short: Collection[str] = ()) -> pd.DataFrame:
+    """Rows of estimates.csv for the sums over groups. In the seasons `short`, some group's is."""
     group = total_group({fit.group for fit in fits})
     once = {(fit.name, fit.season): fit.tables["total"] for fit in fits if "total" in fit.tables}
-    pieces = [rows.assign(group=group, model=m, season=s) for (m, s), rows in once.items()]
+    pieces = [
+        rows.assign(group=group, model=m, season=s, usable=rows["usable"] & (s not in short))
+        for (m, s), rows in once.items()
+    ]
     return pd.concat(pieces, ignore_index=True) if pieces else pd.DataFrame()
 
 

@@ -6,7 +6,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from stopover_core.fitting.between_strata import without_partial_totals
 from stopover_core.fitting.fit import BIAS_COLUMNS, COLUMNS, Fit
+from stopover_core.fitting.marked_share import MARKED_BEFORE
 from stopover_core.season import Season
 from stopover_core.synthesis.averaging import selected_estimates
 from stopover_core.synthesis.cautions import season_cautions
@@ -28,6 +30,7 @@ from stopover_core.synthesis.selection import (
     overdispersion,
     rank,
 )
+from stopover_core.synthesis.short_seasons import short_seasons
 from stopover_core.synthesis.trends import TREND_COLUMNS, trend_tables
 
 # A fit's other tables hold draws or pointwise values, which only figures and comparisons need.
@@ -42,8 +45,15 @@ _UNPUBLISHED = (
 )
 _FIT_TABLES = [name for name in COLUMNS if name not in _UNPUBLISHED]
 _SEASON_COLUMNS = {
-    "answer": ["model", "quantity", "estimate", "lower", "upper", "warning", "usable"],
-    "seasons": ["occasions", "birds_seen", "detections", "minimum_stay", "mean_first_day"],
+    "answer": ["model", "quantity", "estimate", "lower", "upper", "warning", "usable", "note"],
+    "seasons": [
+        "occasions",
+        "birds_seen",
+        "detections",
+        "minimum_stay",
+        "mean_first_day",
+        "short_of",
+    ],
     "gof": ["test", "statistic", "df", "p", "signed", "p_bootstrap", "c_hat"],
     "models": [
         "model",
@@ -89,13 +99,16 @@ def study_tables(
     """Every table in `TABLE_COLUMNS`, by name; those that do not apply are empty."""
     gof = _joined("gof", [gof])
     pieces = defaultdict(list, gof=[gof], cleaning=[cleaning], bias=[] if bias is None else [bias])
+    short, fits = short_seasons(seasons), without_partial_totals(fits)
     for season in seasons:
         own = fits_of(season, fits)
+        usual_days = short.get((season.group, season.label), math.nan)
+        pieces["seasons"].append(pd.DataFrame([summarise(season) | {"short_of": usual_days}]))
         c_hat = overdispersion(rows_of(season, gof)) if criterion == "qaicc" else None
         for name, piece in _season_pieces(season, own, c_hat):
             pieces[name].append(piece.assign(group=season.group, season=season.label))
     pieces["coefficients"] += placed_coefficients(fits)
-    pieces["estimates"].append(totals(fits))
+    pieces["estimates"].append(totals(fits, {label for _, label in short}))
     pieces["joint"].append(joint_ranking(fits))
     pieces["returns"].append(returns_rows(fits, seasons))
     tables = {name: _joined(name, pieces[name]) for name in TABLE_COLUMNS}
@@ -116,13 +129,20 @@ def answer_rows(answers: list[Answer]) -> pd.DataFrame:
             about = {"group": group, "season": answer.season.label}
             about["model"] = answer.quoted.name if answer.quoted else ""
             about["warning"] = " ".join(dict.fromkeys(season_cautions(answer)))
-            rows += [
-                {"quantity": name, "usable": False}
-                | next(iter(answer.estimates(answer.source, name)), {})
-                | about
-                for name in quantities
-            ]
+            for name in quantities:
+                row = next(iter(answer.estimates(answer.source, name)), {})
+                note = _note(row, answer.season) if row else ""
+                rows.append({"quantity": name, "usable": False, "note": note} | row | about)
     return pd.DataFrame(rows, columns=TABLE_COLUMNS["answer"])
+
+
+def _note(row: dict[str, Any], season: Season) -> str:
+    """What must be read with one number."""
+    if season.is_early(row["quantity"], row["estimate"]):
+        return "Half of the birds had arrived on or before this, the first occasion."
+    if season.is_early(row["quantity"], row["lower"]):
+        return "The lower limit is the first occasion, and stands for any earlier day too."
+    return MARKED_BEFORE * (row["quantity"] == "total_size")
 
 
 def _season_pieces(
@@ -130,7 +150,6 @@ def _season_pieces(
 ) -> list[tuple[str, pd.DataFrame]]:
     selected = selected_estimates(fits, season, c_hat or 1.0)
     return [
-        ("seasons", pd.DataFrame([summarise(season)])),
         ("models", pd.DataFrame(_model_rows(fits, c_hat))),
         *(
             (name, fit.tables[name].assign(model=fit.name, usable=fit.usable))

@@ -11,8 +11,10 @@ from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
 from stopover_core.fitting.between_strata import correlation, draws_of
 from stopover_core.fitting.fit import SIZES, YEARLY, Fit
+from stopover_core.fitting.window import early_arrivals
 from stopover_core.season import Season, year_of
 from stopover_core.synthesis.regression import Line, line_through_draws, random_effects_line
+from stopover_core.synthesis.short_seasons import short_seasons
 from stopover_core.wording import day_and_month
 
 FEWEST_SEASONS = 3
@@ -58,16 +60,20 @@ def trend_tables(
     for group in dict.fromkeys(season.group for season in seasons):
         members = {season.label: season for season in seasons if season.group == group}
         obstacle = _obstacle(list(members))
-        for note in [obstacle] if obstacle else _cautions(list(members.values())):
+        short = [label for _, label in short_seasons(list(members.values()))]
+        for note in [obstacle] if obstacle else _cautions(list(members.values()), short):
             rows["trend_notes"].append((group, "", "", note))
         for model in [] if obstacle else models:
             own = whole[(whole["group"] == group) & (whole["model"] == model)]
+            own = own[own["usable"].astype(bool)]
+            dropped = set(short) & set(own["season"])
+            kept = {label: season for label, season in members.items() if label not in dropped}
             joint = {
                 fit.season: fit
                 for fit in fits
                 if (fit.group, fit.name) == (group, model) and "seasons" in fit.model.across
             }
-            _add_model(rows, group, model, members, own[own["usable"].astype(bool)], joint)
+            _add_model(rows, group, model, kept, own[~own["season"].isin(short)], joint)
     return {name: pd.DataFrame(rows[name], columns=TREND_COLUMNS[name]) for name in rows}
 
 
@@ -98,9 +104,14 @@ def _add_model(
         forward, back = (np.array, np.array) if quantity.endswith("_day") else (np.log, np.exp)
         with np.errstate(all="ignore"):
             scaled = forward(points[["value", "lower", "upper"]].to_numpy(dtype=float))
-        known = np.isfinite(scaled).all(axis=1)
+        early = [
+            s for s, rows in points.groupby("season") if early_arrivals(rows, members[s]).any()
+        ]
+        if early:
+            note(quantity, f"Left out, being on or before the first occasion: {', '.join(early)}.")
+        known = np.isfinite(scaled).all(axis=1) & ~points["season"].isin(early).to_numpy()
         labels, (value, lower, upper) = points["season"][known].tolist(), scaled[known].T
-        if lacking := [label for label in members if label in fitted and label not in labels]:
+        if lacking := [label for label in members if label in fitted - {*labels, *early}]:
             scanless = quantity == "total_size" and not any(len(members[s].scans) for s in lacking)
             cause = "no scans" if scanless else "no estimate with an interval"
             note(quantity, f"Left out, having {cause}: {', '.join(lacking)}.")
@@ -166,11 +177,13 @@ def _obstacle(labels: list[str]) -> str | None:
     return None
 
 
-def _cautions(seasons: list[Season]) -> list[str]:
+def _cautions(seasons: list[Season], short: list[str]) -> list[str]:
     windows: dict[str, list[str]] = {}
     for season in seasons:
         windows.setdefault(_window(season), []).append(season.label)
-    cautions = []
+    cautions = [f"Left out, being much shorter than other seasons: {', '.join(short)}."] * bool(
+        short
+    )
     if len(windows) > 1:
         listed = "; ".join(f"{span} in {', '.join(labels)}" for span, labels in windows.items())
         cautions.append(
@@ -178,7 +191,7 @@ def _cautions(seasons: list[Season]) -> list[str]:
             "and longer stays, and shifts the median arrival, so these years are not strictly "
             "comparable."
         )
-    if not all(season.has_counts for season in seasons):
+    if not all(season.has_counts or season.is_marked_on_site for season in seasons):
         cautions.append(
             "A trend in marked birds is not a trend in the population. Where birds were marked "
             "elsewhere, their number also follows how many were marked; only the total from "
