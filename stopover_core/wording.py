@@ -22,6 +22,7 @@ LABELS = {
     "median_arrival_day": "Median arrival",
     "count_sd": "Extra SD of counts, as a share",
     "survival": "Apparent survival",
+    "survival_new": "Apparent survival of new birds",
     "return_after_present": "Coming, after a year present",
     "return_after_absent": "Coming, after a year absent",
     "span": "First to last record",
@@ -38,7 +39,7 @@ LABELS = {
 
 def label(quantity: str, seasons: Iterable[Season] = ()) -> str:
     """A quantity's name. Size counts marked birds only where scans show it to be a part."""
-    if quantity == "size" and not any(len(season.scans) for season in seasons):
+    if quantity == "size" and not any(season.has_share for season in seasons):
         return "Number of birds"
     return LABELS.get(quantity, quantity.replace("_", " ").capitalize())
 
@@ -103,8 +104,15 @@ def with_interval(centre: str, lower: str, upper: str) -> str:
 
 
 def estimate_text(row: dict[str, Any], season: Season) -> str:
-    values = (row["estimate"], row["lower"], row["upper"])
-    return with_interval(*(value_of(row["quantity"], value, season) for value in values))
+    quantity, values = row["quantity"], (row["estimate"], row["lower"], row["upper"])
+    centre, lower, upper = (value_of(quantity, value, season) for value in values)
+    if season.is_early(quantity, row["estimate"]):
+        return f"on or before {centre}" + f"\n({upper} at the latest)" * (
+            upper not in (centre, MISSING)
+        )
+    return with_interval(
+        centre, lower + " or before" * season.is_early(quantity, row["lower"]), upper
+    )
 
 
 def counted(count: int, noun: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from stopover_core.checking.needs import check_season, is_blank
 from stopover_core.checking.recurrence import returns_problems
-from stopover_core.config.formulas import Factor, Term
+from stopover_core.config.formulas import BUILT_IN, Factor, Term
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError, some_of
 from stopover_core.season import Season, year_of
@@ -34,7 +34,7 @@ def is_built_in(name: str, season: Season) -> bool:
 def is_of_stratum(factor: Factor, season: Season) -> bool:
     """Whether a factor is the same throughout one group's season."""
     name = factor.variable
-    return name in season.traits or (
+    return (name in season.traits and name not in BUILT_IN) or (
         name in ("season", "Season", "group") and is_built_in(name, season)
     )
 
@@ -72,12 +72,12 @@ def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
     for part, formula in model.formulas.items():
         one = as_read_by(model, part, seasons[0])
         own = {name for name in formula.variables if is_built_in(name, one)}
-        if "new" in own and part != "retention":
+        if "new" in own and part not in ("retention", "survival"):
             problems.append(f"'new' cannot be used in {part}.")
         problems += [
             f"'{name}' cannot be combined with condition; use one or the other."
             for name in ("new", "ease")
-            if name in own and model.condition
+            if name in own and model.condition and part != "survival"
         ]
         problems += _ease_problems(model, part) if "ease" in own else []
         is_void = len({s.label for s in seasons}) == 1 or part in model.built_in
@@ -110,8 +110,12 @@ def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
 
 
 def _survival_problems(seasons: Sequence[Season], model: Model) -> list[str]:
-    problems = []
-    for name in sorted(model.formulas["survival"].variables - {"season", "Season", "group"}):
+    problems, names = [], model.formulas["survival"].variables - {"season", "Season", "group"}
+    if "new" in names and is_built_in("new", seasons[0]):
+        names -= {"new"}
+        if len({season.label for season in seasons}) < 3:
+            problems.append("'new' in survival needs 3 seasons, as all birds are new in the first.")
+    for name in sorted(names):
         for season in (season for season in seasons if name not in season.traits):
             values = season.covariates.get(name, np.arange(2.0))  # built in, and so daily
             if len(set(values[~is_blank(values)])) > 1:

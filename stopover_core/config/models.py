@@ -15,13 +15,22 @@ from pydantic import (
 )
 
 from stopover_core.config.base import Settings
-from stopover_core.config.formulas import BUILT_IN, YIELDING, Formula, parse_formula, term_key
+from stopover_core.config.formulas import (
+    BUILT_IN,
+    NAMESAKES,
+    YIELDING,
+    Formula,
+    parse_formula,
+    term_key,
+)
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, Part, Priors
 from stopover_core.errors import suggestion
 
 RESERVED_NAMES = ("best", "average")
 PARTS = ("entry", "retention", "detection", "resighting")
 RETURN_PARTS = ("survival", "return_after_present", "return_after_absent")
+NEW_SURVIVAL = "survival_new"  # in the year after a bird's first record, where survival has `new`
+RETURN_RATES = (*RETURN_PARTS, NEW_SURVIVAL)
 _STRUCTURE = (*PARTS, "classes", "nodes", "closed", "condition", "counts", "built_in")
 _BUILT_IN_ALLOWED = {
     "entry": {"time", "Time"},
@@ -98,7 +107,8 @@ class Returns(Settings):
     """Marked birds from one season to the next."""
 
     survival: FormulaText = "~1"
-    """A formula for the probability of being alive a year on, and not gone for good."""
+    """A formula for the probability of being alive a year on, and not gone for good. `~new` sets
+    apart the year after a bird's first record."""
     skipping: Literal["markov", "random", "none"] = "markov"
     """Whether a living bird's coming depends on last year's, does not, or is certain."""
 
@@ -213,6 +223,12 @@ class Model(Settings):
             part: formula.variables - BUILT_IN - self.reserved(part)
             for part, formula in self.formulas.items()
         }
+
+    @property
+    def written_built_ins(self) -> set[str]:
+        """The names in the user's own formulas that could be taken for a column."""
+        own = (formula for part, formula in self.formulas.items() if part not in self.built_in)
+        return {name for formula in own for name in formula.variables if name in NAMESAKES}
 
     def reserved(self, part: str) -> frozenset[str]:
         """The names that yield to a user's column elsewhere, but not in this part."""
