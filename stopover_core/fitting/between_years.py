@@ -17,6 +17,10 @@ _POOR_GAPS = "The model fits the years between a bird's seasons poorly"
 _TRANSIENTS = "New birds come back less often than known ones"
 UNTOLD = "The data cannot tell"
 DOUBTS = (_POOR_GAPS, _TRANSIENTS, UNTOLD)  # how the warnings that bear on the rates begin
+_NO_YEARLY_STEP = (
+    f"{UNTOLD} whether birds skip at random, as no two seasons are a year apart. If they do not, "
+    "survival may be off by more than its interval shows, so quote it with that assumption."
+)
 _REPLICATES = 400
 
 
@@ -36,8 +40,11 @@ def report_returns(
         if NEW_SURVIVAL not in set(members[0].table("estimates")["quantity"]):
             _check_newcomers(members, releases, strata)
         _check_gaps(members, releases, strata, np.array(chances), rng)
-    for s, fit in enumerate(fits):
-        if (years := years_to_next(releases, s)) > 1:
+    steps = [years_to_next(releases, s) for s in range(len(fits))]
+    for years, fit in zip(steps, fits, strict=True):
+        if 1 not in steps and fit.model.returns and fit.model.returns.skipping == "random":
+            fit.warnings.append(_NO_YEARLY_STEP)
+        if years > 1:
             fit.notes.append(
                 f"The next season is {years} years on, so those years share one rate of survival."
             )

@@ -48,7 +48,8 @@ def earlier_intake(request: Request) -> Intake | None:
         stored = read_json(Path(request.cleaned))
     except (OSError, ValueError):
         return None
-    intake = Intake(**stored | {"seasons": [StoredSeason(**each) for each in stored["seasons"]]})
+    seasons = [StoredSeason(**season) for season in stored.pop("seasons")]
+    intake = Intake(seasons, **stored)
     paths = [*intake.dropped_rows, *(season.path for season in intake.seasons)]
     return intake if all(Path(path).exists() for path in paths) else None
 

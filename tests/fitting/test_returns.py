@@ -243,6 +243,7 @@ def test_alternate_years_are_pointed_to_random_skipping():
         assert estimate_of(fit, name).estimate == pytest.approx(
             truth, abs=3 * estimate_of(fit, name).se
         )
+    assert any("whether birds skip at random" in text for text in fit.warnings)
     late = [*alternate[:-1], seasons[-2]]
     assert not returns_problems(late, Returns())
     assert "before the last season" in returns_problems(late, Returns(survival="~season"))[0]
