@@ -19,7 +19,7 @@ from snakemake_interface_logger_plugins.registry import LoggerPluginRegistry
 
 from stopover_core.cli.stopping import is_stopping, stop
 from stopover_core.cli.summary import plain_console
-from stopover_core.jobs.running import DISK_FULL, DISK_FULL_STATUS
+from stopover_core.jobs.running import DISK_FULL, DISK_FULL_STATUS, STOPPED
 from stopover_core.study.paths import PREVIOUS, RECORD, REPORT
 
 _STAGES = {
@@ -156,9 +156,12 @@ class LogHandler(LogHandlerBase):
             self._say(f"{self._clock()} {_title(job.rule)}: done")
 
     def _fail(self, about: dict[str, Any], message: str | None) -> None:
-        self.failed = True
         job = self.running.pop(about["jobid"], _Job(about["rule_name"], "", []))
         cause = job.log_lines()[-_CAUSE_LINES:]
+        time.sleep(0.1)  # a signal to the whole group may end a job before it reaches us
+        if is_stopping() or STOPPED in cause:
+            return
+        self.failed = True
         if not any(line.startswith(("Stopover cannot", "- ")) or "Error" in line for line in cause):
             cause.append(
                 message or "It ended without a word. It was stopped, or ran out of memory."

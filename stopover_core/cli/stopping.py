@@ -20,6 +20,7 @@ def is_stopping() -> bool:
 
 def stop() -> None:
     """From any thread: what Ctrl-C does."""
+    os.environ[STOPPING_VARIABLE] = "1"
     if sys.platform == "win32":
         _end_jobs()  # or the main thread would not wake
         signal.raise_signal(signal.SIGINT)
@@ -29,14 +30,15 @@ def stop() -> None:
 
 def stop_on_signals() -> None:
     """Both then raise a KeyboardInterrupt, on which Snakemake cancels a cluster's jobs too."""
-    interrupted = threading.Event()
+    times: list[float] = []
 
     def interrupt(number: int, frame: FrameType | None) -> None:
-        if interrupted.is_set():  # the user will not wait for the tidying up
+        times.append(time.monotonic())
+        if len(times) == 1:
+            _end_jobs()
+            raise KeyboardInterrupt
+        if times[-1] > times[0] + 1:  # not sent twice, but by a user who will not wait
             os._exit(130)
-        interrupted.set()
-        _end_jobs()
-        raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, interrupt)
     if sys.platform != "win32":

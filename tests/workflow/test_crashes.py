@@ -155,6 +155,7 @@ def test_a_full_disk_gets_one_sentence_and_no_record(finished, study, tmp_path, 
         (os.killpg, signal.SIGINT, "a job starts"),
         (os.killpg, signal.SIGINT, "in a fit"),
         (os.kill, signal.SIGTERM, "in a fit"),
+        (os.killpg, signal.SIGTERM, "a job starts"),
     ],
 )
 def test_a_signal_ends_the_run_and_its_jobs_with_one_sentence(tmp_path, send, number, moment):
