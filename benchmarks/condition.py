@@ -4,6 +4,7 @@ import os
 import sys
 import time
 import timeit
+from dataclasses import replace
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 
@@ -11,11 +12,11 @@ import numpy as np
 from peers.inputs import example, peak_mb
 from peers.numpy_condition import log_histories
 
+from stopover_core.design.records import measured_values, to_records
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.fitting.warming import warm_up
 from stopover_core.inference.modes import find_mode
 from stopover_core.model.binding import bind_together
-from stopover_core.model.records import condition_values, to_records
 
 TARGET_SECONDS = {"mallard": 120, "wu-simulation": 360}
 
@@ -28,18 +29,19 @@ def kernel() -> None:
     season, models = example("wu-simulation")
     model = models["fuel_ml"]
     mode = find_mode(bind_together([season], model), 1, 0, np.random.default_rng(1))
-    bound, point = mode.joint.bounds[0], mode.best.point
-    measured = (condition_values(season, model.condition) - bound.units.centre) / bound.units.spread
-    work = bound.at(point, 1).work
+    stratum, point = mode.joint.strata[0], mode.best.point
+    measured = stratum.design.units.standardised(measured_values(season, model))
+    work = stratum.at(point, 1).likelihood
     difference = np.abs(
-        log_histories(measured, work.rates) - work.expected.log_history[bound.history_of_row]
+        log_histories(measured, work.rates)
+        - work.expected.log_history[stratum.design.history_of_row]
     ).max()
     ours, plain = (
-        milliseconds(lambda: bound.log_density(point, 1)),
+        milliseconds(lambda: stratum.log_density(point, 1)),
         milliseconds(lambda: log_histories(measured, work.rates)),
     )
     rows = np.tile(np.arange(len(measured)), 10)
-    larger = bound.with_data(records=to_records(season, measured, rows, np.ones(len(rows))))
+    larger = replace(stratum, records=to_records(season, measured, rows, np.ones(len(rows))))
     tenfold = milliseconds(lambda: larger.log_density(point, 1))
     print(
         f"{season.detections:,} captures, {len(work.rates.drift.grid)} grid points: "

@@ -15,6 +15,7 @@ import numpy as np
 from stopover_core import Season, fit_model, fit_together, read_data
 from stopover_core.bias.worlds import scenario_worlds
 from stopover_core.config.simulations import Scenario
+from stopover_core.parts.registry import simulate
 
 TARGET_BESIDE_SEPARATE = 3
 TARGET_GROWTH = 15  # for ten times the seasons
@@ -50,7 +51,7 @@ def simulated(count: int) -> list[Season]:
         seasons=count, occasions=21, size=300, retention=0.88, detection=0.15, random=random
     )
     rng = np.random.default_rng(1)
-    return [world.draw(rng).season for world in scenario_worlds(scenario, 1, rng)]
+    return [simulate(world, rng).season for world in scenario_worlds(scenario, 1, rng)]
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def plain_ess(season, model) -> np.ndarray:
     joint = bind_together([season], model.model_copy(update={"draws": 20}))
     sampler = JumpSampler(find_mode(joint, 2, 3, np.random.default_rng(1)), seed=1)
     sampler.sample(sampler.joint, sampler.joint.model.chain_length, 2, None)
-    chains = [plain_chain(walker, PLAIN_SECONDS) for walker in sampler.walkers]
+    chains = [plain_chain(walker, PLAIN_SECONDS) for walker in sampler.chains]
     draws = np.array([chain[: min(map(len, chains))] for chain in chains])
     return np.array([array_stats.ess(draws[..., i]) for i in (0, 1)]) / (
         PLAIN_SECONDS * len(chains)

@@ -14,8 +14,8 @@ from stopover_core import Fit, Season, fit_together, read_data
 from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.defaults import POOLED, default_models
 from stopover_core.config.study import load_study
+from stopover_core.design import layout
 from stopover_core.fitting.warming import warm_up
-from stopover_core.model import layout
 from stopover_core.model.binding import bind_together
 from stopover_core.model.joint import Joint
 
@@ -39,9 +39,9 @@ def priors_of(joint: Joint) -> dict[str, np.ndarray]:
     """The places in the joint point that have each family of prior, and its two parameters."""
     count = max(place.max() for place in joint.places) + 1
     table = np.zeros((count, layout.BORROWED + 1))
-    for bound, place in zip(joint.bounds, joint.places, strict=True):
-        table[place] = bound.table(1, 0)
-    low, high, family, *moments = table.T[: layout.SECOND + 1]
+    for stratum, place in zip(joint.strata, joint.places, strict=True):
+        table[place] = stratum.layout.rows(1, 0)
+    low, high, family, *moments = table.T[: layout.SCALE + 1]
     chosen = {
         "normal": ((family == layout.NORMAL) & (low == -np.inf), moments),
         "half_normal": ((family == layout.NORMAL) & (low == 0), moments),
@@ -51,24 +51,24 @@ def priors_of(joint: Joint) -> dict[str, np.ndarray]:
     found = {name: np.array(numbers)[:, where] for name, (where, numbers) in chosen.items()}
     found |= {f"{name}_at": np.flatnonzero(where) for name, (where, _) in chosen.items()}
     pairs = [(at, penalty.sd) for penalty in joint.penalties for at in penalty.weights]
-    design = joint.bounds[0].target.design
+    birds = joint.strata[0].memory(1).workspace.heterogeneity
     return found | {
         "count": count,
         "weight_at": np.array(pairs)[:, 0],
         "weight_sd": np.array(pairs)[:, 1],
-        "ease_at": joint.places[0][[design.node_sd.max(), design.node_skew.max(), design.ease]],
+        "ease_at": joint.places[0][[birds.sd_at.max(), birds.skew_at.max(), birds.in_retention_at]],
     }
 
 
 def columns_of(joint: Joint, part: str, padding: int) -> dict[str, np.ndarray]:
     """For each season, the shared columns in full, and the daily effects by their places."""
     found: dict[str, list] = {part + key: [] for key in ("", "_at", "_daily", "_daily_at")}
-    for bound, place in zip(joint.bounds, joint.places, strict=True):
-        own = [c for c in bound.columns if c.part == part and c.role != "ease"]
+    for stratum, place in zip(joint.strata, joint.places, strict=True):
+        own = [c for c in stratum.design.columns if c.part == part and c.role != "detectability"]
         daily = [c for c in own if c.penalty == "(1 | time)"]
         found[part].append([c.values for c in own if c.penalty != "(1 | time)"])
         found[f"{part}_at"].append([place[c.index] for c in own if c.penalty != "(1 | time)"])
-        values, at = np.zeros(bound.season.occasions), np.full(bound.season.occasions, padding)
+        values, at = np.zeros(stratum.season.occasions), np.full(stratum.season.occasions, padding)
         for column in daily:
             values[column.values.argmax()] = column.values.max()
             at[column.values.argmax()] = place[column.index]
@@ -78,7 +78,7 @@ def columns_of(joint: Joint, part: str, padding: int) -> dict[str, np.ndarray]:
 
 
 def numpyro_inputs(seasons: list[Season]) -> dict[str, np.ndarray]:
-    joint = bind_together(seasons, MODEL).with_free_spreads()
+    joint = bind_together(seasons, MODEL).with_free_sds()
     inputs = priors_of(joint)
     for part in ("entry", "retention", "detection"):
         inputs |= columns_of(joint, part, inputs["count"])

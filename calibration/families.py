@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from stopover_core.bias.worlds import World, scenario_world, spline_basis
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.priors import Priors, parse_prior
 from stopover_core.config.simulations import Scenario
+from stopover_core.simulation.scenarios import spline_basis
+from stopover_core.simulation.simulator import World
 
 
 class PriorSampler:

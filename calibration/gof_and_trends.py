@@ -10,6 +10,7 @@ from stopover_core.config.defaults import default_models
 from stopover_core.config.simulations import Scenario
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.gof.bootstrap import goodness_of_fit
+from stopover_core.parts.registry import simulate
 from stopover_core.season import Season
 from stopover_core.synthesis.trends import trend_tables
 
@@ -20,7 +21,7 @@ def simulated(rng: np.random.Generator, size: int, detection: float) -> Season:
     scenario = Scenario.model_validate(
         {"occasions": 21, "size": size, "retention": 0.88, "detection": detection}
     )
-    return scenario_world(scenario, 1).draw(rng).season
+    return simulate(scenario_world(scenario, 1), rng).season
 
 
 def fit_tests(rng: np.random.Generator, size: int, detection: float) -> dict[str, float]:

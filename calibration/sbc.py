@@ -24,6 +24,7 @@ from stopover_core.array_types import Floats
 from stopover_core.bias.truth import POPULATION, Truth
 from stopover_core.fitting.bayes import sampling
 from stopover_core.fitting.fitter import fit_strata
+from stopover_core.parts.registry import simulate
 from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet, write_parquet
 from stopover_core.study.keys import code_key, file_hash, key_of
@@ -43,7 +44,7 @@ def rank_one(family: Family, seed: int) -> list[dict[str, object]]:
     # Passing over data sets for what they hold, not for their truth, keeps the ranks uniform.
     while True:
         worlds, truths = family.draw(PriorSampler(family.priors, rng))
-        simulated = [world.draw(rng) for world in worlds]
+        simulated = [simulate(world, rng) for world in worlds]
         seasons = [birds.season for birds in simulated]
         if min(season.birds_seen for season in seasons) < FEWEST_BIRDS:
             continue

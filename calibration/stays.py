@@ -12,6 +12,7 @@ import pandas as pd
 from stopover_core import fit_together
 from stopover_core.bias.worlds import scenario_worlds
 from stopover_core.config.simulations import Scenario
+from stopover_core.parts.registry import simulate
 
 STUDIES, BRIEF_DAYS = 5, 3
 # How lean birds arrive, and the slope of retention's logit on condition.
@@ -38,7 +39,9 @@ def fattening(arrival: float, slope: float) -> Scenario:
 def study(design: str, seed: int) -> dict[str, float]:
     """Percentages, as means over its seasons."""
     rng = np.random.default_rng(seed)
-    drawn = [world.draw(rng) for world in scenario_worlds(fattening(*DESIGNS[design]), seed, rng)]
+    drawn = [
+        simulate(world, rng) for world in scenario_worlds(fattening(*DESIGNS[design]), seed, rng)
+    ]
     seasons = [replace(each.season, label=str(2009 + i)) for i, each in enumerate(drawn)]
     fits, rows = fit_together(seasons, "pooled", like="pooled", seed=seed), []
     for birds, fit in zip(drawn, fits, strict=True):

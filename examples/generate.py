@@ -12,12 +12,13 @@ import pandas as pd
 import yaml
 
 from stopover_core.bias.truth import POPULATION, Truth
-from stopover_core.bias.worlds import World, scenario_world, scenario_worlds
-from stopover_core.bias.years import draw_seasons
+from stopover_core.bias.worlds import scenario_world, scenario_worlds
 from stopover_core.config.simulations import Scenario
+from stopover_core.parts.registry import simulate
+from stopover_core.parts.returns.flock import draw_seasons
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
-from stopover_core.simulation.simulator import Simulated
+from stopover_core.simulation.simulator import Simulated, World
 
 EXAMPLES = Path(__file__).parent
 SEED = 1
@@ -81,7 +82,7 @@ def draw(scenario: Scenario, first_date: date, seed: int) -> Drawn:
     world = scenario_world(scenario, seed)
     design = replace(world.design, first_date=first_date, label=str(first_date.year))
     world = replace(world, design=design)
-    return _tabulated(scenario, world, world.draw(np.random.default_rng(seed)))
+    return _tabulated(scenario, world, simulate(world, np.random.default_rng(seed)))
 
 
 def _tabulated(scenario: Scenario, world: World, simulated: Simulated) -> Drawn:

@@ -7,6 +7,10 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^\s*from (stopover_core[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_SHOWS_WORDS = "stopover_core.synthesis.labels"
+_DECLARATION = re.compile(r"@quantity\(.*?\)\n *def ", re.DOTALL)
+_LABEL_OR_LAYOUT = re.compile(r'label="[^"]*"|[\s,]')
+_DESCRIPTION = re.compile(r"    def describe\(.*\n(?: {8}.*\n|\n)*")
 
 
 @cache
@@ -19,8 +23,17 @@ def fingerprint(*modules: str) -> str:
         if module not in sources:
             sources[module] = _source(module)
             waiting += _imports(sources[module])
+    if _SHOWS_WORDS not in sources:
+        sources = {name: _without_words(source) for name, source in sources.items()}
     text = "".join(name + source for name, source in sorted(sources.items()) if source)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+@cache
+def _without_words(source: str) -> str:
+    """Quantities' labels and parts' sentences stand beside their code, but change no number."""
+    source = _DECLARATION.sub(lambda found: _LABEL_OR_LAYOUT.sub("", found[0]), source)
+    return _DESCRIPTION.sub("", source)
 
 
 def _imports(source: str) -> list[str]:

@@ -121,6 +121,10 @@ class Season:
         return int(self.frequency.sum())
 
     @property
+    def birds_seen_again(self) -> int:
+        return int(self.frequency[self.histories.sum(axis=1) > 1].sum())
+
+    @property
     def detections(self) -> int:
         return int(self.frequency @ self.histories.sum(axis=1))
 

@@ -1,52 +1,18 @@
 """Numbers, dates and names as a reader sees them."""
 
 import math
-from collections.abc import Iterable
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import pandas as pd
 
-from stopover_core.season import Season
-
 MISSING = "–"
-LABELS = {
-    "size": "Marked birds",
-    "total_size": "All birds, from scans",
-    "marked_share": "Marked share",
-    "stay": "Mean stay (days)",
-    "stay_seen": "Mean stay of birds seen (days)",
-    "stay_expected": "Stay implied by retention (days)",
-    "stay_observed": "First to last record (days)",
-    "median_arrival": "Median arrival (occasion)",
-    "median_arrival_day": "Median arrival",
-    "count_sd": "Extra SD of counts, as a share",
-    "survival": "Apparent survival",
-    "survival_new": "Apparent survival of new birds",
-    "return_after_present": "Coming, after a year present",
-    "return_after_absent": "Coming, after a year absent",
-    "span": "First to last record",
-    "span_mean": "Mean span",
-    "span_sd": "SD of spans",
-    "retention": "Daily retention",
-    "condition_mean": "Long-run mean condition",
-    "condition_rate": "Rate of return to that mean (per day)",
-    "condition_arrival": "Condition on arrival",
-    "condition_gain": "Daily gain in condition",
-    "condition_departure": "Condition at departure",
-}
+_NAMES = {"span": "First to last record", "span_mean": "Mean span", "span_sd": "SD of spans"}
 
 
-def label(quantity: str, seasons: Iterable[Season] = ()) -> str:
-    """A quantity's name. Size counts marked birds only where scans show it to be a part."""
-    if quantity == "size" and not any(season.has_share for season in seasons):
-        return "Number of birds"
-    return LABELS.get(quantity, quantity.replace("_", " ").capitalize())
-
-
-def row_label(row: dict[str, Any], seasons: Iterable[Season] = ()) -> str:
-    of_class = "" if pd.isna(row["class"]) else f", class {row['class']}"
-    return label(row["quantity"], seasons) + of_class
+def in_words(name: str) -> str:
+    """That of a check, or of a sampler's move."""
+    return _NAMES.get(name, name.replace("_", " ").capitalize())
 
 
 def season_title(group: str, season: str) -> str:
@@ -83,15 +49,6 @@ def day_and_month(day: date) -> str:
     return f"{day.day} {day:%b}"
 
 
-def value_of(quantity: str, value: float, season: Season) -> str:
-    if quantity == "median_arrival_day" and season.first_date and abs(value) < 1000:
-        offset = math.floor(value + 0.5) - (season.first_day_of_year or 0)
-        return day_and_month(season.first_date + timedelta(days=offset))
-    if quantity.endswith("size") or (quantity == "median_arrival" and value % 1 == 0):
-        return number(value, 0)
-    return number(value, 1 if quantity.startswith(("stay", "median_arrival")) else None)
-
-
 def with_interval(centre: str, lower: str, upper: str) -> str:
     """The page sets what follows the line break in smaller type."""
     if centre == MISSING:
@@ -100,18 +57,6 @@ def with_interval(centre: str, lower: str, upper: str) -> str:
         f"{centre}\n(no interval)"
         if lower == upper == MISSING
         else f"{centre}\n({lower} to {upper})"
-    )
-
-
-def estimate_text(row: dict[str, Any], season: Season) -> str:
-    quantity, values = row["quantity"], (row["estimate"], row["lower"], row["upper"])
-    centre, lower, upper = (value_of(quantity, value, season) for value in values)
-    if season.is_early(quantity, row["estimate"]):
-        return f"on or before {centre}" + f"\n({upper} at the latest)" * (
-            upper not in (centre, MISSING)
-        )
-    return with_interval(
-        centre, lower + " or before" * season.is_early(quantity, row["lower"]), upper
     )
 
 

@@ -9,18 +9,18 @@ import time
 
 import numpy as np
 
+from stopover_core.design.layout import FAMILY, LOCATION, NORMAL, SCALE, WAVE_BLOCK
 from stopover_core.inference.jump.moves import row_terms
-from stopover_core.inference.jump.sampler import Walker
+from stopover_core.inference.jump.sampler import JumpChain
 from stopover_core.inference.jump.steps import as_rows, with_rows
-from stopover_core.model.layout import FAMILY, FIRST, NORMAL, SECOND, WAVE_BLOCK
 
 
-def plain_chain(walker: Walker, seconds: float) -> np.ndarray:
+def plain_chain(walker: JumpChain, seconds: float) -> np.ndarray:
     """Size and the number of waves after each sweep, for so many CPU seconds."""
-    bound, point, classes, rng = walker.bound, walker.point, walker.classes, walker.rng
-    shared, block = bound.target.layout.shared, bound.target.layout.class_block
+    stratum, point, classes, rng = walker.stratum, walker.point, walker.classes, walker.rng
+    shared, block = stratum.layout.shared, stratum.layout.class_block
     value, steps, kept = (
-        bound.log_density(point, classes)[0],
+        stratum.log_density(point, classes)[0],
         np.full(shared + block + WAVE_BLOCK, 0.05),
         [],
     )
@@ -36,7 +36,7 @@ def plain_chain(walker: Walker, seconds: float) -> np.ndarray:
         for i, kind in enumerate(kinds):
             moved = point.copy()
             moved[i] += steps[kind] * rng.standard_normal()
-            proposed = bound.log_density(moved, classes)[0]
+            proposed = stratum.log_density(moved, classes)[0]
             if accepted := math.log(rng.random()) < proposed - value:
                 point, value = moved, proposed
             steps[kind] *= math.exp((accepted - 0.44) / (10 + len(kept)) ** 0.6)
@@ -51,7 +51,7 @@ def plain_chain(walker: Walker, seconds: float) -> np.ndarray:
                     with_rows(point, start, count, new, log_total),
                     len(new) if kind == "classes" else classes,
                 )
-                proposed = bound.log_density(moved, moved_classes)[0]
+                proposed = stratum.log_density(moved, moved_classes)[0]
                 likelihoods = (
                     proposed
                     - row_terms(family, new, rows, 1.0)
@@ -60,7 +60,9 @@ def plain_chain(walker: Walker, seconds: float) -> np.ndarray:
                 )
                 if math.log(rng.random()) < likelihoods + ratio:
                     point, classes, value = moved, moved_classes, proposed
-        kept.append((bound.values(point, classes)[0], len(bound.wave_blocks(point, classes))))
+        kept.append(
+            (stratum.values(point, classes)[0], len(stratum.layout.wave_blocks(point, classes)))
+        )
     return np.array(kept)
 
 
@@ -73,7 +75,7 @@ def birth_or_death(family, rows: np.ndarray, rng: np.random.Generator) -> tuple[
     if birth:
         # A uniform prior is a standard logistic on the unconstrained scale.
         born = [
-            rng.normal(row[FIRST], row[SECOND]) if row[FAMILY] == NORMAL else rng.logistic()
+            rng.normal(row[LOCATION], row[SCALE]) if row[FAMILY] == NORMAL else rng.logistic()
             for row in family.table
         ]
         donor = rng.integers(count)

@@ -11,10 +11,11 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from stopover_core.bias.truth import POPULATION, Truth
-from stopover_core.bias.worlds import World, scenario_world
+from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.simulations import Scenario
-from stopover_core.fitting.fit import YEARLY
+from stopover_core.parts.registry import TRENDING, simulate
 from stopover_core.seeds import derive_seed
+from stopover_core.simulation.simulator import World
 
 YEARS = np.arange(2009, 2017)
 CENTRED = YEARS - YEARS.mean()
@@ -149,7 +150,7 @@ def write_study(name: str, number: int, folder: Path) -> Truths:
         world = _season(name, year, trends * at + rng.normal(0, scatter), rng.integers(2**32))
         if name == "ringing":  # nets stay closed on a day in five
             world.parameters.detection[:, rng.random(75) < 0.2] = 0
-        simulated = world.draw(rng)
+        simulated = simulate(world, rng)
         season, dates = simulated.season, np.array(world.design.dates)
         bird, occasion = np.nonzero(season.histories)
         tables["sightings"] += [
@@ -158,7 +159,9 @@ def write_study(name: str, number: int, folder: Path) -> Truths:
         tables["scans"] += [(dates[t], marked, scanned) for t, marked, scanned in season.scans]
         tables["days"] += [(day,) for day in dates if name != "ringing"]
         truth = Truth(world).of_replicate(simulated, "bayes")
-        yearly += [(str(year), q, truth[q, POPULATION]) for q in YEARLY if (q, POPULATION) in truth]
+        yearly += [
+            (str(year), q, truth[q, POPULATION]) for q in TRENDING if (q, POPULATION) in truth
+        ]
     columns = {
         "sightings": ["bird", "date"],
         "scans": ["date", "marked", "scanned"],

@@ -9,15 +9,17 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.bias.truth import POPULATION, Truth, Truths
-from stopover_core.bias.worlds import World, fitted_world, scenario_worlds
-from stopover_core.bias.years import draw_seasons
-from stopover_core.checking.recurrence import returns_problems
+from stopover_core.bias.worlds import fitted_world, scenario_worlds
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
-from stopover_core.fitting.fit import BIAS_COLUMNS, SIZES, Fit
+from stopover_core.fitting.fit import BIAS_COLUMNS, Fit
 from stopover_core.fitting.fitter import fit_strata
+from stopover_core.parts.registry import quantity_named
+from stopover_core.parts.returns.flock import draw_seasons
+from stopover_core.parts.returns.recurrence import returns_problems
 from stopover_core.season import Season, together
 from stopover_core.seeds import derive_seed
+from stopover_core.simulation.simulator import World
 from stopover_core.synthesis.selection import best_fit
 
 _CASE = ["study", "scenario", "group", "season", "setting", "value"]
@@ -166,7 +168,7 @@ def _results(fit: Fit | None, truths: Truths, classes: int) -> list[Row]:
         number = None if pd.isna(row["class"]) else int(row["class"])
         key = (quantity, number or POPULATION)
         if key in truths and (number is None or fit.model.classes == classes):
-            use_median = fit.model.method == "bayes" and quantity in SIZES
+            use_median = fit.model.method == "bayes" and quantity_named(quantity).grows_with_size
             estimate = row["median" if use_median else "estimate"]
             rows.append((quantity, number, truths[key], estimate, row["lower"], row["upper"], True))
     return rows

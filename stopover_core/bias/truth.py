@@ -7,11 +7,10 @@ import numpy as np
 from scipy.special import expit, logit
 
 from stopover_core.array_types import Floats
-from stopover_core.bias.worlds import World
 from stopover_core.config.models import RETURN_RATES
-from stopover_core.model.parameters import Parameters
 from stopover_core.season import Season
-from stopover_core.simulation.simulator import Simulated, expected_presence, simulate
+from stopover_core.simulation.parameters import Parameters
+from stopover_core.simulation.simulator import Simulated, World, expected_presence, simulate_birds
 
 POPULATION = 0  # in place of a class, since those are numbered from 1
 _BIRDS_PER_FLOCK, _FLOCKS = 10_000, 20
@@ -93,7 +92,7 @@ def _presence(parameters: Parameters, design: Season) -> tuple[Floats, dict[str,
     leaving = np.zeros((len(parameters.share), design.occasions, design.occasions))
     gained, nights, on_leaving = 0.0, 0.0, []
     for _ in range(_FLOCKS):
-        flock = simulate(population, design, rng, "birds")
+        flock = simulate_birds(population, design, rng)
         np.add.at(leaving, (flock.classes, flock.departure, flock.arrival), 1)
         if flock.condition is not None:
             first, last = (flock.condition[everyone, t] for t in (flock.arrival, flock.departure))

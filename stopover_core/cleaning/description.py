@@ -4,9 +4,9 @@ import textwrap
 
 import pandas as pd
 
-from stopover_core.checking.needs import sparseness
 from stopover_core.errors import some_of
 from stopover_core.files.table import Table
+from stopover_core.model.needs import sparseness
 from stopover_core.season import Season
 from stopover_core.wording import counted
 

@@ -8,9 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.checking.needs import Needs, needs_of, sparseness
-from stopover_core.checking.recurrence import describe_recurrence, group_changes
-from stopover_core.checking.terms import check_terms
 from stopover_core.cleaning.birds.encounters import read_encounters
 from stopover_core.cleaning.birds.frequencies import stack_groups
 from stopover_core.cleaning.birds.histories import read_histories
@@ -20,7 +17,7 @@ from stopover_core.cleaning.birds.rival_columns import OtherDates, other_dates, 
 from stopover_core.cleaning.dated import dated_seasons, place_dated
 from stopover_core.cleaning.description import describe_study, describe_table
 from stopover_core.cleaning.fieldwork.days import read_fieldwork
-from stopover_core.cleaning.fieldwork.scans import with_note_on_scans
+from stopover_core.cleaning.fieldwork.scan_tables import with_note_on_scans
 from stopover_core.cleaning.marks.identities import flag_doubtful, identify_birds
 from stopover_core.cleaning.marks.issued import Issued
 from stopover_core.cleaning.numbered import numbered_seasons, place_numbered, schedules
@@ -37,6 +34,9 @@ from stopover_core.files.reading import read_table
 from stopover_core.files.sheets import account_for_sheets
 from stopover_core.files.sources import find_files
 from stopover_core.files.table import Table, nearest_header
+from stopover_core.model.needs import Needs, needs_of, sparseness
+from stopover_core.model.terms import check_terms
+from stopover_core.parts.returns.recurrence import describe_recurrence, group_changes
 from stopover_core.season import Season, together
 
 _OPTIONAL = {"seen", "other_mark", "effort"}  # roles that are judged by their cells

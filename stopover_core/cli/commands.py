@@ -122,7 +122,7 @@ def _check_install() -> None:
     """Load the fitting code, which libraries newer than Stopover may break."""
     try:
         import_module("stopover_core.fitting.fitter")
-        import_module("stopover_core.inference.late_imports").import_nutpie()
+        import_module("stopover_core._glue.late_imports").import_nutpie()
     except Exception as error:
         raise StopoverError(
             f"This install cannot fit models ({type(error).__name__}: {error}). For the tested "

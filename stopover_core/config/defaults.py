@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from stopover_core.config.formulas import term_key
+from stopover_core.config.formulas import DETECTABILITY, term_key
 from stopover_core.config.models import PARTS, Model
 from stopover_core.config.priors import Priors, parse_prior
 
@@ -64,7 +64,7 @@ def like_pooled(own: dict[str, Any], base: dict[str, Any] | None = None) -> dict
         base = {key: value for key, value in base.items() if key not in ("entry", "retention")}
     kept = [part for part in base["built_in"] if part in base and part not in own]
     merged = base | {"built_in": kept} | own
-    given = own.get("priors", {})
+    given = _with_built_in_names(own.get("priors", {}), kept)
     if merged["method"] != "bayes":
         return merged | {"priors": given, "blank_days": own.get("blank_days", "unsampled")}
     try:
@@ -86,6 +86,18 @@ def like_pooled(own: dict[str, Any], base: dict[str, Any] | None = None) -> dict
     for part, priors in covering.terms.items():
         terms[part] = terms.get(part, {}) | priors
     return merged | {"priors": base["priors"] | given | {"terms": terms}}
+
+
+def _with_built_in_names(priors: Any, parts: list[str]) -> Any:
+    """In the parts that it keeps, the built-in says `ease` for `detectability`."""
+    if not isinstance(priors, dict) or not isinstance(terms := priors.get("terms"), dict):
+        return priors
+    renamed = {
+        part: {str(term).replace(*DETECTABILITY): prior for term, prior in own.items()}
+        for part, own in terms.items()
+        if part in parts and isinstance(own, dict)
+    }
+    return priors | {"terms": terms | renamed}
 
 
 def default_models() -> dict[str, Model]:

@@ -9,8 +9,9 @@ from itertools import accumulate, pairwise
 from stopover_core.errors import StopoverError, suggestion
 
 BUILT_IN = frozenset({"time", "Time", "Age", "mixture", "condition"})
+DETECTABILITY = ("detectability", "ease")  # two names for a bird's own effect on detection
 # These yield to a user's own column of the same name.
-YIELDING = frozenset({"season", "Season", "Date", "first", "new", "ease", "group"})
+YIELDING = frozenset({"season", "Season", "Date", "first", "new", "group", *DETECTABILITY})
 # These never yield, and a column of the same name is easily taken for them.
 NAMESAKES = {
     "Age": "the days since a bird arrived",

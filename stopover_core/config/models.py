@@ -182,6 +182,10 @@ class Model(Settings):
         return entry.has_term("time") and len(entry.terms) == 1
 
     @property
+    def has_overlap(self) -> bool:
+        return self.overlap or self.condition is not None
+
+    @property
     def chain_length(self) -> int:
         return self.draws or (500 if self.condition else 1000)
 

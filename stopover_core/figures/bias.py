@@ -13,13 +13,9 @@ from stopover_core.figures.canvas import (
     crowding,
     points,
 )
-from stopover_core.wording import LABELS
+from stopover_core.synthesis.labels import name_of
 
-MAIN_QUANTITIES = {
-    "size": "Number of birds",
-    "total_size": LABELS["total_size"],
-    "stay": "Mean stay",
-}
+MAIN_QUANTITIES = {name: name_of(name) for name in ("size", "total_size", "stay")}
 _SETTINGS = {
     "sampled": "Occasions sampled",
     "detection": "Detection probability",

@@ -9,7 +9,7 @@ from stopover_core.figures.daily import fit_plate, positions, time_panel
 from stopover_core.fitting.between_years import GAPS
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
-from stopover_core.wording import label, number
+from stopover_core.wording import in_words, number
 
 _CHAIN_COLOURS = ("#222222", "#e69f00", "#0072b2", "#999999")
 _BY_NUMBER = {"sightings_per_bird": "Occasions on which recorded", "span": "Occasions spanned"}
@@ -28,7 +28,7 @@ def checks_plate(season: Season, fit: Fit, look: Look) -> Plate | None:
     p = dict(zip(fit.table("checks")["check"], fit.table("checks")["p"], strict=True))
 
     def title(check: str) -> str:
-        return label(check) + (f" (p = {number(p[check], 2)})" if check in p else "")
+        return in_words(check) + (f" (p = {number(p[check], 2)})" if check in p else "")
 
     for check, rows in fit.table("predictive").groupby("check", sort=False):
         if check == GAPS:  # not of this season alone

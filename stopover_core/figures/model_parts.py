@@ -9,6 +9,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 
 from stopover_core.array_types import Floats
+from stopover_core.design.records import measured_values
 from stopover_core.figures.canvas import (
     GREY,
     LINE_STYLES,
@@ -21,7 +22,6 @@ from stopover_core.figures.canvas import (
 )
 from stopover_core.figures.daily import add_daily_panel, fit_plate
 from stopover_core.fitting.fit import Fit
-from stopover_core.model.records import condition_values
 from stopover_core.season import Season
 from stopover_core.wording import day_and_month
 
@@ -67,8 +67,7 @@ def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False)
 
 
 def _draw_trajectories(plate: Plate, axes: Axes, season: Season, fit: Fit) -> None:
-    assert fit.model.condition
-    values = condition_values(season, fit.model.condition)
+    values = measured_values(season, fit.model)
     repeated = np.flatnonzero(np.isfinite(values).sum(axis=1) > 1)
     shown = repeated[:: -(-len(repeated) // _MOST_TRAJECTORIES) or 1]
     origin = season.days[season.first]

@@ -8,9 +8,11 @@ from matplotlib.axes import Axes
 
 from stopover_core.array_types import Floats
 from stopover_core.figures.canvas import GREY, Look, Plate, categories, dates, points, whole_numbers
+from stopover_core.parts.registry import QUANTITIES
+from stopover_core.quantities.definition import BIRDS, DAY_OF_YEAR, DAYS
 from stopover_core.season import year_of
 from stopover_core.synthesis.headline import Answer, headline_quantities, trend_model
-from stopover_core.wording import label
+from stopover_core.synthesis.labels import label
 
 _UNSUPPORTED = 10  # in AICc
 _UNUSABLE, _SHORT = Look("#999999", "x"), Look("#999999", "s")
@@ -49,7 +51,7 @@ def years_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
                 rows["x"] + 0.2, rows["estimate"], "o", color=GREY, mfc="white", ms=3
             )
             plate.key("shrunken", beside[0])
-        if quantity.endswith("size") or quantity == "stay":
+        if QUANTITIES[quantity].unit in (BIRDS, DAYS):
             _from_zero(axes)
     if drawn:
         plate.caption += f" The line is the trend of {model}." + is_shrunk * (
@@ -165,11 +167,14 @@ def _from_zero(axes: Axes) -> None:
 
 def _panel(plate: Plate, answers: list[Answer], quantity: str) -> tuple[Axes, Floats]:
     """A panel with seasons along x, spaced by year where they have one, and their places."""
-    unit = "Birds" if quantity.endswith("size") else "Days" if quantity == "stay" else ""
-    axes = plate.panel(label(quantity, (answer.season for answer in answers)), y=unit)
+    unit = QUANTITIES[quantity].unit
+    axes = plate.panel(
+        label(quantity, (answer.season for answer in answers)),
+        y=unit.capitalize() * (unit in (BIRDS, DAYS)),
+    )
     labels = [answer.season.label for answer in answers]
     years = np.array([year_of(name) for name in labels])
-    if quantity == "median_arrival_day":
+    if unit == DAY_OF_YEAR:
         dates(axes.yaxis, date(2000, 12, 31))  # day 0 of a common year
     if len(labels) > 2 and (years % 1 == 0).all() and len(set(years)) == len(years):
         whole_numbers(axes.xaxis)

@@ -9,21 +9,22 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
-from stopover_core.checking.spelling import mark_key
-from stopover_core.fitting.fit import SIZES, Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fit_tables import table
+from stopover_core.model.coefficients import coefficient_places
 from stopover_core.model.joint import Joint
-from stopover_core.model.labels import coefficient_places
 from stopover_core.season import Season
+from stopover_core.spelling import mark_key
 
+_SIZES = ("size", "total_size")
 NO_TOTAL = "There is no total over the groups"
 
 
 def mark_shared(fits: list[Fit], joint: Joint, classes: int) -> None:
     groups, seasons = defaultdict(set), defaultdict(set)
     named = []
-    for fit, bound, place in zip(fits, joint.bounds, joint.places, strict=True):
-        named.append({key: place[at] for key, at in coefficient_places(bound, classes).items()})
+    for fit, stratum, place in zip(fits, joint.strata, joint.places, strict=True):
+        named.append({key: place[at] for key, at in coefficient_places(stratum, classes).items()})
         for at in named[-1].values():
             groups[at].add(fit.group)
             seasons[at].add(fit.season)
@@ -51,7 +52,7 @@ def correlation(fits: list[Fit], quantity: str, common_scans: bool = False) -> F
     )
     result = loadings @ loadings.T
     if quantity == "total_size":
-        estimates = (_rows(fits, name) for name in SIZES)
+        estimates = (_rows(fits, name) for name in _SIZES)
         size, total = ((rows["se"] / rows["estimate"]).to_numpy(float) for rows in estimates)
         part = np.minimum(size / total, 1.0)  # of the total's error, that which is size's
         rest = np.sqrt(1 - part**2) * common_scans
@@ -74,7 +75,7 @@ def add_totals(fits: list[Fit], seasons: Sequence[Season]) -> None:
                 fit.notes.append(f"{NO_TOTAL}: it would count {twice} of the season's birds twice.")
             continue
         usable, common = all(fit.usable for fit in own), any(s.common_scans for s in data)
-        sizes = {name: _rows(own, name) for name in SIZES}
+        sizes = {name: _rows(own, name) for name in _SIZES}
         rows = [
             (name, *_summed(own, each, common), usable)
             for name, each in sizes.items()

@@ -9,8 +9,8 @@ from stopover_core.array_types import Cube, Floats, Integers
 from stopover_core.config.models import NEW_SURVIVAL, RETURN_PARTS
 from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
-from stopover_core.kernels.returns import KNOWN, NEW, Releases, log_returns, returning_for
-from stopover_core.model.releases import years_to_next
+from stopover_core.kernels.returns import KNOWN, NEW, MArray, between_seasons_for, log_returns
+from stopover_core.parts.returns.m_array import years_to_next
 
 GAPS, NEWCOMERS = "years_between", "new_birds_return"  # the checks' names
 _POOR_GAPS = "The model fits the years between a bird's seasons poorly"
@@ -24,23 +24,21 @@ _NO_YEARLY_STEP = (
 _REPLICATES = 400
 
 
-def report_returns(
-    fits: list[Fit], releases: Releases, rates: Cube, rng: np.random.Generator
-) -> None:
+def report_returns(fits: list[Fit], m_array: MArray, rates: Cube, rng: np.random.Generator) -> None:
     """`rates` (·, S, RATES) are posterior draws, or the one ML estimate."""
-    own, chances = returning_for(releases), []
+    own, chances = between_seasons_for(m_array), []
     for draw in rates[np.linspace(0, len(rates) - 1, _REPLICATES).astype(int)]:
         own.rates[:] = draw
         log_returns(own)
         chances.append(own.chance.copy())
-    for end in np.unique(releases.end):
-        strata = np.flatnonzero(releases.end == end)
-        strata = strata[releases.place[strata].argsort()]
+    for end in np.unique(m_array.end):
+        strata = np.flatnonzero(m_array.end == end)
+        strata = strata[m_array.place[strata].argsort()]
         members = [fits[s] for s in strata]
         if NEW_SURVIVAL not in set(members[0].table("estimates")["quantity"]):
-            _check_newcomers(members, releases, strata)
-        _check_gaps(members, releases, strata, np.array(chances), rng)
-    steps = [years_to_next(releases, s) for s in range(len(fits))]
+            _check_newcomers(members, m_array, strata)
+        _check_gaps(members, m_array, strata, np.array(chances), rng)
+    steps = [years_to_next(m_array, s) for s in range(len(fits))]
     for years, fit in zip(steps, fits, strict=True):
         if 1 not in steps and fit.model.returns and fit.model.returns.skipping == "random":
             fit.warnings.append(_NO_YEARLY_STEP)
@@ -50,13 +48,13 @@ def report_returns(
             )
 
 
-def _check_newcomers(fits: list[Fit], releases: Releases, strata: Integers) -> None:
+def _check_newcomers(fits: list[Fit], m_array: MArray, strata: Integers) -> None:
     """Test 3.SR between years, exactly: are a season's new birds recorded again as often as known?
 
     Given each season's margins, the new birds among those recorded again are hypergeometric.
     """
-    again = releases.again[:, strata].sum(axis=2).astype(int)
-    released = again + releases.never[:, strata].astype(int)
+    again = m_array.again[:, strata].sum(axis=2).astype(int)
+    released = again + m_array.never[:, strata].astype(int)
     compared = np.flatnonzero(released.all(axis=0) & again.any(axis=0))
     if not len(compared):
         return
@@ -85,15 +83,15 @@ def _hypergeometric(known: int, new: int, drawn: int) -> Floats:
 
 
 def _check_gaps(
-    fits: list[Fit], releases: Releases, strata: Integers, chances: Floats, rng: np.random.Generator
+    fits: list[Fit], m_array: MArray, strata: Integers, chances: Floats, rng: np.random.Generator
 ) -> None:
     """One group's birds by the years to their next record, by Freeman–Tukey distance."""
-    end = releases.end[strata[0]]
-    longest = end - releases.place[strata].min() - 1
+    end = m_array.end[strata[0]]
+    longest = end - m_array.place[strata].min() - 1
     observed, (expected, replicated) = np.zeros(longest), np.zeros((2, len(chances), longest))
     for kind, s in product(range(2), strata):
-        later, again = slice(releases.place[s] + 1, end), releases.again[kind, s]
-        chance, birds = chances[:, kind, s, later], int(again.sum() + releases.never[kind, s])
+        later, again = slice(m_array.place[s] + 1, end), m_array.again[kind, s]
+        chance, birds = chances[:, kind, s, later], int(again.sum() + m_array.never[kind, s])
         fates = np.column_stack([chance * (1 - 1e-9), np.zeros(len(chance))])
         observed[: chance.shape[1]] += again[later]
         expected[:, : chance.shape[1]] += birds * chance

@@ -7,7 +7,7 @@ from importlib.metadata import version
 from sys import version_info
 from typing import TYPE_CHECKING, Any
 
-from stopover_core.compiling.folders import cache_root
+from stopover_core._glue.folders import cache_root
 from stopover_core.fingerprint import fingerprint
 
 if TYPE_CHECKING:

@@ -7,21 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.config.models import RETURN_RATES, Model
-from stopover_core.inference.late_imports import import_arviz
-from stopover_core.model.parameters import Parameters
+from stopover_core._glue.late_imports import import_arviz
+from stopover_core.config.models import Model
+from stopover_core.simulation.parameters import Parameters
 from stopover_core.storage import read_json, read_parquet, replacing, write_json, write_parquet
 
-SIZES = ("size", "total_size")  # their posteriors are skewed, so their medians are quoted
-YEARLY = ("size", "total_size", "stay", "median_arrival_day")  # these get trends
-PROBABILITIES = {
-    *("retention", "detection", "resighting", "class_share", "share", "marked_share"),
-    *RETURN_RATES,
-}
-POSITIVE = {
-    *("total_size", "stay", "stay_seen", "stay_expected", "stay_observed", "sd", "count_sd"),
-    *("condition_rate", "condition_variance", "condition_start_variance"),
-}
 EXTREME_P = 0.005  # of a predictive check, at which a fit warns
 _INTERVAL = ["estimate", "lower", "upper"]
 # Of bias.csv, which sums up many fits.

@@ -9,20 +9,10 @@ import pandas as pd
 
 from stopover_core.array_types import Floats
 from stopover_core.fitting.fit import COLUMNS
-from stopover_core.fitting.quantities import CurveKey, Key
+from stopover_core.parts.part import CurveKey
+from stopover_core.parts.registry import QUANTITIES, quantity_named
+from stopover_core.quantities.definition import Key
 from stopover_core.season import Season
-
-_LEADING = (
-    "size",
-    "marked_share",
-    "total_size",
-    "stay",
-    "stay_seen",
-    "stay_expected",
-    "stay_observed",
-    "median_arrival",
-    "median_arrival_day",
-)
 
 
 class Summary(NamedTuple):
@@ -54,10 +44,11 @@ def dates_of(season: Season) -> list[str]:
 
 
 def estimate_rows(summaries: Mapping[Key, Summary]) -> list[tuple[Any, ...]]:
-    def place(key: Key) -> int:
-        return _LEADING.index(key[0]) if key[0] in _LEADING else len(_LEADING)
-
-    ordered = ((key, summaries[key]) for key in sorted(summaries, key=place))
+    """In the order in which the quantities are declared."""
+    names = list(QUANTITIES)
+    ordered = sorted(
+        summaries.items(), key=lambda each: names.index(quantity_named(each[0][0]).name)
+    )
     return [
         (*key, *map(float, (s.estimate, s.median, s.se, s.lower, s.upper, s.ess)))
         for key, s in ordered

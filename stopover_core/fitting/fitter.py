@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.checking.terms import as_read_by, check_terms, is_built_in
+from stopover_core._glue.late_imports import import_nutpie
 from stopover_core.config.formulas import namesake_caution
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
@@ -21,9 +21,10 @@ from stopover_core.fitting.ml.estimation import fit_ml
 from stopover_core.fitting.window import report_window
 from stopover_core.fitting.workload import too_slow
 from stopover_core.inference.chains import Progress
-from stopover_core.inference.late_imports import import_nutpie
 from stopover_core.inference.modes import Mode
 from stopover_core.model.binding import bind_together
+from stopover_core.model.terms import check_terms
+from stopover_core.parts.scans import Scans
 from stopover_core.season import Season
 from stopover_core.seeds import derive_seed
 
@@ -62,7 +63,8 @@ def fit_strata(
         import_nutpie()  # before the clock starts, as it takes longer than a small fit
     started = time.process_time()
     joint = bind_together(seasons, model)
-    shares, share_warnings = map(list, zip(*(fit_share(s, model) for s in seasons), strict=True))
+    fitted_shares = [fit_share(stratum.get(Scans)) for stratum in joint.strata]
+    shares = [share for share, _ in fitted_shares]
     if model.method == "ml":
         mode = fit_ml(fits, joint, shares, np.random.default_rng(derive_seed(seed, "ml")), brief)
     else:
@@ -72,20 +74,22 @@ def fit_strata(
     _report_unsettled(fits, mode)
     sparse_data.report_whole(fits, seasons)
     whole_usable = bool(strata) and all(fit.usable for fit in fits)
-    for fit, bound, share, warnings in zip(fits, joint.bounds, shares, share_warnings, strict=True):
+    for fit, stratum, (share, warnings) in zip(fits, joint.strata, fitted_shares, strict=True):
         fit.whole_usable = whole_usable
-        report_window(fit, bound.season)
+        if not brief:
+            report_window(fit, stratum.season)
         if model.across:
-            sparse_data.report_stratum(fit, bound.season)
+            sparse_data.report_stratum(fit, stratum.season)
         fit.warnings += warnings
         if share and not brief:
             fit.warnings += share.dispersion_warnings(
                 np.random.default_rng(derive_seed(0, "scans"))
             )
         fit.warnings += map(
-            namesake_caution, sorted(model.written_built_ins & {*bound.season.traits})
+            namesake_caution, sorted(model.written_built_ins & {*stratum.season.traits})
         )
-        fit.notes = [*bound.notes, *fit.notes, *_routine_notes(bound.season, model)]
+        of_parts = [note for part in stratum.parts.values() for note in part.notes]
+        fit.notes = [*of_parts, *fit.notes, *_blank_day_notes(stratum.season)]
         fit.notes += [MARKED_BEFORE] * bool(share)
     if model.across and not brief:
         mark_shared(fits, joint, mode.classes)
@@ -111,21 +115,11 @@ def _report_unsettled(fits: list[Fit], mode: Mode) -> None:
         fit.warnings += [f"The fit did not converge: {cause}" for cause in causes]
 
 
-def _routine_notes(season: Season, model: Model) -> list[str]:
-    notes, entry = [], model.formulas.get("entry")
-    is_ours = is_built_in("first", as_read_by(model, "entry", season))
-    has_first = entry and "first" in entry.fixed_variables and is_ours
-    if entry and not (model.daily_entry or has_first):
-        notes.append(
-            "The entry formula lacks 'first', so it allows for no birds that were there before "
-            "the first occasion. MARK always does: its pent(~1) is 'entry: ~first'."
-        )
+def _blank_day_notes(season: Season) -> list[str]:
     blank = np.array(season.all_records) == 0
-    if blank.any() and (fruitless := season.sampled[blank].sum()):
-        notes.append(
-            f"Of the {blank.sum()} occasions without a record, {fruitless} are {FRUITLESS}. "
-            "An occasions table would settle which had."
-        )
-    if season.has_counts and model.counts.distribution == "binomial":
-        notes.append("Counts share birds with each other, so intervals may be too narrow.")
-    return notes
+    if not (blank.any() and (fruitless := season.sampled[blank].sum())):
+        return []
+    return [
+        f"Of the {blank.sum()} occasions without a record, {fruitless} are {FRUITLESS}. "
+        "An occasions table would settle which had."
+    ]

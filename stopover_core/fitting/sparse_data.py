@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from stopover_core.checking.needs import birds_seen_again, sparseness
 from stopover_core.config.models import Model
 from stopover_core.fitting.fit import Fit
-from stopover_core.model.prior_rows import size_range
-from stopover_core.model.records import condition_values
+from stopover_core.model.needs import sparseness
+from stopover_core.parts.registry import ALL_PARTS
+from stopover_core.parts.size import size_range
 from stopover_core.season import Season
 
 _FEW_RETURNS, _MANY_RETURNS = 10, 50  # birds recorded more than once
@@ -25,28 +23,12 @@ def obstacle(seasons: Sequence[Season], model: Model) -> str | None:
     """Why these seasons, taken together, cannot be fitted at all."""
     if cause := sparseness(*seasons, closed=model.closed):
         return f"Too sparse to fit: {cause}"
-    if condition := model.condition:
-        measured = [condition_values(season, condition) for season in seasons]
-        birds = sum(
-            int(season.frequency[np.isfinite(values).sum(axis=1) > 1].sum())
-            for season, values in zip(seasons, measured, strict=True)
-        )
-        if birds < _FEW_RETURNS:
-            return f"Too sparse to fit: {condition.value} was measured twice in {birds} birds."
-        if np.ptp(np.concatenate([values[np.isfinite(values)] for values in measured])) == 0:
-            return f"Not fitted: {condition.value} is the same in every measurement."
-    for fewest, most in (size_range(season, model) for season in seasons):
-        if most <= fewest:
-            return (
-                f"Not fitted: size is bounded at {most:,.0f}, "
-                f"but the data show {fewest:,.0f} birds."
-            )
-    return None
+    return next(filter(None, (part.obstacle(seasons, model) for part in ALL_PARTS)), None)
 
 
 def report_whole(fits: list[Fit], seasons: Sequence[Season]) -> None:
     """With few returns, a fit is of use only if it pins some size down all the same."""
-    returns, seen = sum(map(birds_seen_again, seasons)), sum(s.birds_seen for s in seasons)
+    returns, seen = sum(s.birds_seen_again for s in seasons), sum(s.birds_seen for s in seasons)
     counted = any(season.has_counts for season in seasons)
     if returns >= max(_FEW_RETURNS, 0 if counted else seen / 10) or not fits[0].tables:
         return
@@ -64,7 +46,7 @@ def report_whole(fits: list[Fit], seasons: Sequence[Season]) -> None:
 
 def report_stratum(fit: Fit, season: Season) -> None:
     """What one stratum of a joint fit has to add."""
-    if len(fit.strata) > 1 and (returns := birds_seen_again(season)) < _FEW_RETURNS:
+    if len(fit.strata) > 1 and (returns := season.birds_seen_again) < _FEW_RETURNS:
         fit.warnings.append(LEANS)
         fit.notes.append(f"{returns} of {season.birds_seen} birds were recorded more than once.")
     if fit.usable and not _is_pinned(fit, season, _VAGUE_STRATUM):
@@ -73,5 +55,5 @@ def report_stratum(fit: Fit, season: Season) -> None:
 
 
 def _is_pinned(fit: Fit, season: Season, ratio: float) -> bool:
-    size = fit.tables["estimates"].iloc[0]
-    return bool(size["upper"] < min(ratio * size["lower"], 0.9 * size_range(season, fit.model)[1]))
+    lower, upper = (fit.tables["estimates"][side].iloc[0] for side in ("lower", "upper"))
+    return bool(upper < min(ratio * lower, 0.9 * size_range(season, fit.model)[1]))

@@ -4,20 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import compiled, routine
 from stopover_core.array_types import Cube, Floats, Integers, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import compiled, routine
-from stopover_core.kernels.arrays import CONDITION
 from stopover_core.kernels.condition_latent import draw_birds_with_condition
 from stopover_core.kernels.latent import Birds, draw_birds, empty_birds
 from stopover_core.kernels.likelihood import weigh
-from stopover_core.model.bound import Bound
-from stopover_core.model.density import look_ahead
-from stopover_core.model.desk import Desk
-from stopover_core.model.layout import SIZE_FLAT, SIZE_FREE
-from stopover_core.model.survey import Survey
+from stopover_core.model.density import forward_pass
+from stopover_core.model.stratum import StratumModel
+from stopover_core.model.workspace import Workspace
 
-_LARGEST_TABLE = 1_000_000
 _COPIED_BIRDS = 4000
 
 
@@ -32,49 +28,40 @@ class Tallies(Bundle):
     unit: float  # days
 
 
-def draw_sizes(bound: Bound, survey: Survey, rng: np.random.Generator) -> Integers:
-    """Where size was summed out, the birds never seen are negative binomial up to the bound."""
-    data, seen = bound.target.data, bound.season.birds_seen
-    if data.size_kind == SIZE_FREE:
-        return survey.values[:, 0].round().astype(np.int64)
-    successes, most = seen + (data.size_kind == SIZE_FLAT), int(data.size_max) - seen
-    recorded = (survey.noticed @ data.records.recruiting).clip(1e-12, 1 - 1e-16)
-    unseen = rng.negative_binomial(successes, recorded)
-    for draw in np.flatnonzero(unseen > most):
-        allowed = np.arange(max(most - _LARGEST_TABLE, 0), most + 1)
-        ratios = (allowed + successes - 1) / np.maximum(allowed, 1) * (1 - recorded[draw])
-        unseen[draw] = allowed[(np.log(ratios).cumsum() + rng.gumbel(size=len(allowed))).argmax()]
-    return seen + unseen
-
-
-def draw_latent(desk: Desk, unseen: int, rng: np.random.Generator, with_paths: int = 0) -> Birds:
-    """At the desk's point."""
-    birds = empty_birds(desk.work, with_paths)
-    _draw_once(desk, birds, unseen, rng)
+def draw_latent(
+    work: Workspace, unseen: int, rng: np.random.Generator, with_paths: int = 0
+) -> Birds:
+    """At the workspace's point."""
+    birds = empty_birds(work.likelihood, with_paths)
+    _draw_once(work, birds, unseen, rng)
     return birds
 
 
 def draw_tallies(
-    bound: Bound, points: Matrix, classes: int, sizes: Integers, rng: np.random.Generator
+    stratum: StratumModel, points: Matrix, classes: int, sizes: Integers, rng: np.random.Generator
 ) -> Tallies:
-    desk, count, occasions = bound.desk(classes), len(points), bound.season.occasions
+    work, count, occasions = (
+        stratum.memory(classes).workspace,
+        len(points),
+        stratum.season.occasions,
+    )
     arrivals, departures = np.zeros((2, count, classes, occasions))
-    timing = np.zeros((2, len(desk.data.records.first), occasions))
-    unseen, ends = sizes - bound.season.birds_seen, np.cumsum([0.0, *bound.season.lengths])
-    unit = float(np.median(bound.season.lengths))
+    timing = np.zeros((2, len(work.likelihood.records.first), occasions))
+    unseen, ends = sizes - stratum.season.birds_seen, np.cumsum([0.0, *stratum.season.lengths])
+    unit = float(np.median(stratum.season.lengths))
     spans = np.zeros((count, int(ends[-1] / unit) + 2))
     tallies = Tallies(arrivals, departures, np.zeros(count), timing, spans, unit)
-    _draw_each(desk, empty_birds(desk.work), points, unseen, ends, tallies, rng)
+    _draw_each(work, empty_birds(work.likelihood), points, unseen, ends, tallies, rng)
     return tallies
 
 
 def variance_of_seen_days(
-    bound: Bound, point: Floats, classes: int, rng: np.random.Generator
+    stratum: StratumModel, point: Floats, classes: int, rng: np.random.Generator
 ) -> float:
     """Of the days that the birds seen were present in all, given their histories and the rates."""
-    season, records = bound.season, bound.target.data.records
+    season, records = stratum.season, stratum.records
     copies = max(_COPIED_BIRDS // season.birds_seen, 2)
-    copied = bound.with_data(records=replace(records, frequency=copies * records.frequency))
+    copied = replace(stratum, records=replace(records, frequency=copies * records.frequency))
     birds = draw_latent(copied.at(point, classes), 0, rng)
     days = (season.days + season.lengths)[birds.departure[:-1]] - season.days[birds.arrival[:-1]]
     # Birds of one history are adjacent, so each row holds draws of the same bird.
@@ -82,16 +69,16 @@ def variance_of_seen_days(
 
 
 @compiled
-def _draw_once(desk: Desk, birds: Birds, unseen: int, rng: np.random.Generator) -> None:
-    if desk.design.kernel == CONDITION:
-        draw_birds_with_condition(desk.work, birds, unseen, rng)
+def _draw_once(work: Workspace, birds: Birds, unseen: int, rng: np.random.Generator) -> None:
+    if work.condition:
+        draw_birds_with_condition(work.likelihood, birds, unseen, rng)
     else:
-        draw_birds(desk.work, birds, unseen, rng)
+        draw_birds(work.likelihood, birds, unseen, rng)
 
 
 @compiled
 def _draw_each(
-    desk: Desk,
+    work: Workspace,
     birds: Birds,
     points: Matrix,
     unseen: Integers,
@@ -100,11 +87,11 @@ def _draw_each(
     rng: np.random.Generator,
 ) -> None:
     for i in range(len(points)):
-        look_ahead(desk, points[i])
-        if len(desk.members) > 1:
-            weigh(desk.work)
-        _draw_once(desk, birds, unseen[i], rng)
-        _tally(desk.data.records.frequency, birds, edges, tallies, i)
+        forward_pass(work, points[i])
+        if len(work.heterogeneity.members) > 1:
+            weigh(work.likelihood)
+        _draw_once(work, birds, unseen[i], rng)
+        _tally(work.likelihood.records.frequency, birds, edges, tallies, i)
 
 
 @routine

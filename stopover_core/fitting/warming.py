@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from stopover_core.compiling.ahead import compiling_ahead
+from stopover_core._glue.ahead import compiling_ahead
 from stopover_core.config.models import Model
 from stopover_core.fitting.compile_needs import kernels_of, toy_models
 from stopover_core.fitting.fitter import fit_strata

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from stopover_core.checking.needs import occasions_using
 from stopover_core.config.models import Model
+from stopover_core.design.variables import occasions_using
 from stopover_core.season import Season
 
 # Measured for `pooled` on one core of an AMD EPYC: seconds a gradient, and gradients a draw.

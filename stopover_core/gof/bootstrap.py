@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc, ndtri
 
+from stopover_core._glue.decorators import compiled
 from stopover_core.array_types import Floats, Integers
-from stopover_core.compiling.decorators import compiled
 from stopover_core.gof.contingency import DF, FISHER, PEARSON, SIGN, TESTS, score_tables
 from stopover_core.season import Season
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from stopover_core._glue.decorators import compiled
 from stopover_core.array_types import Floats, Integers
-from stopover_core.compiling.decorators import compiled
 
 TESTS = ("3.SR", "3.Sm", "2.CT", "2.CL")
 # What is kept of a table. It has a Pearson statistic or, if sparse, Fisher's p; never both.

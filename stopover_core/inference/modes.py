@@ -7,10 +7,11 @@ import numpy as np
 
 from stopover_core.array_types import Floats
 from stopover_core.config.models import RETURN_PARTS
-from stopover_core.inference.optimise import Objective, Optimum, Sum, maximise, restricted
-from stopover_core.inference.settling import respread, step_sd, with_finer_grid, with_more_nodes
-from stopover_core.model import condition_grid
-from stopover_core.model.bound import PenaltyKey
+from stopover_core.design.stratum_design import PenaltyKey
+from stopover_core.inference.objectives import Function, Objective, restricted
+from stopover_core.inference.optimise import Optimum, maximise
+from stopover_core.inference.refinement import with_finer_grid, with_fitting_grid, with_more_nodes
+from stopover_core.inference.variance_components import choose_sds
 from stopover_core.model.joint import Joint
 from stopover_core.model.starts import joint_start, starting_point
 
@@ -24,15 +25,21 @@ class Mode:
     classes: int
     best: Optimum
     others: list[Optimum]  # where the other starts ended
-    # For each penalty, the log marginal likelihood of its sd's logarithm, at `settling.LOG_SDS`.
-    spreads: dict[PenaltyKey, Floats] = field(default_factory=dict)
+    # For each penalty, the log marginal likelihood of its sd's logarithm, at `LOG_SDS`.
+    sd_marginals: dict[PenaltyKey, Floats] = field(default_factory=dict)
     grid_resolved: bool = True
     nodes_resolved: bool = True
     is_settled: bool = True
 
     @property
     def objective(self) -> Objective:
-        return objective_of(self.joint, self.classes)
+        return objective_of(self.joint, self.classes, len(self.best.point))
+
+    def move_to(self, joint: Joint, point: Floats) -> None:
+        """Climb again from the point, if the model is another."""
+        if joint is not self.joint:
+            self.joint = joint
+            self.best = maximise(self.objective, point)
 
     def peaks(self, within: float) -> list[Optimum]:
         """The best, and the distinct others that lie less than so far below it."""
@@ -43,14 +50,12 @@ class Mode:
         return peaks
 
 
-def objective_of(joint: Joint, classes: int) -> Objective:
-    parts: list[Objective] = [partial(bound.log_density, classes=classes) for bound in joint.bounds]
-    if joint.is_alone:
-        return parts[0]
+def objective_of(joint: Joint, classes: int, length: int) -> Objective:
+    terms: list[Function] = [partial(each.log_density, classes=classes) for each in joint.strata]
     whole = partial(joint.log_density, classes=classes)
-    if joint.releases is None:
-        return Sum(whole, parts, joint.places)
-    apart = replace(joint, releases=None)
+    if joint.m_array is None:
+        return Objective(whole, terms, joint.places_in(length))
+    apart = replace(joint, m_array=None)
 
     def between_seasons(point: Floats) -> tuple[float, Floats]:
         (value, gradient), (less, slope) = whole(point), apart.log_density(point, classes)
@@ -61,30 +66,29 @@ def objective_of(joint: Joint, classes: int) -> Objective:
     coupled = joint.places_of(RETURN_PARTS)
     if joint.model.method == "ml":
         coupled = np.setdiff1d(np.concatenate(joint.places), [place[0] for place in joint.places])
-    return Sum(whole, parts, joint.places, between_seasons, coupled)
+    return Objective(whole, terms, joint.places, (between_seasons, coupled))
 
 
 def find_mode(joint: Joint, classes: int, waves: int, rng: np.random.Generator) -> Mode:
-    """With several classes or waves, starts are added, up to threefold, until two agree."""
-    starts = joint.model.starts if classes > 1 or (waves > 1 and joint.is_alone) else 1
-    objective = objective_of(joint, classes)
+    """With several classes or waves, starts are added, up to threefold, until two agree.
+
+    No start would suit the waves of all strata, so a model with `across` searches each one's apart.
+    """
+    waves_apart = waves > 1 and bool(joint.model.across)
+    starts = joint.model.starts if classes > 1 or (waves > 1 and not waves_apart) else 1
     found: list[Optimum] = []
-    while len(found) < starts or (len(found) < 3 * starts and not _settled(found, starts)):
-        start = joint_start(joint, classes, waves, rng, spread=1.0 if found else 0.0)
+    while len(found) < starts or (len(found) < 3 * starts and not _agree(found, starts)):
+        start = joint_start(joint, classes, waves, rng, scatter=1.0 if found else 0.0)
         if found and starts == 1:
             start += rng.normal(0, 0.3, len(start))
-        found.append(maximise(objective, start))
-        if waves > 1 and not joint.is_alone and np.isfinite(found[-1].value):
-            found[-1] = maximise(
-                objective, _best_waves(joint, found[-1].point, classes, waves, rng)
-            )
-        found.sort(key=lambda optimum: -optimum.value)
+        objective = objective_of(joint, classes, len(start))
+        end = maximise(objective, start)
+        if waves_apart and np.isfinite(end.value):
+            end = maximise(objective, _best_waves(joint, end.point, classes, waves, rng))
+        found = sorted([*found, end], key=lambda optimum: -optimum.value)
     mode = Mode(joint, classes, found[0], found[1:])
-    if joint.model.condition and np.isfinite(mode.best.value):
-        # The first grid errs on the fine side, and the kernel's cost goes with its square.
-        step = step_sd(joint, mode.best.point, classes)
-        mode.joint = joint.with_grid(condition_grid.even_grid(joint.grid[0], joint.grid[-1], step))
-        mode.best = maximise(mode.objective, mode.best.point)
+    if np.isfinite(mode.best.value):
+        mode.move_to(with_fitting_grid(joint, mode.best.point, classes), mode.best.point)
     settle(mode)
     # Settling changes the density's height; the other starts keep their distance below the best.
     moved = mode.best.value - found[0].value
@@ -92,20 +96,21 @@ def find_mode(joint: Joint, classes: int, waves: int, rng: np.random.Generator) 
     return mode
 
 
-def _settled(found: list[Optimum], starts: int) -> bool:
+def _agree(found: list[Optimum], starts: int) -> bool:
     return found[0].converged and (starts == 1 or found[0].value - found[1].value < SAME_MODE)
 
 
 def _best_waves(
     joint: Joint, point: Floats, classes: int, waves: int, rng: np.random.Generator
 ) -> Floats:
-    """Each stratum's waves get starts of their own, as no joint start would suit them all."""
     point = point.copy()
-    for bound, place in zip(joint.bounds, joint.places, strict=True):
+    for stratum, place in zip(joint.strata, joint.places, strict=True):
         own, free = point[place], np.zeros(len(place), dtype=bool)
-        bound.wave_blocks(free, classes)[:] = free[0] = True  # type: ignore[arg-type]
-        objective = restricted(partial(bound.log_density, classes=classes), own, free)
-        starts = [starting_point(bound, classes, waves, rng) for _ in range(2 * bound.model.starts)]
+        stratum.layout.wave_blocks(free, classes)[:] = free[0] = True  # type: ignore[arg-type]
+        objective = restricted(partial(stratum.log_density, classes=classes), own, free)
+        starts = [
+            starting_point(stratum, classes, waves, rng) for _ in range(2 * stratum.model.starts)
+        ]
         ends = [maximise(objective, start[free], 1e-4) for start in (own, *starts)]
         point[place[free]] = max(ends, key=lambda optimum: optimum.value).point
     return point
@@ -116,10 +121,10 @@ def settle(mode: Mode) -> None:
     for _ in range(_ROUNDS):
         if not np.isfinite(mode.best.value):
             return
-        joint, point, mode.spreads = respread(mode.joint, mode.best, mode.classes)
+        joint, point, mode.sd_marginals = choose_sds(mode.joint, mode.best, mode.classes)
         joint, mode.grid_resolved = with_finer_grid(joint, point, mode.classes)
         joint, mode.nodes_resolved = with_more_nodes(joint, point, mode.classes)
         mode.is_settled = joint is mode.joint
         if mode.is_settled:
             return
-        mode.joint, mode.best = joint, maximise(objective_of(joint, mode.classes), point)
+        mode.move_to(joint, point)

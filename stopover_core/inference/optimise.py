@@ -4,78 +4,18 @@ Half of all fits have an estimate on a boundary and many have a ridge. General o
 early or stall there, and at ten microseconds a gradient their overhead would be most of the cost.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from stopover_core.array_types import Flags, Floats, Integers
-from stopover_core.inference.arrow import Arrow, Corrected, Solved, inverse_of, shared_coordinates
-
-Objective = Callable[[Floats], tuple[float, Floats]]
-Inverse = Floats | Corrected
+from stopover_core.array_types import Floats, Matrix
+from stopover_core.inference.block_hessian import BlockHessian, Corrected, Spectrum
+from stopover_core.inference.objectives import Function, Objective, restricted
 
 EXTREME = 7.0  # a logit beyond which gradients are too faint to be trusted
 NO_INFORMATION = 1e-3  # information below this, a standard error above 30 logits, is none
-_NUDGE = 2e-5
 _LONGEST_STEP = 2.0
 _MAX_ROUNDS = 60
-_MOST_CORRECTIONS = 100  # each makes an Arrow's inverse slower
-
-
-@dataclass(frozen=True)
-class Sum:
-    """An objective made of parts, each of which sees the coordinates in its `places`.
-
-    The whole may hold one more term, a `coupling` of the parts. Its curvature is taken only along
-    the coordinates that are `coupled`.
-    """
-
-    whole: Objective
-    parts: list[Objective]
-    places: list[Integers]
-    coupling: Objective | None = None
-    coupled: Integers | None = None
-
-    def __call__(self, point: Floats) -> tuple[float, Floats]:
-        return self.whole(point)
-
-    def plus(self, term: Objective, number: int) -> "Sum":
-        """With a term added to one part."""
-        place, parts = self.places[number], list(self.parts)
-        parts[number] = added(self.parts[number], term)
-        return replace(self, whole=added(self.whole, widened(term, place)), parts=parts)
-
-
-def added(one: Objective, other: Objective) -> Objective:
-    def both(point: Floats) -> tuple[float, Floats]:
-        (value, gradient), (more, slope) = one(point), other(point)
-        return value + more, gradient + slope
-
-    return both
-
-
-def widened(function: Objective, place: Integers) -> Objective:
-    """A function of some coordinates, as one of them all."""
-
-    def of_all(point: Floats) -> tuple[float, Floats]:
-        gradient = np.zeros(len(point))
-        value, gradient[place] = function(point[place])
-        return value, gradient
-
-    return of_all
-
-
-def restricted(objective: Objective, point: Floats, free: Flags | Integers) -> Objective:
-    """As a function of the `free` coordinates, with the others held as in `point`."""
-
-    def of_some(some: Floats) -> tuple[float, Floats]:
-        moved = point.copy()
-        moved[free] = some
-        value, gradient = objective(moved)
-        return value, gradient[free]
-
-    return of_some
 
 
 @dataclass(frozen=True)
@@ -83,150 +23,101 @@ class Optimum:
     point: Floats
     value: float
     converged: bool
-    information: Floats | Arrow  # minus the Hessian; an Arrow if the objective is a Sum
-
-    @property
-    def dense(self) -> Floats:
-        assert not isinstance(self.information, Arrow), "take a View of one stratum"
-        return self.information
+    information: BlockHessian
 
     @property
     def variances(self) -> Floats:
-        if isinstance(self.information, Arrow):
-            return self.information.solved.variances
-        return np.diag(covariance_of(self)[0])
+        return self.information.inverse.variances
 
+    @property
+    def spectrum(self) -> Spectrum:
+        """Of an objective with one term, such as a stratum's marginal."""
+        [block] = self.information.blocks
+        return block.spectrum
 
-def covariance_of(optimum: Optimum) -> tuple[Floats, Floats]:
-    """The inverse information, and the flat directions (P, ·) that are left out of it."""
-    curvature, axes = np.linalg.eigh(optimum.dense)
-    curved = curvature > NO_INFORMATION
-    return (axes[:, curved] / curvature[curved]) @ axes[:, curved].T, axes[:, ~curved]
-
-
-def inverted(observed: Floats | Arrow, floor: float) -> Inverse:
-    if isinstance(observed, Arrow):
-        return Corrected(Solved(observed, floor))
-    return inverse_of(observed, floor)
-
-
-def add_symmetric(inverse: Inverse, one: Floats, other: Floats, divisor: float) -> None:
-    """Add the outer product of two vectors over `divisor`, and its transpose."""
-    if isinstance(inverse, Corrected):
-        inverse.add_symmetric(one, other / divisor)
-    else:
-        update = one[:, None] * other / divisor
-        inverse += update + update.T
+    def covariance(self) -> tuple[Matrix, Matrix]:
+        """Of the same: the inverse information, and the flat directions (P, ·) left out of it."""
+        curvature, axes = self.spectrum
+        curved = curvature > NO_INFORMATION
+        return (axes[:, curved] / curvature[curved]) @ axes[:, curved].T, axes[:, ~curved]
 
 
 def maximise(objective: Objective, start: Floats, tolerance: float = 1e-8) -> Optimum:
     """`tolerance` is on the gain that a Newton step promises."""
-    point = start
-    value, gradient = objective(point)
+    point, whole = start, objective.whole
+    value, gradient = whole(point)
     if not np.isfinite(value):
-        return Optimum(point, -np.inf, False, np.eye(len(point)))
+        return Optimum(point, -np.inf, False, BlockHessian.of(np.eye(len(point))))
     for _ in range(_MAX_ROUNDS):
-        observed = information(objective, point)
+        observed = objective.information(point)
         # Damping by the gradient's size keeps steps short along ridges, and vanishes at the top.
-        damping = max(float(np.linalg.norm(gradient)) / 8, 1e-7)
-        inverse = inverted(observed, damping)
+        inverse = Corrected(observed, max(float(np.linalg.norm(gradient)) / 8, 1e-7))
         before = value
         if gradient @ (inverse @ gradient) > tolerance:
-            point, value, gradient = climb(
-                objective, point, inverse, tolerance / 10, 10 + len(point)
-            )
+            point, value, gradient = climb(whole, point, inverse, tolerance / 10, 10 + len(point))
         if value - before < tolerance:
             escaped = _escape(objective, point, min(100 * tolerance, 0.01), observed)
             if escaped is None:
                 return Optimum(point, value, bool(gradient @ (inverse @ gradient) < 1e-3), observed)
             point = escaped
-            value, gradient = objective(point)
+            value, gradient = whole(point)
     # A creep towards a boundary, with nothing left to gain, has converged all the same.
-    return Optimum(point, value, value - before < 1e-5, information(objective, point))
-
-
-def information(objective: Objective, point: Floats) -> Floats | Arrow:
-    """Minus the Hessian."""
-    if isinstance(objective, Sum):
-        pairs = zip(objective.parts, objective.places, strict=True)
-        pieces = [curvature_at(part, point[place]) for part, place in pairs]
-        if objective.coupling is None or (coupled := objective.coupled) is None:
-            return Arrow(pieces, objective.places)
-        pieces.append(curvature_at(restricted(objective.coupling, point, coupled), point[coupled]))
-        return Arrow(pieces, [*objective.places, coupled])
-    return curvature_at(objective, point)
-
-
-def curvature_at(objective: Objective, point: Floats) -> Floats:
-    """Minus the Hessian as one matrix, by central differences of the exact gradient."""
-    nudges = _NUDGE * np.eye(len(point))
-    below = np.array([objective(moved)[1] for moved in point - nudges])
-    above = np.array([objective(moved)[1] for moved in point + nudges])
-    slopes = np.nan_to_num((below - above) / (2 * _NUDGE), posinf=0, neginf=0)
-    return (slopes + slopes.T) / 2
+    return Optimum(point, value, value - before < 1e-5, objective.information(point))
 
 
 def climb(
-    objective: Objective, point: Floats, inverse: Inverse, tolerance: float, steps: int
+    function: Function, point: Floats, inverse: Corrected, tolerance: float, steps: int
 ) -> tuple[Floats, float, Floats]:
     """BFGS from an estimate of the inverse information, which is improved in place."""
-    value, gradient = objective(point)
-    for _ in range(min(steps, _MOST_CORRECTIONS) if isinstance(inverse, Corrected) else steps):
+    value, gradient = function(point)
+    for _ in range(min(steps, inverse.most_steps)):
         direction = inverse @ gradient
-        promised = gradient @ direction
+        promised = gradient.dot(direction)
         if not promised > tolerance:
             break
         length = min(1.0, _LONGEST_STEP / np.abs(direction).max())
         for _ in range(25):
             step = length * direction
-            new_value, new_gradient = objective(point + step)
+            new_value, new_gradient = function(moved := point + step)
             if new_value >= value + 1e-4 * length * promised:
                 break
             length *= 0.3
         else:
             break
         change = gradient - new_gradient
-        point, value, gradient = point + step, new_value, new_gradient
-        bend = step @ change
-        if bend > 1e-3 * length * promised:
-            pulled = inverse @ change
-            along = (0.5 + 0.5 * (change @ pulled) / bend) * step - pulled
-            add_symmetric(inverse, step, along, float(bend))
+        point, value, gradient = moved, new_value, new_gradient
+        curved = step.dot(change)
+        if curved > 1e-3 * length * promised:
+            mapped = inverse @ change
+            along = (0.5 + 0.5 * change.dot(mapped) / curved) * step - mapped
+            inverse.add_symmetric(step, along / curved)
     return point, value, gradient
 
 
 def _escape(
-    objective: Objective, point: Floats, gain: float, observed: Floats | Arrow
+    objective: Objective, point: Floats, gain: float, observed: BlockHessian
 ) -> Floats | None:
     """A point higher by `gain`, if this one is a saddle or has a logit stranded too far out."""
-    if not isinstance(observed, Arrow):
-        return _higher(objective, point, gain, [*_off_saddle(observed), *_inwards(point)])
-    assert isinstance(objective, Sum)
-    # All strata escape at once, or each would cost a round.
-    freed, solved = point.copy(), observed.solved
-    for part, place, block in zip(objective.parts, objective.places, solved.blocks, strict=False):
-        own = restricted(part, point[place], block.own)
-        if (found := _escape(own, point[place[block.own]], gain, block.information)) is not None:
-            freed[place[block.own]] = found
-    if not np.array_equal(freed, point):
+    freed = point.copy()  # all strata escape at once, or each would cost a round
+    for term, place, block in zip(objective.terms, objective.places, observed.blocks, strict=False):
+        own, function = point[block.at], restricted(term, point[place], block.own).whole
+        found = _higher(function, own, gain, [*_off_saddle(block.spectrum), *_inwards(own)])
+        freed[block.at] = own if found is None else found
+    if (freed != point).any():
         return freed
-    off_saddle = (solved.follow @ step for step in _off_saddle(solved.schur))
-    return _higher(
-        objective,
-        point,
-        gain,
-        [*off_saddle, *_inwards(point * shared_coordinates(observed.places))],
-    )
+    inverse = observed.inverse
+    steps = [inverse.follow @ step for step in _off_saddle(inverse.border_spectrum)]
+    return _higher(objective.whole, point, gain, [*steps, *_inwards(point * observed.is_shared)])
 
 
-def _higher(objective: Objective, point: Floats, gain: float, steps: list[Floats]) -> Floats | None:
-    value = objective(point)[0] + gain if steps else 0.0
-    return next((point + step for step in steps if objective(point + step)[0] > value), None)
+def _higher(function: Function, point: Floats, gain: float, steps: list[Floats]) -> Floats | None:
+    value = function(point)[0] + gain if steps else 0.0
+    return next((point + step for step in steps if function(point + step)[0] > value), None)
 
 
-def _off_saddle(observed: Floats) -> list[Floats]:
-    curvature, axes = np.linalg.eigh(observed)
-    return [d * axes[:, 0] for d in (1, -1, 0.1, -0.1)] if (curvature < -1e-4).any() else []
+def _off_saddle(spectrum: Spectrum) -> list[Floats]:
+    is_saddle = len(spectrum.curvature) and spectrum.curvature[0] < -1e-4
+    return [d * spectrum.axes[:, 0] for d in (1, -1, 0.1, -0.1)] if is_saddle else []
 
 
 def _inwards(point: Floats) -> list[Floats]:

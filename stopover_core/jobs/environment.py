@@ -7,7 +7,7 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
-from stopover_core.compiling.folders import is_writable
+from stopover_core._glue.folders import is_writable
 from stopover_core.jobs.running import PARENT_VARIABLE
 from stopover_core.study.paths import BUNDLE, IS_CHECKOUT
 

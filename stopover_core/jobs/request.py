@@ -97,8 +97,8 @@ def _answered_key() -> str | None:
 
 def request_for(study: "Study") -> Request:
     """For the study in the working directory."""
-    from stopover_core.checking.needs import needs_of
     from stopover_core.fitting.compile_needs import toy_models
+    from stopover_core.model.needs import needs_of
 
     config, models = study.model_dump(mode="json"), study.resolved_models
     inputs = input_hashes(study.data)

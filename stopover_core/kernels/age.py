@@ -6,17 +6,17 @@ Then W(f, l) = Σ_{d ≥ l} U(f, d) · P(missed from l + 1 to d). Both follow by
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Cube, Floats, Indices, Integers, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import inlined, routine
 from stopover_core.kernels.arrays import (
     FIRST,
     TINY,
+    Buffers,
     Expected,
     Rates,
     Records,
-    Room,
-    unrecorded,
+    chance_unrecorded,
 )
 from stopover_core.kernels.special import quick_logistic
 from stopover_core.kernels.weighing import weigh_classes
@@ -37,20 +37,20 @@ class Tables(Bundle):
     daily: Floats  # (R,): one class's retention
 
 
-def empty_tables(records: Records, rates: Rates, room: Room) -> Tables:
+def empty_tables(records: Records, rates: Rates, buffers: Buffers) -> Tables:
     (classes, occasions), (kinds, cases) = rates.seen.shape, rates.retention.shape
     square, fates = (occasions, occasions), np.zeros(occasions, np.int64)
     fates[records.first], fates[records.first[records.removed]] = 1, 2
     cells = (records.removed * occasions + records.first) * occasions + records.last
     return Tables(
         np.broadcast_to(rates.case, square).T.astype(np.uint32, order="C").ravel(),
-        room("stayed", kinds, *square),
-        room("leaving", kinds, *square),
+        buffers("stayed", kinds, *square),
+        buffers("leaving", kinds, *square),
         fates,
-        room("window", classes, fates.max() * occasions**2),
-        room("d_window", fates.max() * occasions**2),
+        buffers("window", classes, fates.max() * occasions**2),
+        buffers("d_window", fates.max() * occasions**2),
         cells.astype(np.uint32),
-        room("d_leaving", *square),
+        buffers("d_leaving", *square),
         np.zeros(occasions),
         np.zeros(cases),
     )
@@ -63,7 +63,7 @@ def from_first(fate: int, f: int, occasions: int) -> slice:
 
 
 @routine
-def forward(records: Records, rates: Rates, tables: Tables, exposed: Matrix) -> None:
+def forward(records: Records, rates: Rates, tables: Tables, unrecorded: Matrix) -> None:
     """Takes Markov rates too, for callers that need to know each bird's arrival."""
     classes, occasions = rates.seen.shape
     unseen = tables.row
@@ -78,7 +78,7 @@ def forward(records: Records, rates: Rates, tables: Tables, exposed: Matrix) -> 
             for i in range(len(own)):
                 own[i] = carried * own[i] + entry * fresh[i]
                 total += own[i]
-            exposed[g, f], carried = total, unrecorded(records, rates, g, f)
+            unrecorded[g, f], carried = total, chance_unrecorded(records, rates, g, f)
             for fate in range(tables.fates[f]):
                 window, misses = tables.window[g, from_first(fate, f, occasions)], missed[f:]
                 later = passed = 0.0
@@ -118,14 +118,14 @@ def score(records: Records, rates: Rates, tables: Tables, expected: Expected) ->
         for g in range(c * rates.nodes, (c + 1) * rates.nodes):
             for h in range(len(cells)):
                 tables.d_window[cells[h]] += membership[g, h] / (window[g, cells[h]] + TINY)
-            _unwind(records, rates, tables, expected, g)
+            _backward(records, rates, tables, expected, g)
             for h in range(len(cells)):
                 tables.d_window[cells[h]] = 0.0
         _score_stays(rates, tables, expected, c)
 
 
 @inlined
-def _unwind(records: Records, rates: Rates, tables: Tables, expected: Expected, g: int) -> None:
+def _backward(records: Records, rates: Rates, tables: Tables, expected: Expected, g: int) -> None:
     """Run one class's `forward` backwards."""
     occasions, leaving = len(rates.entry), tables.leaving[g // rates.nodes]
     missed, since, d_unseen = rates.missed[g], expected.since[g], tables.row
@@ -141,29 +141,37 @@ def _unwind(records: Records, rates: Rates, tables: Tables, expected: Expected, 
                 earlier = (earlier if fate else missing) + slopes[i]
                 tails[i] += missing * window[i]
                 own[i] += earlier
-        entry, pull, arrived = rates.entry[f], expected.pull[g, f], 0.0
-        carried = unrecorded(records, rates, g, f - 1)
+        entry, d_unrecorded, arrived = rates.entry[f], expected.d_unrecorded[g, f], 0.0
+        carried = chance_unrecorded(records, rates, g, f - 1)
         for i in range(len(own)):
-            slope = own[i] + pull
+            slope = own[i] + d_unrecorded
             arrived += slope * fresh[i]
             d_fresh[i] += slope * entry
             own[i] = slope * carried
         expected.arrivals[f] += arrived * entry
         expected.before[g, f] += waiting
-        waiting += expected.events[g, FIRST, f] + pull * expected.exposed[g, f] - arrived * entry
+        waiting += (
+            expected.events[g, FIRST, f]
+            + d_unrecorded * expected.unrecorded[g, f]
+            - arrived * entry
+        )
 
 
 @inlined
 def _score_stays(rates: Rates, tables: Tables, expected: Expected, c: int) -> None:
-    fade, d_retention, occasions = rates.fade[c], expected.retention[c], len(rates.entry)
+    d_log_stay, d_retention, occasions = (
+        rates.d_log_stay[c],
+        expected.retention[c],
+        len(rates.entry),
+    )
     for b in range(occasions):
         stayed, leaving = tables.stayed[c, b, b:], tables.leaving[c, b, b:]
         slope, cases, stayers = tables.d_leaving[b, b:], tables.cases[b * occasions + b :], 0.0
         for i in range(len(stayed) - 1):
             after, now = np.uint64(len(stayed) - 1 - i), np.uint64(len(stayed) - 2 - i)
             stayers += slope[after] * leaving[after]
-            d_log_stay = stayers - slope[now] * stayed[after]
-            d_retention[cases[now]] += d_log_stay * fade[cases[now]]
+            adjoint = stayers - slope[now] * stayed[after]
+            d_retention[cases[now]] += adjoint * d_log_stay[cases[now]]
 
 
 @routine

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import inlined
 from stopover_core.array_types import Cube, Flags, Floats, Indices, IntegerMatrix, Integers, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import inlined
 
 MARKOV, AGE, CONDITION = 0, 1, 2
 # The events of a history: any record, its first, and its last, by what became of the bird.
@@ -58,7 +58,7 @@ class Rates(Bundle):
     retention: Matrix  # (C, R): logit of staying one day
     stay: Matrix  # (C, R): P(still there on the next occasion)
     leave: Matrix  # (C, R): 1 − stay
-    fade: Matrix  # (C, R): d ln(stay) / d logit
+    d_log_stay: Matrix  # (C, R): d ln(stay) / d logit
     detection: Matrix  # (G, T): logit
     seen: Matrix  # (G, T): the same as a probability; 0 where unsampled
     missed: Matrix  # (G, T): 1 − seen
@@ -69,13 +69,13 @@ class Rates(Bundle):
 class Expected(Bundle):
     """Expected complete-data counts given the histories, which are the gradient's ingredients.
 
-    They are for Σ frequency · ln P(y) + Σ pull · exposed. Birds never recorded and counts of
-    unmarked birds reach the likelihood through `exposed` alone, so `pull`, their gradient for it,
-    brings them into the same backward pass.
+    They are for Σ frequency · ln P(y) + Σ d_unrecorded · unrecorded. Birds never recorded and
+    counts of unmarked birds reach the likelihood through `unrecorded` alone, so their gradient for
+    it, `d_unrecorded`, brings them into the same backward pass.
     """
 
-    exposed: Matrix  # (G, T): P(present on t and not recorded before t | class)
-    pull: Matrix  # (G, T)
+    unrecorded: Matrix  # (G, T): P(present on t and not recorded before t | class)
+    d_unrecorded: Matrix  # (G, T)
     log_history: Floats  # (H,): ln P(y)
     membership: Matrix  # (G, H): birds of each history in each class
     log_weight: Matrix  # (G, H): see `weigh_classes`
@@ -90,7 +90,7 @@ class Expected(Bundle):
     start: Matrix  # the gradient for Drift.start
 
 
-class Room:
+class Buffers:
     """Memory for the large tables, which an evaluation fills before it reads them.
 
     Strata that are evaluated in turn can share one, which then stays in the processor's cache.
@@ -105,15 +105,49 @@ class Room:
         return self.held[name][: math.prod(shape)].reshape(shape)
 
 
-def empty_expected(records: Records, rates: Rates, room: Room) -> Expected:
+NO_DRIFT = Drift(np.zeros(0), np.zeros(0, np.int64), np.zeros((0, 3)), np.zeros((0, 2)))
+
+
+def empty_rates(
+    kernel: int,
+    case: IntegerMatrix,
+    shape: tuple[int, int],
+    nodes: int,
+    drift: Drift,
+    has_other_days: bool,
+    buffers: Buffers,
+) -> Rates:
+    """`shape` is that of retention. Over intervals of one day, `d_log_stay` is `leave` itself."""
+    retention, stay, leave, d_log_stay = buffers("rates", 4, *shape)
+    classes, occasions = shape[0] * nodes, len(case)
+    detection, seen, missed, log_missed = np.zeros((4, classes, occasions))
+    return Rates(
+        kernel=kernel,
+        nodes=nodes,
+        entry=np.zeros(occasions),
+        share=np.zeros(classes),
+        case=case,
+        retention=retention,
+        stay=stay,
+        leave=leave,
+        d_log_stay=d_log_stay if has_other_days else leave,
+        detection=detection,
+        seen=seen,
+        missed=missed,
+        log_missed=log_missed,
+        drift=drift,
+    )
+
+
+def empty_expected(records: Records, rates: Rates, buffers: Buffers) -> Expected:
     histories, (classes, occasions) = len(records.first), rates.seen.shape
-    exposed, pull, before, since = np.zeros((4, classes, occasions))
+    unrecorded, d_unrecorded, before, since = np.zeros((4, classes, occasions))
     log_history, total_weight = np.zeros((2, histories))
     membership, log_weight = np.zeros((2, classes, histories))
     log_factor, events = np.zeros((2, classes, 4, occasions))
     return Expected(
-        exposed=exposed,
-        pull=pull,
+        unrecorded=unrecorded,
+        d_unrecorded=d_unrecorded,
         log_history=log_history,
         membership=membership,
         log_weight=log_weight,
@@ -123,7 +157,7 @@ def empty_expected(records: Records, rates: Rates, room: Room) -> Expected:
         arrivals=np.zeros(occasions),
         before=before,
         since=since,
-        retention=room("d_retention", *rates.retention.shape),
+        retention=buffers("d_retention", *rates.retention.shape),
         step=np.zeros(rates.drift.step.shape),
         start=np.zeros(rates.drift.start.shape),
     )
@@ -144,7 +178,7 @@ def log_logistic(logit: float) -> float:
 
 @inlined
 def over_interval(logit: float, days: float) -> tuple[float, float, float]:
-    """Stay, leave and fade (see Rates) over `days`, from the logit of staying one day."""
+    """Stay, leave and d_log_stay (see Rates) over `days`, from the logit of staying one day."""
     stay, leave = logistic(logit)
     if days == 1.0:
         return stay, leave, leave
@@ -153,6 +187,6 @@ def over_interval(logit: float, days: float) -> tuple[float, float, float]:
 
 
 @inlined
-def unrecorded(records: Records, rates: Rates, g: int, t: int) -> float:
+def chance_unrecorded(records: Records, rates: Rates, g: int, t: int) -> float:
     """The chance that a bird without a record, and present on t, has none after it."""
     return rates.missed[g, t] if records.recruiting[t] else 1.0

@@ -8,24 +8,24 @@ import math
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Cube, Floats, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import inlined, routine
 from stopover_core.kernels.arrays import (
     TINY,
     Expected,
     Rates,
     Records,
+    chance_unrecorded,
     logistic,
     over_interval,
-    unrecorded,
 )
 from stopover_core.kernels.grid import bell, log_normal, spread
 from stopover_core.kernels.grid_moves import Moves, empty_moves, multiply, tabulate_moves
 from stopover_core.kernels.weighing import weigh_classes
 
 
-class Walk(Bundle):
+class Passes(Bundle):
     """Tables for one class, and room for one bird at a time. Rows are occasions."""
 
     approaching: Matrix  # (T, K): unrecorded up to and on t, and staying on
@@ -43,13 +43,13 @@ class Tables(Bundle):
     waiting: Cube  # (G, T, K): P(present on t at point k, not recorded before t | class)
     stay: Cube  # (C, T, K): P(still there on t + 1); 0 on the last occasion
     leave: Cube  # (C, T, K): 1 − stay
-    fade: Cube  # (C, T, K): d ln(stay) / d logit
-    walk: Walk
-    slopes: Walk  # the gradient for its tables, summed over birds
+    d_log_stay: Cube  # (C, T, K): d ln(stay) / d logit
+    passes: Passes
+    slopes: Passes  # the gradient for its tables, summed over birds
     known: Floats  # (T,): the bird's measurement, or NaN
     leads: Matrix  # (T, K): the weight with which each point on t − 1 leads to known[t]
     scale: Floats  # (T + 1,): the sum that closed a stretch of unmeasured occasions on t
-    room: Matrix  # (2, K)
+    scratch: Matrix  # (2, K)
 
 
 def empty_tables(rates: Rates) -> Tables:
@@ -62,8 +62,8 @@ def empty_tables(rates: Rates) -> Tables:
         np.zeros(by_class),
         np.ones(by_class),
         np.zeros(by_class),
-        Walk(*np.zeros((7, occasions + 1, points))),
-        Walk(*np.zeros((7, occasions + 1, points))),
+        Passes(*np.zeros((7, occasions + 1, points))),
+        Passes(*np.zeros((7, occasions + 1, points))),
         np.zeros(occasions),
         np.zeros((occasions, points)),
         np.zeros(occasions + 1),
@@ -78,9 +78,9 @@ def retention_logit(rates: Rates, c: int, t: int, value: float) -> float:
 
 
 @routine
-def forward(records: Records, rates: Rates, tables: Tables, exposed: Matrix) -> None:
+def forward(records: Records, rates: Rates, tables: Tables, unrecorded: Matrix) -> None:
     classes, occasions = rates.seen.shape
-    grid, start, carried = rates.drift.grid, rates.drift.start, tables.room[0]
+    grid, start, carried = rates.drift.grid, rates.drift.start, tables.scratch[0]
     tabulate_moves(rates.drift, tables.moves)
     for t in range(occasions):
         spread(grid, start[t, 0], start[t, 1], tables.arriving, t)
@@ -92,24 +92,31 @@ def forward(records: Records, rates: Rates, tables: Tables, exposed: Matrix) -> 
         for t in range(occasions):
             for k in range(len(grid)):
                 waiting[t, k] += rates.entry[t] * tables.arriving[t, k]
-            exposed[g, t], j = waiting[t].sum(), rates.drift.interval_kind[t]
+            unrecorded[g, t], j = waiting[t].sum(), rates.drift.interval_kind[t]
             if t < occasions - 1:
                 for k in range(len(grid)):
-                    carried[k] = waiting[t, k] * unrecorded(records, rates, g, t) * stay[t, k]
+                    carried[k] = (
+                        waiting[t, k] * chance_unrecorded(records, rates, g, t) * stay[t, k]
+                    )
                 multiply(carried, tables.moves.onward[j], waiting[t + 1])
 
 
 @inlined
 def _tabulate_stays(records: Records, rates: Rates, tables: Tables, c: int) -> None:
-    stay, leave, fade, case = tables.stay[c], tables.leave[c], tables.fade[c], rates.case
+    stay, leave, d_log_stay, case = (
+        tables.stay[c],
+        tables.leave[c],
+        tables.d_log_stay[c],
+        rates.case,
+    )
     for t in range(len(stay) - 1):
         is_new = t == 0 or case[t, 0] != case[t - 1, 0] or case[t, 1] != case[t - 1, 1]
         for k in range(len(rates.drift.grid)):
-            rate = stay[t - 1, k], leave[t - 1, k], fade[t - 1, k]
+            rate = stay[t - 1, k], leave[t - 1, k], d_log_stay[t - 1, k]
             if is_new:
                 logit = retention_logit(rates, c, t, rates.drift.grid[k])
                 rate = over_interval(logit, records.lengths[t])
-            stay[t, k], leave[t, k], fade[t, k] = rate
+            stay[t, k], leave[t, k], d_log_stay[t, k] = rate
 
 
 @routine
@@ -128,32 +135,41 @@ def mean_retention(rates: Rates, tables: Tables, result: Matrix) -> None:
 @routine
 def weigh(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
     for g in range(len(rates.share)):
-        prepare_walk(records, rates, tables, g)
+        prepare_passes(records, rates, tables, g)
         for h in range(len(records.first)):
-            expected.log_weight[g, h] = walk_bird(records, rates, tables, h, g)
+            expected.log_weight[g, h] = forward_bird(records, rates, tables, h, g)
     expected.membership.fill(1.0)
     weigh_classes(records, rates, expected)
 
 
 @routine
-def prepare_walk(records: Records, rates: Rates, tables: Tables, g: int) -> None:
+def prepare_passes(records: Records, rates: Rates, tables: Tables, g: int) -> None:
     occasions, points = tables.arriving.shape
-    stay, leave, walk = tables.stay[g // rates.nodes], tables.leave[g // rates.nodes], tables.walk
+    stay, leave, passes = (
+        tables.stay[g // rates.nodes],
+        tables.leave[g // rates.nodes],
+        tables.passes,
+    )
     for t in range(occasions - 1, -1, -1):
-        j, passed = rates.drift.interval_kind[t], unrecorded(records, rates, g, t)
-        multiply(walk.ahead[t + 1], tables.moves.inward[j], walk.prospect[t])
+        j, passed = rates.drift.interval_kind[t], chance_unrecorded(records, rates, g, t)
+        multiply(passes.ahead[t + 1], tables.moves.inward[j], passes.prospect[t])
         for k in range(points):
-            walk.tail[t, k] = leave[t, k] + stay[t, k] * walk.prospect[t, k]
-            walk.ahead[t, k] = rates.missed[g, t] * walk.tail[t, k]
-            walk.approaching[t, k] = tables.waiting[g, t, k] * passed * stay[t, k]
+            passes.tail[t, k] = leave[t, k] + stay[t, k] * passes.prospect[t, k]
+            passes.ahead[t, k] = rates.missed[g, t] * passes.tail[t, k]
+            passes.approaching[t, k] = tables.waiting[g, t, k] * passed * stay[t, k]
 
 
 @routine
-def walk_bird(records: Records, rates: Rates, tables: Tables, h: int, g: int) -> float:
+def forward_bird(records: Records, rates: Rates, tables: Tables, h: int, g: int) -> float:
     """ln W for history h in class g, leaving the bird's forward pass in the tables."""
-    c, walk, drift = g // rates.nodes, tables.walk, rates.drift
-    approaching, ahead, tail, carried = walk.approaching, walk.ahead, walk.tail, tables.room[0]
-    staying, state, known = tables.stay[c], walk.state, tables.known
+    c, passes, drift = g // rates.nodes, tables.passes, rates.drift
+    approaching, ahead, tail, carried = (
+        passes.approaching,
+        passes.ahead,
+        passes.tail,
+        tables.scratch[0],
+    )
+    staying, state, known = tables.stay[c], passes.state, tables.known
     leads, scale = tables.leads, tables.scale
     grid, kinds, step, start = drift.grid, drift.interval_kind, drift.step, drift.start
     first, last, points = records.first[h], records.last[h], len(grid)

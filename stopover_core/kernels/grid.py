@@ -6,8 +6,8 @@ arithmetic does.
 
 import math
 
+from stopover_core._glue.decorators import inlined
 from stopover_core.array_types import Floats
-from stopover_core.compiling.decorators import inlined
 
 _NEGLIGIBLE = 1e-30  # smaller weights become 0, as subnormal numbers are very slow
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import inlined, routine
+from stopover_core._glue.vectors import add_scaled, aligned_zeros, four_zeros, store_sum
 from stopover_core.array_types import Cube, Floats, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import inlined, routine
-from stopover_core.compiling.vectors import add_scaled, aligned_zeros, four_zeros, store_sum
 from stopover_core.kernels.arrays import Drift
 from stopover_core.kernels.grid import spread
 
@@ -19,7 +19,7 @@ class Moves(Bundle):
     inward: Cube  # (J, to, from)
     mean: Matrix  # (J, from): of the point reached
     square: Matrix  # (J, from): its mean squared distance from where the drift aims
-    room: Matrix  # (2, K)
+    scratch: Matrix  # (2, K)
 
 
 def empty_moves(drift: Drift) -> Moves:
@@ -35,9 +35,9 @@ def tabulate_moves(drift: Drift, moves: Moves) -> None:
     for j in range(len(step)):
         for k in range(len(grid)):
             aim, mean, square = step[j, 0] + step[j, 1] * grid[k], 0.0, 0.0
-            spread(grid, aim, step[j, 2], moves.room, 0)
+            spread(grid, aim, step[j, 2], moves.scratch, 0)
             for to in range(len(grid)):
-                weight = moves.inward[j, to, k] = moves.onward[j, k, to] = moves.room[0, to]
+                weight = moves.inward[j, to, k] = moves.onward[j, k, to] = moves.scratch[0, to]
                 mean += weight * grid[to]
                 square += weight * (grid[to] - aim) ** 2
             moves.mean[j, k], moves.square[j, k] = mean, square
@@ -79,7 +79,7 @@ def score_move(
     The caller has both halves of it: arrived = leaving · onward, and prospect = worth · inward.
     A normal's score is quadratic in the two ends, so only their cross term takes another product.
     """
-    grid, step, weighted, cross = drift.grid, drift.step, moves.room[0], moves.room[1]
+    grid, step, weighted, cross = drift.grid, drift.step, moves.scratch[0], moves.scratch[1]
     d_mean = d_decay = d_variance = 0.0
     for to in range(len(grid)):
         weighted[to] = worth[to] * grid[to]
@@ -87,9 +87,9 @@ def score_move(
     multiply(weighted, moves.inward[j], cross)
     for k in range(len(grid)):
         aim = step[j, 0] + step[j, 1] * grid[k]
-        pull = leaving[k] * (cross[k] - prospect[k] * moves.mean[j, k])
-        d_mean += pull
-        d_decay += pull * grid[k]
+        d_aim = leaving[k] * (cross[k] - prospect[k] * moves.mean[j, k])
+        d_mean += d_aim
+        d_decay += d_aim * grid[k]
         d_variance += leaving[k] * (
             prospect[k] * (aim**2 - moves.square[j, k]) - 2 * aim * cross[k]
         )

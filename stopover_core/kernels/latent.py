@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Cube, Floats, Integers, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import inlined, routine
 from stopover_core.kernels import age
-from stopover_core.kernels.arrays import CONDITION, MARKOV, Room, unrecorded
+from stopover_core.kernels.arrays import CONDITION, MARKOV, Buffers, chance_unrecorded
 from stopover_core.kernels.likelihood import Likelihood
 
 
@@ -40,7 +40,7 @@ def empty_birds(work: Likelihood, with_paths: int = 0) -> Birds:
         spells,
         np.zeros(chance.shape),
         np.zeros(classes * occasions + len(rates.drift.grid) + 1),
-        age.empty_tables(work.records, rates, Room()) if rates.kernel == MARKOV else work.by_age,
+        age.empty_tables(work.records, rates, Buffers()) if rates.kernel == MARKOV else work.by_age,
     )
 
 
@@ -95,7 +95,7 @@ def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Gener
     """For the Markov and age kernels, after `weigh`; with one class, `forward` is enough."""
     records, rates, tables = work.records, work.rates, birds.by_age
     if rates.kernel == MARKOV:
-        age.forward(records, rates, tables, work.expected.exposed)
+        age.forward(records, rates, tables, work.expected.unrecorded)
     classes, occasions = rates.seen.shape
     birds.chance.fill(0.0)
     for g in range(classes if unseen else 0):
@@ -103,7 +103,7 @@ def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Gener
         for b in range(occasions):
             hidden = rates.share[g] * rates.entry[b]
             for d in range(b, occasions):
-                hidden *= unrecorded(records, rates, g, d)
+                hidden *= chance_unrecorded(records, rates, g, d)
                 chance[b, d] += hidden * leaving[b, d]
     scatter_unseen(unseen, birds, rng)
     for c in range(len(birds.spells)):
@@ -142,6 +142,6 @@ def _draw_spell(
     remaining, passed = for_arrival * total - rates.entry[b] * lasting[b, d], 1.0
     while remaining > 0 and b > 0:
         b -= 1
-        passed *= unrecorded(records, rates, g, b)
+        passed *= chance_unrecorded(records, rates, g, b)
         remaining -= passed * rates.entry[b] * lasting[b, d]
     return b, d

@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import routine
 from stopover_core.kernels import age, condition, condition_score, markov
 from stopover_core.kernels.arrays import (
     AGE,
     CONDITION,
     MARKOV,
+    Buffers,
     Expected,
     Rates,
     Records,
-    Room,
     empty_expected,
 )
 from stopover_core.kernels.weighing import count_events
@@ -30,27 +30,27 @@ class Likelihood(Bundle):
     by_condition: condition.Tables
 
 
-def likelihood_of(records: Records, rates: Rates, room: Room | None = None) -> Likelihood:
-    kernel, room = rates.kernel, room or Room()
+def likelihood_of(records: Records, rates: Rates, buffers: Buffers | None = None) -> Likelihood:
+    kernel, buffers = rates.kernel, buffers or Buffers()
     return Likelihood(
         records,
         rates,
-        empty_expected(records, rates, room),
+        empty_expected(records, rates, buffers),
         np.ones(rates.seen.shape),
-        age.empty_tables(records, rates, room) if kernel == AGE else age.Tables.absent(),
+        age.empty_tables(records, rates, buffers) if kernel == AGE else age.Tables.absent(),
         condition.empty_tables(rates) if kernel == CONDITION else condition.Tables.absent(),
     )
 
 
 @routine
 def forward(work: Likelihood) -> None:
-    """Fill in `exposed`."""
+    """Fill in `unrecorded`."""
     if work.rates.kernel == MARKOV:
-        markov.forward(work.records, work.rates, work.expected.exposed)
+        markov.forward(work.records, work.rates, work.expected.unrecorded)
     elif work.rates.kernel == AGE:
-        age.forward(work.records, work.rates, work.by_age, work.expected.exposed)
+        age.forward(work.records, work.rates, work.by_age, work.expected.unrecorded)
     else:
-        condition.forward(work.records, work.rates, work.by_condition, work.expected.exposed)
+        condition.forward(work.records, work.rates, work.by_condition, work.expected.unrecorded)
 
 
 @routine
@@ -67,7 +67,7 @@ def weigh(work: Likelihood) -> None:
 
 @routine
 def score(work: Likelihood) -> None:
-    """Fill in all the rest of `expected`, after `forward` and given its `pull`."""
+    """Fill in all the rest of `expected`, after `forward` and given its `d_unrecorded`."""
     own, kernel = work.expected, work.rates.kernel
     for counts in (own.before, own.since, own.retention):
         counts.fill(0.0)
@@ -85,7 +85,7 @@ def score(work: Likelihood) -> None:
 
 @routine
 def mean_retention(work: Likelihood, result: Matrix) -> None:
-    """(G, T): daily retention, averaged over the birds that `forward` has found exposed."""
+    """(G, T): daily retention, averaged over the birds that `forward` has found unrecorded."""
     if work.rates.kernel == MARKOV:
         markov.mean_retention(work.rates, result)
     elif work.rates.kernel == AGE:

@@ -1,9 +1,9 @@
-"""Retention that depends on class and date alone: W(f, l) = exposed(f) · Π stay · tail(l)."""
+"""Retention that depends on class and date alone: W(f, l) = unrecorded(f) · Π stay · tail(l)."""
 
 import math
 
+from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Matrix
-from stopover_core.compiling.decorators import routine
 from stopover_core.kernels.arrays import (
     FIRST,
     RELEASED,
@@ -12,26 +12,28 @@ from stopover_core.kernels.arrays import (
     Expected,
     Rates,
     Records,
+    chance_unrecorded,
     logistic,
-    unrecorded,
 )
 from stopover_core.kernels.weighing import weigh_classes
 
 
 @routine
-def forward(records: Records, rates: Rates, exposed: Matrix) -> None:
-    for g in range(len(exposed)):
+def forward(records: Records, rates: Rates, unrecorded: Matrix) -> None:
+    for g in range(len(unrecorded)):
         stay, carried = rates.stay[g // rates.nodes], 0.0
         for t in range(len(rates.entry)):
-            exposed[g, t] = rates.entry[t] + carried
-            carried = exposed[g, t] * unrecorded(records, rates, g, t) * stay[rates.case[t, 0]]
+            unrecorded[g, t] = rates.entry[t] + carried
+            carried = (
+                unrecorded[g, t] * chance_unrecorded(records, rates, g, t) * stay[rates.case[t, 0]]
+            )
 
 
 @routine
 def weigh(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> None:
     """`tail` (G, T) is room for P(never recorded after t | present on t)."""
     classes, occasions = rates.seen.shape
-    exposed, missed = expected.exposed, rates.missed
+    unrecorded, missed = expected.unrecorded, rates.missed
     for g in range(classes):
         stay, leave = rates.stay[g // rates.nodes], rates.leave[g // rates.nodes]
         for t in range(occasions - 2, -1, -1):
@@ -39,7 +41,7 @@ def weigh(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> N
             tail[g, t] = leave[case] + TINY + stay[case] * missed[g, t + 1] * tail[g, t + 1]
         factor, log_stayed, case, log_stay = expected.log_factor[g], 0.0, -1, 0.0
         for t in range(occasions):
-            factor[FIRST, t] = math.log(exposed[g, t] + TINY) - log_stayed
+            factor[FIRST, t] = math.log(unrecorded[g, t] + TINY) - log_stayed
             factor[RELEASED, t], factor[REMOVED, t] = log_stayed + math.log(tail[g, t]), log_stayed
             if rates.case[t, 0] != case:
                 case = rates.case[t, 0]
@@ -53,19 +55,19 @@ def weigh(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> N
 @routine
 def score(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> None:
     classes, occasions = rates.seen.shape
-    exposed, missed = expected.exposed, rates.missed
+    unrecorded, missed = expected.unrecorded, rates.missed
     for g in range(classes):
         c, events = g // rates.nodes, expected.events[g]
-        stay, fade, d_retention = rates.stay[c], rates.fade[c], expected.retention[c]
-        d_exposed = 0.0
+        stay, d_log_stay, d_retention = rates.stay[c], rates.d_log_stay[c], expected.retention[c]
+        adjoint = 0.0
         for t in range(occasions - 1, -1, -1):
             case = rates.case[t, 0]
-            d_exposed *= unrecorded(records, rates, g, t) * stay[case]
-            stays = d_exposed * exposed[g, t]
+            adjoint *= chance_unrecorded(records, rates, g, t) * stay[case]
+            stays = adjoint * unrecorded[g, t]
             expected.before[g, t] += stays
-            d_retention[case] += stays * fade[case]
-            d_exposed += expected.pull[g, t] + events[FIRST, t] / (exposed[g, t] + TINY)
-            expected.arrivals[t] += d_exposed * rates.entry[t]
+            d_retention[case] += stays * d_log_stay[case]
+            adjoint += expected.d_unrecorded[g, t] + events[FIRST, t] / (unrecorded[g, t] + TINY)
+            expected.arrivals[t] += adjoint * rates.entry[t]
         d_tail = known_stays = 0.0
         for t in range(occasions - 1):
             case = rates.case[t, 0]
@@ -75,7 +77,7 @@ def score(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> N
             d_tail *= stay[case] * missed[g, t + 1]
             stays = d_tail * tail[g, t + 1]
             expected.since[g, t + 1] += stays
-            d_retention[case] += (known_stays + stays - lost_departures) * fade[case]
+            d_retention[case] += (known_stays + stays - lost_departures) * d_log_stay[case]
 
 
 @routine

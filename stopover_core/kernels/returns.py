@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Cube, Floats, Integers, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import routine
 from stopover_core.kernels.arrays import TINY, logistic
 
 # A stratum's yearly rates: the chance that a bird present is recorded, and then the logits that
@@ -20,7 +20,7 @@ RECORDED, SURVIVAL, SURVIVAL_NEW, AFTER_PRESENT, AFTER_ABSENT = range(RATES)
 KNOWN, NEW = range(2)  # whether a bird that is released was recorded in an earlier season
 
 
-class Releases(Bundle):
+class MArray(Bundle):
     """For S strata, which each have a place among the Y years of all groups, laid end to end."""
 
     place: Integers  # (S,)
@@ -30,8 +30,8 @@ class Releases(Bundle):
     never: Matrix  # (2, S): those that were not recorded again
 
 
-class Returning(Bundle):
-    releases: Releases
+class BetweenSeasons(Bundle):
+    m_array: MArray
     rates: Matrix  # (S, RATES)
     d_rates: Matrix
     chance: Cube  # (2, S, Y): beside `again`
@@ -40,15 +40,15 @@ class Returning(Bundle):
     alive: Matrix  # (Y, 2): present, and absent, without a record since the release
 
 
-def returning_for(releases: Releases) -> Returning:
-    _, strata, years = releases.again.shape
+def between_seasons_for(m_array: MArray) -> BetweenSeasons:
+    _, strata, years = m_array.again.shape
     rates, d_rates, steps = np.zeros((3, strata, RATES))
-    chance, alive = np.zeros(releases.again.shape), np.zeros((years, 2))
-    return Returning(releases, rates, d_rates, chance, np.zeros(strata), steps, alive)
+    chance, alive = np.zeros(m_array.again.shape), np.zeros((years, 2))
+    return BetweenSeasons(m_array, rates, d_rates, chance, np.zeros(strata), steps, alive)
 
 
 @routine
-def log_returns(own: Returning) -> float:
+def log_returns(own: BetweenSeasons) -> float:
     """The log-likelihood at `rates`. It fills in the rest."""
     own.d_rates.fill(0.0)
     for s in range(len(own.rates)):
@@ -62,32 +62,32 @@ def log_returns(own: Returning) -> float:
 
 
 @routine
-def _follow(own: Returning, kind: int, s: int) -> float:
+def _follow(own: BetweenSeasons, kind: int, s: int) -> float:
     """The log-likelihood of one kind of bird released in s. It adds its gradient to `d_rates`."""
-    releases, rates, d_rates, alive = own.releases, own.rates, own.d_rates, own.alive
-    again, chance, start = releases.again[kind, s], own.chance[kind, s], releases.place[s]
+    m_array, rates, d_rates, alive = own.m_array, own.rates, own.d_rates, own.alive
+    again, chance, start = m_array.again[kind, s], own.chance[kind, s], m_array.place[s]
     at_first = SURVIVAL_NEW if kind == NEW else SURVIVAL
     present, absent, never, total = 1.0, 0.0, 1.0, 0.0
-    for y in range(start + 1, releases.end[s]):
+    for y in range(start + 1, m_array.end[s]):
         alive[y - 1, 0], alive[y - 1, 1] = present, absent
-        step, t = own.steps[releases.stratum[y - 1]], releases.stratum[y]
+        step, t = own.steps[m_array.stratum[y - 1]], m_array.stratum[y]
         lives = step[at_first if y == start + 1 else SURVIVAL]
         coming = lives * (present * step[AFTER_PRESENT] + absent * step[AFTER_ABSENT])
         absent = lives * (present + absent) - coming
-        chance[y] = coming * rates[t, RECORDED] if releases.place[t] == y else 0.0
+        chance[y] = coming * rates[t, RECORDED] if m_array.place[t] == y else 0.0
         present, never = coming - chance[y], never - chance[y]
         total += again[y] * math.log(chance[y] + TINY)
     never = max(never, 1e-16)
 
     d_present = d_absent = 0.0
-    for y in range(releases.end[s] - 1, start, -1):
-        before, t = releases.stratum[y - 1], releases.stratum[y]
+    for y in range(m_array.end[s] - 1, start, -1):
+        before, t = m_array.stratum[y - 1], m_array.stratum[y]
         step, present, absent = own.steps[before], alive[y - 1, 0], alive[y - 1, 1]
         survival = at_first if y == start + 1 else SURVIVAL
         lives, stays, resumes = step[survival], step[AFTER_PRESENT], step[AFTER_ABSENT]
         coming, d_coming = lives * (present * stays + absent * resumes), d_present - d_absent
-        if releases.place[t] == y:
-            d_chance = again[y] / (chance[y] + TINY) - releases.never[kind, s] / never - d_present
+        if m_array.place[t] == y:
+            d_chance = again[y] / (chance[y] + TINY) - m_array.never[kind, s] / never - d_present
             d_rates[t, RECORDED] += d_chance * coming
             d_coming += d_chance * rates[t, RECORDED]
         survivors = d_coming * coming + d_absent * lives * (present + absent)
@@ -96,4 +96,4 @@ def _follow(own: Returning, kind: int, s: int) -> float:
         d_rates[before, AFTER_ABSENT] += d_coming * lives * absent * resumes * (1 - resumes)
         d_present = lives * (d_coming * stays + d_absent)
         d_absent = lives * (d_coming * resumes + d_absent)
-    return total + releases.never[kind, s] * math.log(never)
+    return total + m_array.never[kind, s] * math.log(never)

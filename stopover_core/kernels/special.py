@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from stopover_core.compiling.decorators import inlined
+from stopover_core._glue.decorators import inlined
 
 _PRECISION = 1e-15
 _MAX_TERMS = 100_000

@@ -5,8 +5,8 @@ It is the difference of two tails. For precision the smaller is used, and is neg
 
 import math
 
+from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Floats, Matrix
-from stopover_core.compiling.decorators import inlined, routine
 from stopover_core.kernels.arrays import TINY
 from stopover_core.kernels.special import FARTHEST, gamma_tails, quick_normal
 

@@ -1,6 +1,6 @@
 """What all kernels share: the records between a bird's first and last, and its hidden class."""
 
-from stopover_core.compiling.decorators import routine
+from stopover_core._glue.decorators import routine
 from stopover_core.kernels.arrays import (
     FIRST,
     RECORDED,

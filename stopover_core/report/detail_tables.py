@@ -8,15 +8,8 @@ from stopover_core.fitting.fit import Fit
 from stopover_core.report.page_tables import Row, Table
 from stopover_core.season import Season
 from stopover_core.synthesis.headline import Answer
-from stopover_core.wording import (
-    MISSING,
-    estimate_text,
-    label,
-    number,
-    row_label,
-    value_of,
-    with_interval,
-)
+from stopover_core.synthesis.labels import estimate_text, label, row_label, value_of
+from stopover_core.wording import MISSING, number, with_interval
 
 NOT_LISTED = ("time[", "s(", "(")  # levels and weights, which the figures show
 

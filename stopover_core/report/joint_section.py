@@ -11,8 +11,9 @@ from stopover_core.report.detail_tables import NOT_LISTED, numbers_text
 from stopover_core.report.page_tables import Row, Table, answer_cell, season_cell
 from stopover_core.synthesis.headline import Answer, headline_quantities
 from stopover_core.synthesis.joint_tables import total_group
+from stopover_core.synthesis.labels import estimate_text, label, row_label
 from stopover_core.synthesis.trends import central
-from stopover_core.wording import MISSING, estimate_text, label, number, row_label
+from stopover_core.wording import MISSING, number
 
 TOTALS = "The groups together"
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stopover_core.config.models import Model, Waves
 from stopover_core.errors import listed
+from stopover_core.parts.registry import ALL_PARTS
 from stopover_core.synthesis.headline import Answer
 
 _REFERENCES = {
@@ -50,9 +51,12 @@ def methods_paragraphs(
     """`simulated` holds the models of a study that has simulations but no seasons."""
     fits = [fit for answer in answers for fit in answer.fits if len(fit.table("estimates"))]
     models = [fit.model for fit in fits] or list(simulated.values())
+    seasons = [answer.season for answer in answers]
     software = listed(f"{name} {version}" for name, version in versions.items()) if versions else ""
     paragraphs = [
-        [*_model_sentences(answers, models)] if models else ["No model could be fitted."],
+        [text for part in ALL_PARTS for text in part.describe(models, seasons)]
+        if models
+        else ["No model could be fitted."],
         [*_inference_sentences(answers, models, tables)],
         [*_summary_sentences(tables, models), f"The analysis used {software or 'Stopover'}."],
     ]
@@ -76,81 +80,6 @@ def model_structures(answers: list[Answer], simulated: dict[str, Model]) -> dict
         )
         for name, texts in found.items()
     }
-
-
-def _model_sentences(answers: list[Answer], models: list[Model]) -> Iterator[str]:
-    seasons = [answer.season for answer in answers]
-    formulas = [formula for model in models for formula in model.formulas.values()]
-    if not all(model.closed for model in models):
-        yield (
-            "We estimated the number of birds using the site, their arrival and their stay with "
-            "the superpopulation form of the Jolly–Seber model (Schwarz and Arnason 1996), fitted "
-            f"{_how_fitted(models)}. Retention is the probability of staying one more day, and "
-            "stay is the mean number of days present within the season over all birds, seen or "
-            "not (Lok et al. 2019)."
-        )
-    if any(formula.random for formula in formulas):
-        yield (
-            "Random effects were independent and normal. Under maximum likelihood their SDs were "
-            "estimated by Laplace's approximation, and they counted as their effective parameters."
-            if any(model.method == "ml" and model.has_random for model in models)
-            else "Random effects were independent and normal."
-        )
-    if any(model.bird_effects for model in models):
-        yield (
-            "Birds differed in detection by a normal effect on the logit scale, drawn anew each "
-            "season and integrated out by Gauss–Hermite quadrature."
-        )
-    if any(model.returns for model in models):
-        yield (
-            "Between seasons, marked birds were present, absent or dead, in a hidden Markov model "
-            "that starts at each bird's first record and takes the chance of a record when present "
-            "from the model of that season (the open robust design; Kendall and Bjorkland 2001). "
-            "Survival is annual and apparent: leaving for good counts as death."
-        )
-    if any(model.closed for model in models):
-        yield "In closed models, every bird was present throughout the season."
-    if any(model.classes != 1 for model in models):
-        yield (
-            "Heterogeneity among birds was modelled as a finite mixture of hidden classes "
-            "(Pledger et al. 2010; Lok et al. 2019)."
-        )
-    if shapes := {model.entry.shape for model in models if isinstance(model.entry, Waves)}:
-        shape = " or ".join(sorted(shapes))
-        yield f"Arrivals were modelled as a mixture of {shape} waves (Matechou et al. 2016)."
-    if any("Age" in formula.variables for formula in formulas):
-        yield "Retention could depend on the unobserved time since arrival (Matechou et al. 2016)."
-    if values := sorted({model.condition.value for model in models if model.condition}):
-        yield (
-            f"Body condition ({listed(values)}) followed an Ornstein–Uhlenbeck process (Wu et al. "
-            "2021), integrated numerically between captures."
-        )
-    if any(factor.knots for formula in formulas for term in formula.terms for factor in term):
-        yield "Smooth terms were penalised low-rank thin-plate splines (Wu et al. 2021)."
-    if any(season.has_counts for season in seasons):
-        kinds = " or ".join(sorted({model.counts.distribution for model in models}))
-        yield (
-            f"Counts of unmarked birds entered as {kinds} terms (Matechou et al. 2016). They share "
-            "birds with each other, so the likelihood is composite and intervals may be optimistic."
-        )
-    if any(season.has_share for season in seasons):
-        kinds = " or ".join(sorted({model.scans.distribution for model in models}))
-        trend = ", in some models with a trend over the season" * any(m.scans.trend for m in models)
-        yield (
-            f"The marked share was estimated from scans of flocks with a {kinds} model{trend}, and "
-            "the total as the marked birds divided by that share (Lyons et al. 2016), which "
-            "assumes that they were marked before the season."
-        )
-
-
-def _how_fitted(models: list[Model]) -> str:
-    kinds = sorted({" and ".join(model.across) for model in models if model.across})
-    ways = ["to each season separately"] * (not all(model.across for model in models))
-    if kinds:
-        ways.append(
-            f"jointly across {', or '.join(kinds)}, with a size for each and other terms shared"
-        )
-    return " and ".join(ways)
 
 
 def _inference_sentences(

@@ -11,16 +11,8 @@ from stopover_core.fitting.sparse_data import LEANS
 from stopover_core.report.sentences import gof_meaning
 from stopover_core.synthesis.cautions import season_cautions, shortness
 from stopover_core.synthesis.headline import Answer, headline_quantities
-from stopover_core.wording import (
-    MISSING,
-    estimate_text,
-    label,
-    number,
-    p_value,
-    percent,
-    row_label,
-    signed,
-)
+from stopover_core.synthesis.labels import estimate_text, label, row_label
+from stopover_core.wording import MISSING, in_words, number, p_value, percent, signed
 
 _LONGEST_TABLE = 40
 
@@ -168,7 +160,7 @@ def sampler_table(answer: Answer) -> Table:
     for fit in answer.fits:
         if fit.model.method == "bayes" and len(fit.table("estimates")):
             checks = [
-                f"{label(row.check).lower()} {number(row.p, 2)}"
+                f"{in_words(row.check).lower()} {number(row.p, 2)}"
                 for row in fit.table("checks").itertuples()
             ]
             cells = [fit.name, number(fit.rhat, 3), number(fit.ess, 0), str(fit.divergences)]
@@ -176,7 +168,7 @@ def sampler_table(answer: Answer) -> Table:
             if len(moves := fit.table("moves")):
                 rates = moves.groupby("move", sort=False)["acceptance"].mean().items()
                 accepted = "; ".join(
-                    f"{label(move).lower()} {percent(rate)}" for move, rate in rates
+                    f"{in_words(move).lower()} {percent(rate)}" for move, rate in rates
                 )
                 remark += f" Moves accepted: {accepted}."
             status, verdict = ("", "") if fit.usable else ("unusable", "Not usable.")

@@ -9,7 +9,8 @@ from stopover_core.errors import listed
 from stopover_core.fitting.between_years import DOUBTS
 from stopover_core.report.page_tables import Row, Table
 from stopover_core.synthesis.headline import Answer
-from stopover_core.wording import label, number, percent, with_interval
+from stopover_core.synthesis.labels import label
+from stopover_core.wording import number, percent, with_interval
 
 _ABOUT_RETURNS = (*DOUBTS, "The next season is")
 _FEW_SKIP = (

@@ -8,7 +8,7 @@ from stopover_core.errors import listed
 from stopover_core.report.page_tables import Row, Table, answer_cell
 from stopover_core.report.spreadsheets import escaped_cell
 from stopover_core.synthesis.headline import Answer, headline_quantities
-from stopover_core.wording import estimate_text, label
+from stopover_core.synthesis.labels import estimate_text, label
 
 _NUMBERS = ["estimate", "lower", "upper"]
 _KEYS = ["group", "season", "quantity"]

@@ -5,26 +5,24 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.checking.needs import birds_seen_again
 from stopover_core.confidence import Z95
 from stopover_core.errors import listed
 from stopover_core.fitting.fit import Fit
+from stopover_core.parts.registry import QUANTITIES
+from stopover_core.quantities.definition import DAY_OF_YEAR, DAYS
 from stopover_core.season import Season
 from stopover_core.synthesis.bird_traits import ease_curves, stay_shares
 from stopover_core.synthesis.cautions import LEVEL
 from stopover_core.synthesis.headline import Answer
+from stopover_core.synthesis.labels import label, name_of
 from stopover_core.synthesis.selection import aicc
-from stopover_core.wording import (
-    counted,
-    day_and_month,
-    label,
-    number,
-    percent,
-    signed,
-    with_interval,
-)
+from stopover_core.wording import counted, day_and_month, number, percent, signed, with_interval
 
 _SLIGHT_ODDS = 1.15
+_DIRECTIONS = {
+    DAYS: ("getting longer", "getting shorter"),
+    DAY_OF_YEAR: ("getting later", "getting earlier"),
+}
 # By test, and by whether its signed statistic is negative.
 _MEANINGS = {
     ("3.SR", False): "Newly seen birds come back less often than known ones: transients, or birds "
@@ -58,7 +56,7 @@ def fieldwork(season: Season) -> str:
     span = f"over {season.lengths.sum():g} days"
     if first and last:
         span = f"from {day_and_month(first)} {first.year} to {day_and_month(last)} {last.year}"
-    again = birds_seen_again(season)
+    again = season.birds_seen_again
     text = (
         f"{counted(season.birds_seen, 'bird')} gave {counted(season.detections, 'record')}, and "
         f"{again:,} of them {'was' if again == 1 else 'were'} recorded more than once. The season "
@@ -74,19 +72,15 @@ def fieldwork(season: Season) -> str:
 
 
 def trend_sentence(row: Any, seasons: list[Season]) -> str:
-    if row.quantity == "median_arrival_day":
-        slope, lower, upper = (signed(x, 2) for x in (row.slope, row.lower, row.upper))
-        unit, rising, falling = " days", "getting later", "getting earlier"
-    else:
-        slope, lower, upper = (
-            f"{signed(100 * math.expm1(min(x, 50)))}%" for x in (row.slope, row.lower, row.upper)
-        )
-        unit, rising, falling = "", "increasing", "declining"
-        if row.quantity == "stay":
-            rising, falling = "getting longer", "getting shorter"
+    unit, values = QUANTITIES[row.quantity].unit, (row.slope, row.lower, row.upper)
+    rising, falling = _DIRECTIONS.get(unit, ("increasing", "declining"))
+    days = " days" * (unit == DAY_OF_YEAR)
+    slope, lower, upper = (
+        signed(x, 2) if days else f"{signed(100 * math.expm1(min(x, 50)))}%" for x in values
+    )
     verdict = rising if row.lower > 0 else falling if row.upper < 0 else "no clear trend"
     return (
-        f"{label(row.quantity, seasons).removesuffix(' (days)')}: {verdict}, {slope}{unit} a year "
+        f"{name_of(row.quantity, seasons)}: {verdict}, {slope}{days} a year "
         f"({lower} to {upper}), from {row.seasons} seasons."
     )
 

@@ -6,13 +6,25 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from stopover_core._glue.decorators import compiled, inlined
 from stopover_core.array_types import Flags, Floats, Integers
-from stopover_core.compiling.decorators import compiled, inlined
-from stopover_core.model.parameters import Parameters
-from stopover_core.model.records import removal_rates
+from stopover_core.design.records import removal_rates
 from stopover_core.season import Season
+from stopover_core.simulation.parameters import Parameters
 
-Counting = Literal["binomial", "birds"]
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """A population and the fieldwork done on it."""
+
+    parameters: Parameters
+    design: Season
+    # `birds` counts the simulated unmarked birds, so counts depend on each other and on the
+    # histories. `binomial` draws them independently, as the likelihood has it.
+    counts: Literal["binomial", "birds"] = "birds"
+    marked_share: Floats | None = None  # (T,), where there are scans
+    scan_correlation: float = 0.0
+    lasting: float = 0.0  # see TrueReturns
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +37,7 @@ class Simulated:
     departure: Integers  # the last occasion present, which is that of its removal if removed
     seen: Flags
     condition: Floats | None  # (birds, T): NaN while a bird is not present
+    unmarked: Integers  # (T,): birds that were seen on a resighting occasion, but had no mark
 
 
 class _Rates(NamedTuple):
@@ -35,7 +48,7 @@ class _Rates(NamedTuple):
     staying: Floats  # (G, T, B): until the next occasion
     detection: Floats
     bird_sd: Floats  # (T,), or empty
-    ease: Floats  # each bird's own effect in standard deviations, or empty to draw it
+    detectability: Floats  # each bird's own, in standard deviations; empty to draw it
     recruiting: Flags
     removal: Floats
     lengths: Floats
@@ -45,54 +58,33 @@ class _Rates(NamedTuple):
     days_since_start: Floats  # (T,): how long condition has drifted in a bird that arrives then
 
 
-def simulate(
+def simulate_birds(
     parameters: Parameters,
     design: Season,
     rng: np.random.Generator,
-    counts: Counting = "binomial",
-    ease: Floats | None = None,
+    detectability: Floats | None = None,
 ) -> Simulated:
-    """New birds on the occasions of `design`, removed and measured as often as its own were.
+    """New birds on the occasions of `design`, removed as often as its own were.
 
-    Condition, in the design and in the result, is the measurement named `condition`.
-    With `counts="birds"` the unmarked birds counted are the simulated ones, so counts depend on
-    each other and on the histories. `binomial` draws them independently, as the likelihood has it.
+    The season has their histories; the parts add what else is observed.
     """
-    size = round(parameters.size)
     rates = _rates(parameters, design)
-    rates = rates if ease is None else rates._replace(ease=ease)
+    rates = rates if detectability is None else rates._replace(detectability=detectability)
     classes, arrival, departure, seen, histories, removed, unmarked, condition = _live(
-        rng, size, rates
+        rng, round(parameters.size), rates
     )
-    counted = np.isfinite(design.counts)
-    sd = parameters.count_sd
-    factor = rng.gamma(sd**-2, sd**2, len(counted)) if sd else np.ones(len(counted))
-    if counts == "binomial" and counted.any():
-        if parameters.condition is None and parameters.bird_sd is None:
-            unrecorded = expected_presence(parameters, design, unrecorded=True).sum(axis=2)
-            chance = np.minimum((unrecorded * parameters.detection).sum(axis=0), 1)
-            unmarked = rng.poisson(size * chance * factor) if sd else rng.binomial(size, chance)
-            factor[:] = 1
-        else:
-            # The chance has no closed form, but fresh birds for each count are binomial too.
-            for occasion in np.flatnonzero(counted):
-                unmarked[occasion] = _live(rng, size, rates)[6][occasion]
-    measurements = {}
-    if parameters.condition is not None:
-        taken = histories & (rng.random(histories.shape) < _measuring_rate(design))
-        measurements["condition"] = np.where(taken, condition[seen], np.nan)
     season = replace(
         design,
         histories=histories,
         frequency=np.ones(len(histories), dtype=np.int64),
         removed=removed,
-        counts=np.where(counted, np.round(unmarked * factor), np.nan),
         birds=None,
-        measurements=measurements,
+        measurements={},
         notes=(),
         all_records=(),
     )
-    return Simulated(season, classes, arrival, departure, seen, condition if measurements else None)
+    paths = condition if parameters.condition else None
+    return Simulated(season, classes, arrival, departure, seen, paths, unmarked)
 
 
 def expected_presence(parameters: Parameters, design: Season, unrecorded: bool = False) -> Floats:
@@ -139,7 +131,7 @@ def _rates(parameters: Parameters, design: Season) -> _Rates:
         staying=plain(_staying(parameters, design)),
         detection=plain(parameters.detection * design.sampled),
         bird_sd=plain([] if parameters.bird_sd is None else parameters.bird_sd),
-        ease=plain([]),
+        detectability=plain([]),
         recruiting=design.recruiting,
         removal=removal,
         lengths=plain(design.lengths),
@@ -148,17 +140,6 @@ def _rates(parameters: Parameters, design: Season) -> _Rates:
         process=plain(constants),
         days_since_start=plain(drifted),
     )
-
-
-def _measuring_rate(design: Season) -> Floats:
-    """The share of each occasion's records that have a measurement; its type's if it has none."""
-    if "condition" not in design.measurements:
-        return design.recruiting.astype(float)
-    records = design.frequency @ design.histories
-    taken = design.frequency @ (design.histories & np.isfinite(design.measurements["condition"]))
-    alike = design.types[:, None] == design.types
-    usual = (alike @ taken) / np.maximum(alike @ records, 1)
-    return np.where(records > 0, taken / np.maximum(records, 1), usual)
 
 
 @compiled
@@ -205,12 +186,12 @@ def _live(
         to_catch = to_see = 0.0
         if len(rates.bird_sd):
             to_catch, to_see = rng.standard_normal(), rng.standard_normal()
-            to_catch = rates.ease[bird] if len(rates.ease) else to_catch
+            to_catch = rates.detectability[bird] if len(rates.detectability) else to_catch
         while True:
             chance = rates.detection[g, t]
             if len(rates.bird_sd):
-                ease = math.exp(rates.bird_sd[t] * (to_catch if rates.recruiting[t] else to_see))
-                chance = chance * ease / (chance * ease + 1 - chance)
+                odds = math.exp(rates.bird_sd[t] * (to_catch if rates.recruiting[t] else to_see))
+                chance = chance * odds / (chance * odds + 1 - chance)
             if rng.random() < chance:
                 if seen[bird] or rates.recruiting[t]:
                     seen[bird] = histories[row, t] = True

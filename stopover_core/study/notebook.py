@@ -5,8 +5,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from stopover_core.checking.recurrence import group_changes
-from stopover_core.checking.terms import check_terms
 from stopover_core.cleaning.pipeline import read_data
 from stopover_core.config.defaults import POOLED, like_pooled
 from stopover_core.config.models import Model
@@ -14,6 +12,8 @@ from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.between_strata import without_partial_totals
 from stopover_core.fitting.fit import Fit
+from stopover_core.model.terms import check_terms
+from stopover_core.parts.returns.recurrence import group_changes
 from stopover_core.season import Season, together
 from stopover_core.study.results import choose_season
 from stopover_core.study.seeded_fits import fit_in_study

@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
-from scipy.special import expit, logit, ndtr
+from scipy.special import ndtr
 
 from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
-from stopover_core.fitting.fit import COLUMNS, POSITIVE, PROBABILITIES, Fit
+from stopover_core.fitting.fit import COLUMNS, Fit
+from stopover_core.parts.registry import quantity_named
 from stopover_core.season import Season
 from stopover_core.synthesis.selection import best_fit, candidates, rank
 
@@ -78,19 +79,13 @@ def _inflated(estimates: pd.DataFrame, season: Season, c_hat: float) -> pd.DataF
         return estimates
     factor, quantity, centre = math.sqrt(c_hat), estimates["quantity"], estimates["estimate"]
     floor = np.where(quantity == "size", season.birds_seen, 0)
-    is_positive = quantity.isin({"size", *POSITIVE}) | quantity.str.startswith("smoothing")
+    scales = [quantity_named(name).scale for name in quantity]
     widened = estimates.assign(se=estimates["se"] * factor)
     for side in ("lower", "upper"):
         bound = estimates[side]
         with np.errstate(all="ignore"):
-            wider = np.select(
-                [quantity.isin(PROBABILITIES), is_positive],
-                [
-                    expit(logit(centre) + factor * (logit(bound) - logit(centre))),
-                    floor + (centre - floor) * ((bound - floor) / (centre - floor)) ** factor,
-                ],
-                centre + factor * (bound - centre),
-            )
+            rows = zip(scales, centre.to_numpy() - floor, bound.to_numpy() - floor, strict=True)
+            wider = floor + [back(to(c) + factor * (to(b) - to(c))) for (to, back), c, b in rows]
         wider = np.where(quantity == "median_arrival", wider.clip(1, season.occasions), wider)
         widened[side] = np.where(np.isfinite(wider), wider, bound)
     # Scans say nothing of the histories' overdispersion.

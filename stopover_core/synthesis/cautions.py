@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 
-from stopover_core.checking.needs import sparseness
 from stopover_core.errors import listed
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.window import CUT_SHORT
+from stopover_core.model.needs import sparseness
 from stopover_core.synthesis.headline import Answer
 from stopover_core.wording import number, season_title
 

@@ -10,14 +10,17 @@ import pandas as pd
 from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
 from stopover_core.fitting.between_strata import correlation, draws_of
-from stopover_core.fitting.fit import SIZES, YEARLY, Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.window import early_arrivals
+from stopover_core.parts.registry import QUANTITIES, TRENDING
+from stopover_core.quantities.definition import BIRDS
 from stopover_core.season import Season, year_of
 from stopover_core.synthesis.regression import Line, line_through_draws, random_effects_line
 from stopover_core.synthesis.short_seasons import short_seasons
 from stopover_core.wording import day_and_month
 
 FEWEST_SEASONS = 3
+_SKEWED = [name for name, each in QUANTITIES.items() if each.grows_with_size]
 TREND_COLUMNS = {
     "trends": [
         "group",
@@ -46,7 +49,7 @@ TREND_COLUMNS = {
 
 def central(estimates: pd.DataFrame) -> pd.Series:
     """The value to quote: the estimate, but the median of a size's skewed posterior."""
-    skewed = estimates["quantity"].isin(SIZES) & estimates["median"].notna()
+    skewed = estimates["quantity"].isin(_SKEWED) & estimates["median"].notna()
     return estimates["estimate"].mask(skewed, estimates["median"]).astype(float)
 
 
@@ -55,7 +58,7 @@ def trend_tables(
 ) -> dict[str, pd.DataFrame]:
     """The tables in `TREND_COLUMNS`, for each group, model and quantity."""
     rows: dict[str, list[Any]] = {name: [] for name in TREND_COLUMNS}
-    whole = estimates[estimates["class"].isna() & estimates["quantity"].isin(YEARLY)]
+    whole = estimates[estimates["class"].isna() & estimates["quantity"].isin(TRENDING)]
     whole = whole.assign(value=central(whole))
     for group in dict.fromkeys(season.group for season in seasons):
         members = {season.label: season for season in seasons if season.group == group}
@@ -97,11 +100,11 @@ def _add_model(
     if len(fitted) < FEWEST_SEASONS:
         note("", too_few)
         return
-    for quantity in YEARLY:
+    for quantity in TRENDING:
         points = usable[usable["quantity"] == quantity]
         if points.empty:
             continue
-        forward, back = (np.array, np.array) if quantity.endswith("_day") else (np.log, np.exp)
+        forward, back = QUANTITIES[quantity].scale
         with np.errstate(all="ignore"):
             scaled = forward(points[["value", "lower", "upper"]].to_numpy(dtype=float))
         early = [
@@ -143,7 +146,7 @@ def _add_model(
         shrunken = back(line.shrunken[:, None] + np.outer(line.shrunken_se, [0, -Z95, Z95]))
         if joint:  # the fit has drawn its years together already
             shrunken = back(scaled[known])
-        if quantity in SIZES:
+        if QUANTITIES[quantity].unit == BIRDS:
             shrunken = np.maximum(shrunken, [[members[label].birds_seen] for label in labels])
         rows["shrunken"] += [
             (group, label, model, quantity, back(value)[i], back(line.fitted)[i], *shrunken[i])
@@ -153,8 +156,7 @@ def _add_model(
 
 def _is_one_value(fit: Fit, season: Season, quantity: str) -> bool:
     """Whether the formula behind a quantity leaves it no way to differ between seasons."""
-    part = {"stay": "retention", "median_arrival_day": "entry"}.get(quantity, "")
-    formula = fit.model.formulas.get(part)
+    formula = fit.model.formulas.get(QUANTITIES[quantity].formula)
     varying = {"time", "season", "Season", *season.covariates}
     return formula is not None and not formula.variables & varying
 
@@ -164,8 +166,7 @@ def _joint_line(
 ) -> Line:
     if fits[0].model.method == "ml":
         return random_effects_line(year, value, variance, correlation(fits, quantity))
-    draws = draws_of(fits, quantity)
-    return line_through_draws(year, draws if quantity.endswith("_day") else np.log(draws))
+    return line_through_draws(year, QUANTITIES[quantity].scale.to(draws_of(fits, quantity)))
 
 
 def _obstacle(labels: list[str]) -> str | None:

@@ -11,6 +11,7 @@ from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
 from stopover_core.fitting.fitter import fit_model
+from stopover_core.parts.registry import simulate
 
 PLAIN = {"occasions": 6, "size": 300, "retention": 0.8, "detection": 0.5}
 MODELS = {
@@ -81,7 +82,7 @@ def test_more_birds_scanned_narrow_the_total_but_not_the_size():
 
 def test_a_seasons_fit_is_the_truth_unless_it_is_unusable():
     scenario = Scenario(**PLAIN, total_size=9000, scanned=500)
-    season = scenario_world(scenario, 1).draw(np.random.default_rng(1)).season
+    season = simulate(scenario_world(scenario, 1), np.random.default_rng(1)).season
     fit = fit_model(season, Model())
     simulation = Simulation(fit=["constant"], truth="constant")
     summary = whole_population(run_batch("own", simulation, MODELS, 1, range(30), [season], [fit]))

@@ -10,6 +10,7 @@ from stopover_core.bias.worlds import scenario_world, scenario_worlds
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario, Simulation
 from stopover_core.errors import StopoverError
+from stopover_core.parts.registry import simulate
 
 PLAIN = {"occasions": 5, "size": 100, "retention": 0.8, "detection": 0.5}
 CONDITION = {"mean": 1, "rate": 0.3, "variance": 0.5, "start_variance": 2}
@@ -92,7 +93,7 @@ def test_scans_with_a_trend_keep_the_total_and_correlated_scans_spread():
     assert np.diff(special.logit(share)) == pytest.approx(0.3)
     assert Truth(scanned).expected["total_size", POPULATION] == pytest.approx(1000)
     rng = np.random.default_rng(1)
-    marked = np.array([scanned.draw(rng).season.scans[-1, 1] for _ in range(1000)])
+    marked = np.array([simulate(scanned, rng).season.scans[-1, 1] for _ in range(1000)])
     assert marked.mean() == pytest.approx(200 * share[-1], rel=0.08)
     assert marked.var() == pytest.approx(200 * share[-1] * (1 - share[-1]) * 20.9, rel=0.2)
 
@@ -121,7 +122,7 @@ def test_true_rates_are_weighted_by_bird_days_as_in_loks_scenario_5():
 def test_the_expected_stay_is_the_mean_of_many_birds(settings):
     crowd = world(size=200_000, **settings)
     truth = Truth(crowd)
-    realised = truth.of_replicate(crowd.draw(np.random.default_rng(1)), "bayes")
+    realised = truth.of_replicate(simulate(crowd, np.random.default_rng(1)), "bayes")
     for number in POPULATION, 1:
         assert realised["stay", number] == pytest.approx(truth.expected["stay", number], rel=0.008)
     assert realised["stay_seen", POPULATION] > realised["stay", POPULATION]
@@ -131,7 +132,7 @@ def many_birds(**settings):
     scenario = Scenario(
         **{"occasions": 60, "size": 40_000, "entry": [1] + [0] * 59, "detection": 0.3} | settings
     )
-    return scenario_world(scenario, 1).draw(np.random.default_rng(1))
+    return simulate(scenario_world(scenario, 1), np.random.default_rng(1))
 
 
 def test_gamma_stays_and_transients_have_their_distribution():

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_array_equal
 from views import by_bird, days, logged, may, tally
 
-from stopover_core.checking.needs import check_season
 from stopover_core.config.models import Model
 from stopover_core.errors import StopoverError
+from stopover_core.model.needs import check_season
 
 NAN = np.nan
 TYPED = ("A 10 capture", "A 12 resight", "B 13 Recapture", "B 14 resighted")

@@ -14,6 +14,7 @@ from stopover_core.config.simulations import Scenario
 from stopover_core.figures.canvas import Plate, categories, dates, fix_ticks, palette
 from stopover_core.figures.catalogue import plot_fit
 from stopover_core.fitting.fitter import fit_model
+from stopover_core.parts.registry import simulate
 
 
 def words(figure):
@@ -68,7 +69,7 @@ def test_unknown_counts_are_drawn_beside_their_prior(bayesian):
 def test_condition_and_splines_have_their_curves():
     process = {"mean": 10, "rate": 0.2, "variance": 0.4, "start_mean": 8, "start_variance": 1}
     scenario = Scenario(occasions=10, size=150, retention=0.8, detection=0.5, condition=process)
-    season = scenario_world(scenario, 1).draw(np.random.default_rng(2)).season
+    season = simulate(scenario_world(scenario, 1), np.random.default_rng(2)).season
     model = Model(
         condition={"value": "condition"}, retention="~condition", detection="~s(Time, knots=3)"
     )

@@ -14,8 +14,8 @@ from stopover_core.config.models import Model
 from stopover_core.fitting.bayes import predictive, sampling
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
-from stopover_core.inference import nuts
 from stopover_core.inference.modes import find_mode
+from stopover_core.inference.nuts import nuts_sampler as nuts
 from stopover_core.model.binding import bind_together
 
 

@@ -9,7 +9,7 @@ from seasons import bind, estimate_of, season_of, simulated_season
 
 import stopover_core as stopover
 from stopover_core.config.models import Model
-from stopover_core.fitting.counts import OVERDISPERSED_COUNTS
+from stopover_core.parts.counts import OVERDISPERSED_COUNTS
 
 NOISY = {"distribution": "negative-binomial"}
 COUNTED = {
@@ -27,8 +27,12 @@ def test_the_negative_binomial_is_scipys():
     season = season_of({"120": 3, "100": 4, "001": 2}, "crc", counts=[np.nan, 9, np.nan])
     plain, noisy = (bind(season, Model(entry="~1", counts=c)) for c in ({}, NOISY))
     point = np.array([-2.0, 0.4, -1.0, 0.3, -2.0, 0.0])
-    survey = noisy.survey(point, 1)
-    size, chance, shape = survey.values[0, 0], survey.noticed[0, 1], survey.values[0, 4] ** -2
+    derived = noisy.derived(point, 1)
+    size, chance, shape = (
+        derived.values[0, 0],
+        derived.first_detection[0, 1],
+        derived.values[0, 4] ** -2,
+    )
     binomial = np.log([(size - k) / (k + 1) * chance for k in range(9)]).sum()
     binomial += (size - 9) * np.log1p(-chance)
     change = noisy.log_density(point, 1)[0] - plain.log_density(np.delete(point, 4), 1)[0]

@@ -12,9 +12,11 @@ import stopover_core as stopover
 from stopover_core.bias.worlds import scenario_worlds
 from stopover_core.config.simulations import Scenario
 from stopover_core.inference import profile
-from stopover_core.inference.views import View
+from stopover_core.inference.marginal import Marginal
 from stopover_core.model.binding import bind_together
 from stopover_core.model.starts import joint_start
+from stopover_core.parts.heterogeneity import Heterogeneity
+from stopover_core.parts.registry import simulate
 
 TURTLE_INTERVALS = "2 1 1 2 3 1 1 2 2 3 1 5 2 10 1 2 1 4 84 3 93 9 3 1 1 19 1 1 43 210 1 1"
 
@@ -23,7 +25,8 @@ def simulated(seed, **scenario):
     rng = np.random.default_rng(seed)
     usual = {"seasons": 4, "occasions": 8, "size": 250, "retention": 0.8, "detection": 0.35}
     return [
-        world.draw(rng).season for world in scenario_worlds(Scenario(**usual | scenario), seed, rng)
+        simulate(world, rng).season
+        for world in scenario_worlds(Scenario(**usual | scenario), seed, rng)
     ]
 
 
@@ -159,7 +162,7 @@ def test_laplace_agrees_with_quadrature_over_a_random_effect():
 def test_more_nodes_change_nothing_that_matters():
     [season] = simulated(6, seasons=1, size=2000, occasions=15, random={"detection": {"bird": 1.5}})
     fit = stopover.fit_model(season, entry="~first", detection="~(1 | bird)")
-    fine = bind_together([season], fit.model).with_nodes(150)
+    fine = bind_together([season], fit.model).with_part(Heterogeneity, nodes=150)
     start = joint_start(fine, 1, 0, np.random.default_rng(1))
     best = optimize.minimize(
         lambda x: tuple(-each for each in fine.log_density(x, 1)), start, jac=True
@@ -346,8 +349,10 @@ def test_a_thin_season_is_told_that_the_model_fits_the_others_poorly():
 
 
 def test_a_flat_direction_in_another_season_does_not_cost_a_profile_of_the_whole(monkeypatch):
-    errors, error = [], View.error
-    monkeypatch.setattr(View, "error", lambda *given: errors.append(error(*given)) or errors[-1])
+    errors, error = [], Marginal.error
+    monkeypatch.setattr(
+        Marginal, "error", lambda *given: errors.append(error(*given)) or errors[-1]
+    )
     random = {"detection": {"season": 0.3, "time": 0.4}}
     seasons = simulated(1, seasons=30, occasions=21, retention=0.88, detection=0.15, random=random)
     stopover.fit_together(seasons, detection="~(1 | season) + (1 | time)")

@@ -11,6 +11,7 @@ from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Scenario
 from stopover_core.fitting.fitter import fit_model
+from stopover_core.parts.registry import simulate
 
 PROCESS = {"mean": 3, "rate": 0.2, "variance": 0.3, "start_variance": 1, "start_mean": 0}
 WORLDS = {
@@ -44,7 +45,7 @@ def world_with_losses(**changes):
 def test_removed_birds_are_gone_from_every_quantity(name, method):
     changes, parts = WORLDS[name]
     world = world_with_losses(**changes | ({"size": 2500} if method == "bayes" else {}))
-    birds = world.draw(np.random.default_rng(2))
+    birds = simulate(world, np.random.default_rng(2))
     season, days = birds.season, np.arange(8)
     assert season.removed.mean() > 0.35
     fit = fit_model(season, Model(method=method, entry="~1", overlap=True, draws=400, **parts))

@@ -8,7 +8,7 @@ from seasons import estimate_of
 
 import stopover_core as stopover
 from stopover_core.study.seasons import load_season, save_season
-from stopover_core.wording import label
+from stopover_core.synthesis.labels import label
 
 SCANS = "date,marked,scanned\n2020-05-02,10,100\n"
 BY_OCCASION = "occasion,marked,scanned\n2,10,100\n"

@@ -13,10 +13,11 @@ from stopover_core.config.models import Model
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.modes import find_mode
-from stopover_core.inference.optimise import covariance_of
-from stopover_core.inference.settling import with_finer_grid
+from stopover_core.inference.refinement import with_finer_grid
 from stopover_core.model.binding import bind_together
-from stopover_core.simulation.simulator import simulate
+from stopover_core.parts.condition.process import Condition
+from stopover_core.parts.registry import simulate
+from stopover_core.simulation.simulator import World
 
 
 def fitted(season, **settings):
@@ -313,7 +314,7 @@ def test_condition_recovers_its_truth_in_any_units(fattening):
 
 def test_gain_and_departure_condition_are_those_of_simulated_birds(fattening):
     fit = fitted(fattening, **CONDITION)
-    birds = simulate(replace(fit.point, size=40_000), fattening, np.random.default_rng(1))
+    birds = simulate(World(replace(fit.point, size=40_000), fattening), np.random.default_rng(1))
     first, last = (birds.condition[np.arange(40_000), t] for t in (birds.arrival, birds.departure))
     gain = (last - first).sum() / (birds.departure - birds.arrival).sum()
     assert estimate_of(fit, "condition_gain").estimate == pytest.approx(gain, rel=0.01)
@@ -323,7 +324,9 @@ def test_gain_and_departure_condition_are_those_of_simulated_birds(fattening):
 
 def test_a_coarse_grid_refines_itself(fattening, monkeypatch):
     usual = fitted(fattening, **CONDITION)
-    monkeypatch.setattr("stopover_core.model.binding.first_grid", lambda _: np.linspace(-2, 2, 5))
+    monkeypatch.setattr(
+        "stopover_core.parts.condition.process.first_grid", lambda _: np.linspace(-2, 2, 5)
+    )
     refined = fitted(fattening, **CONDITION)
     assert refined.usable
     assert refined.loglik == pytest.approx(usual.loglik, abs=0.05)
@@ -333,12 +336,13 @@ def test_draws_widen_a_grid_that_cuts_them_off_and_no_other(fattening):
     rng = np.random.default_rng(1)
     mode = find_mode(bind_together([fattening], Model(method="bayes", **CONDITION)), 1, 0, rng)
     joint, top = mode.joint, mode.best.point
-    draws = [(each, 1) for each in rng.multivariate_normal(top, covariance_of(mode.best)[0], 50)]
+    draws = [(each, 1) for each in rng.multivariate_normal(top, mode.best.covariance()[0], 50)]
     assert with_finer_grid(joint, top, 1, draws) == (joint, True)
-    cut = joint.with_grid(joint.grid[np.abs(joint.grid) < 2])
+    grid = joint.strata[0][Condition].grid
+    cut = joint.with_part(Condition, grid=(narrow := grid[np.abs(grid) < 2]))
     wider, was_enough = with_finer_grid(cut, top, 1, draws)
     assert not was_enough
-    assert np.ptp(wider.grid) > np.ptp(cut.grid)
+    assert np.ptp(wider.strata[0][Condition].grid) > np.ptp(narrow)
 
 
 def test_the_total_carries_both_uncertainties(plain):

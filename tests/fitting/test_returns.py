@@ -15,16 +15,16 @@ from seasons import differences, estimate_of, season_of
 import stopover_core as stopover
 from stopover_core.bias.truth import Truth
 from stopover_core.bias.worlds import scenario_worlds
-from stopover_core.bias.years import draw_seasons
-from stopover_core.checking.recurrence import describe_recurrence, returns_problems
 from stopover_core.config.models import Model, Returns
 from stopover_core.config.simulations import Scenario
 from stopover_core.inference.modes import objective_of
-from stopover_core.inference.optimise import curvature_at, information
-from stopover_core.kernels.returns import NEW, log_returns, returning_for
+from stopover_core.inference.objectives import curvature_at
+from stopover_core.kernels.returns import NEW, between_seasons_for, log_returns
 from stopover_core.model.binding import bind_together
-from stopover_core.model.releases import releases_of
 from stopover_core.model.starts import joint_start
+from stopover_core.parts.returns.flock import draw_seasons
+from stopover_core.parts.returns.m_array import m_array_of
+from stopover_core.parts.returns.recurrence import describe_recurrence, returns_problems
 from stopover_core.synthesis.joint_tables import joint_ranking, returns_rows
 
 TRUTH = {"survival": 0.8, "after_present": 0.4, "after_absent": 0.85}
@@ -75,7 +75,7 @@ def test_the_recursion_is_the_sum_over_hidden_paths(seed, years):
         rows = [("1", -1 if removed and seen[-1] == year else 1) for seen, removed in own.values()]
         seasons.append(season_of(rows, label=str(year), birds=np.array(list(own))))
     rates = np.column_stack([rng.random(len(years)), rng.normal(size=(len(years), 4))])
-    work = returning_for(releases_of(seasons))
+    work = between_seasons_for(m_array_of(seasons))
 
     def loglik(flat):
         work.rates[:] = flat.reshape(rates.shape)
@@ -101,13 +101,15 @@ def test_the_gradient_and_the_information_hold_the_coupling(method, skipping):
     joint, rng = bind_together(seasons, model), np.random.default_rng(1)
     point = joint_start(joint, 1, 0, rng)
     point += rng.normal(0, 0.3, len(point))
-    objective = objective_of(joint, 1)
-    assert objective(point)[1] == pytest.approx(differences(objective, point), rel=1e-5, abs=1e-4)
+    objective = objective_of(joint, 1, len(point))
+    assert objective.whole(point)[1] == pytest.approx(
+        differences(objective.whole, point), rel=1e-5, abs=1e-4
+    )
     if method == "ml":
-        arrow, whole = information(objective, point), np.zeros((len(point), len(point)))
-        for piece, place in zip(arrow.pieces, arrow.places, strict=True):
+        blocks, whole = objective.information(point), np.zeros((len(point), len(point)))
+        for piece, place in zip(blocks.pieces, blocks.places, strict=True):
             whole[np.ix_(place, place)] += piece
-        assert whole == pytest.approx(curvature_at(objective, point), abs=1e-4)
+        assert whole == pytest.approx(curvature_at(objective.whole, point), abs=1e-4)
 
 
 def test_marks_robust_design(shared, tmp_path):
@@ -296,8 +298,8 @@ def test_new_birds_need_known_ones_beside_them():
 def test_a_bird_is_followed_however_each_year_spells_it(tmp_path):
     rows = ["AB 12,2020-05-01", "C,2020-05-02", "ab12,2021-05-01", "D,2021-05-02"]
     (tmp_path / "birds.csv").write_text("\n".join(["bird,date", *rows]))
-    releases = releases_of(stopover.read_data(tmp_path / "birds.csv").seasons)
-    assert releases.again[NEW].tolist() == [[0, 1], [0, 0]]
+    m_array = m_array_of(stopover.read_data(tmp_path / "birds.csv").seasons)
+    assert m_array.again[NEW].tolist() == [[0, 1], [0, 0]]
 
 
 def test_returns_are_suggested_only_where_many_birds_recur():

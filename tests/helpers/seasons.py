@@ -8,6 +8,7 @@ from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.simulations import Scenario
 from stopover_core.model.binding import bind_together
 from stopover_core.model.starts import joint_start
+from stopover_core.parts.registry import simulate
 from stopover_core.season import Season
 
 TYPES = {"d": "detect", "c": "capture", "r": "resight", ".": "none"}
@@ -50,7 +51,7 @@ def estimate_of(fit, quantity, of_class=None):
 
 def simulated_season(seed, **scenario):
     world = scenario_world(Scenario(**scenario), seed)
-    return world.draw(np.random.default_rng(seed)).season
+    return simulate(world, np.random.default_rng(seed)).season
 
 
 def awkward_season(counted, seed=1, occasions=8):
@@ -79,17 +80,17 @@ def differences(function, point):
     ]
 
 
-def deviances_at_limits(fits, seasons, stratum=0):
+def deviances_at_limits(fits, seasons, number=0):
     """At the limits of size and stay, by a general constrained optimiser on the whole fit."""
     joint = bind_together(seasons, fits[0].model)
-    bound, start = joint.bounds[stratum], joint_start(joint, 1, 0, np.random.default_rng(1))
+    stratum, start = joint.strata[number], joint_start(joint, 1, 0, np.random.default_rng(1))
     measures = {
-        "size": lambda x: bound.values(joint.local(x, stratum), 1)[0],
-        "stay": lambda x: bound.survey(joint.local(x, stratum), 1).present.sum(),
+        "size": lambda x: stratum.values(joint.local(x, number), 1)[0],
+        "stay": lambda x: stratum.derived(joint.local(x, number), 1).present.sum(),
     }
     deviances = []
     for quantity, measure in measures.items():
-        row = estimate_of(fits[stratum], quantity)
+        row = estimate_of(fits[number], quantity)
         for limit in (row.lower, row.upper):
             best = optimize.minimize(
                 lambda x: -joint.log_density(x, 1)[0] / 100,
@@ -102,4 +103,4 @@ def deviances_at_limits(fits, seasons, stratum=0):
 
 
 def bind(season, model):
-    return bind_together([season], model).bounds[0]
+    return bind_together([season], model).strata[0]

@@ -1,5 +1,6 @@
 """Reversible jump, checked three ways: the prior, a rejection sampler, and the rabbits."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -45,14 +46,19 @@ def test_with_the_likelihood_off_the_counts_follow_their_priors(shape, priors):
         detection="~time + mixture",
         priors={"waves": "uniform(1, 5)", **priors},
     )
-    bound = bind(season_of({"1100": 3, "0110": 2, "0011": 2}), model).with_data(power=0.0)
+    stratum = replace(bind(season_of({"1100": 3, "0110": 2, "0011": 2}), model), power=0.0)
     sampler = JumpSampler(
-        find_mode(Joint([bound], [np.arange(0)]), 2, 2, np.random.default_rng(1)), seed=1
+        find_mode(
+            Joint([stratum], [np.arange(stratum.layout.shared)]), 2, 2, np.random.default_rng(1)
+        ),
+        seed=1,
     )
     chains = sampler.sample(sampler.joint, sampler.joint.model.chain_length, 1, None)
     classes = np.concatenate([chain.classes for chain in chains])
     points = [point for chain in chains for point in chain.points]
-    waves = [len(bound.wave_blocks(point, g)) for point, g in zip(points, classes, strict=True)]
+    waves = [
+        len(stratum.layout.wave_blocks(point, g)) for point, g in zip(points, classes, strict=True)
+    ]
     # 4,000 nearly independent draws: 0.03 is four standard errors.
     assert np.bincount(classes)[1:5] / len(classes) == pytest.approx(
         stats.poisson(1).pmf(range(4)), abs=0.03

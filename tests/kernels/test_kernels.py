@@ -11,13 +11,13 @@ from hypothesis import strategies as st
 from scipy import special, stats
 from seasons import season_of
 
+from stopover_core.design.records import to_records
 from stopover_core.kernels import condition_latent, latent
 from stopover_core.kernels import special as ours
 from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Drift, Rates
 from stopover_core.kernels.grid_moves import multiply
 from stopover_core.kernels.likelihood import forward, likelihood_of, score
 from stopover_core.kernels.waves import wave_shape
-from stopover_core.model.records import to_records
 
 GRID = np.linspace(-2.5, 2.5, 4)
 
@@ -49,7 +49,7 @@ def retention_of(logit, season):
     """The fields of Rates for logits (G, T, ·), each cell being a case of its own."""
     days, daily = season.lengths[:, None], special.expit(logit)
     tables = {"retention": logit, "stay": daily**days, "leave": 1 - daily**days}
-    tables["fade"] = days * (1 - daily)
+    tables["d_log_stay"] = days * (1 - daily)
     case = np.arange(logit[0].size).reshape(logit[0].shape)
     return {"case": case} | {name: each.reshape(len(logit), -1) for name, each in tables.items()}
 
@@ -67,7 +67,7 @@ def worked_out(records, rates):
 
 def run(records, rates):
     expected = worked_out(records, rates).expected
-    return expected, expected.exposed
+    return expected, expected.unrecorded
 
 
 def condition_weight(rates, path, measured, arrival):
@@ -142,7 +142,7 @@ def test_histories_and_expected_counts_match_enumeration(kernel, types, lengths)
     rates = random_rates(rng, kernel, season)
     taken = season.histories & (rng.random(season.histories.shape) < 0.6) & (kernel == CONDITION)
     measured = np.where(taken, rng.normal(size=taken.shape), np.nan)
-    expected, exposed = run(records_of(season, measured), rates)
+    expected, unrecorded = run(records_of(season, measured), rates)
 
     arrivals, present = np.zeros(season.occasions), np.zeros(rates.seen.shape)
     for h, history in enumerate(season.histories):
@@ -155,7 +155,7 @@ def test_histories_and_expected_counts_match_enumeration(kernel, types, lengths)
     assert expected.arrivals == pytest.approx(arrivals)
     assert expected.before + expected.since == pytest.approx(present)
     never = sum(paths(season, rates, np.zeros(season.occasions, bool)).values())
-    assert 1 - rates.share @ (exposed * rates.seen) @ season.recruiting == pytest.approx(never)
+    assert 1 - rates.share @ (unrecorded * rates.seen) @ season.recruiting == pytest.approx(never)
 
 
 @given(
@@ -169,8 +169,8 @@ def test_all_histories_and_the_unseen_sum_to_one(seed, kernel, types, classes):
     season = every_history("c" + types, rng.integers(1, 4, len(types) + 1), rng)
     season.removed[:] = False
     rates = random_rates(rng, kernel, season, classes)
-    expected, exposed = run(records_of(season), rates)
-    recorded = rates.share @ (exposed * rates.seen) @ season.recruiting
+    expected, unrecorded = run(records_of(season), rates)
+    recorded = rates.share @ (unrecorded * rates.seen) @ season.recruiting
     assert np.exp(expected.log_history).sum() == pytest.approx(recorded)
     assert recorded <= 1
 

@@ -9,12 +9,14 @@ from seasons import awkward_season, bind, differences, season_of
 
 from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Model
+from stopover_core.design.splines import thin_plate_basis
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.fitter import fit_model
-from stopover_core.inference.whitening import dense_whitening, to_point, to_slope
-from stopover_core.model.labels import coefficients
-from stopover_core.model.splines import thin_plate_basis
+from stopover_core.inference.block_hessian import BlockHessian
+from stopover_core.inference.nuts.whitening import to_point, to_slope, whitening_of
+from stopover_core.model.coefficients import coefficients
 from stopover_core.model.starts import starting_point
+from stopover_core.parts.detection import Detection
 
 MASS = {"value": "mass"}
 MODELS = [
@@ -48,15 +50,15 @@ def test_gradients_match_finite_differences(parts, method, counted):
     rng = np.random.default_rng(2)
     # A low bound on size, so that its term matters.
     model = Model(method=method, priors={"size_max": 70}, **parts)
-    bound = bind(awkward_season(counted), model)
-    point = starting_point(bound, model.classes, model.waves, rng)
+    stratum = bind(awkward_season(counted), model)
+    point = starting_point(stratum, model.classes, model.waves, rng)
     point += rng.normal(0, 0.3, len(point))
     if method == "bayes":
-        rows = {penalty.key: penalty.prior(model) for penalty in bound.penalties}
-        bound = bound.with_spreads(rows, rng.random((len(point), 2)))
+        rows = {penalty.key: penalty.prior(model) for penalty in stratum.design.penalties}
+        stratum = stratum.with_sds(rows, rng.random((len(point), 2)))
     for function in (
-        lambda x: bound.log_density(x, model.classes),
-        lambda x: bound.stay_and_gradient(x, model.classes),
+        lambda x: stratum.log_density(x, model.classes),
+        lambda x: stratum.stay_and_gradient(x, model.classes),
     ):
         value, gradient = function(point)
         assert np.isfinite(value)
@@ -65,39 +67,41 @@ def test_gradients_match_finite_differences(parts, method, counted):
 
 def test_the_likelihood_with_counts_is_the_formula_of_the_manual():
     season = season_of({"120": 3, "100": 4, "001": -2}, "crc", counts=[np.nan, 9, np.nan])
-    bound = bind(season, Model(entry="~1"))
+    stratum = bind(season, Model(entry="~1"))
     point = np.array([-2.0, 0.4, -1.0, 0.3, 0.0])
-    size, (stay, caught, seen) = bound.values(point, 1)[0], special.expit(point[1:4])
-    exposed = [1 / 3, 1 / 3 + (1 - caught) * stay / 3]
-    exposed.append(1 / 3 + exposed[1] * stay)
+    size, (stay, caught, seen) = stratum.values(point, 1)[0], special.expit(point[1:4])
+    unrecorded = [1 / 3, 1 / 3 + (1 - caught) * stay / 3]
+    unrecorded.append(1 / 3 + unrecorded[1] * stay)
     tail = 1 - stay * caught
     histories = [
         caught * stay * seen * tail / 3,
         caught * (1 - stay + stay * (1 - seen) * tail) / 3,
-        exposed[2] * caught,
+        unrecorded[2] * caught,
     ]
-    never, unmarked = 1 - caught * (exposed[0] + exposed[2]), exposed[1] * seen
+    never, unmarked = 1 - caught * (unrecorded[0] + unrecorded[2]), unrecorded[1] * seen
     expected = special.gammaln(size + 1) - special.gammaln(size - 8) + (size - 9) * np.log(never)
     expected += np.log(histories) @ [3, 4, 2] + np.log(special.binom(size, 9))
     expected += 9 * np.log(unmarked) + (size - 9) * np.log1p(-unmarked)
-    assert bound.log_density(point, 1)[0] == pytest.approx(expected)
+    assert stratum.log_density(point, 1)[0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("prior", ["flat", "reciprocal"])
 def test_summing_size_out_is_the_sum_over_sizes(prior):
     season = season_of({"110": 3, "101": 2, "010": 4})
     model = Model(method="bayes", entry="~1", priors={"size": prior, "size_max": 25})
-    bound, sizes = bind(season, model), np.arange(9, 26)
+    stratum, sizes = bind(season, model), np.arange(9, 26)
 
     def by_hand(point):
-        desk = bound.at(point, 1)
+        work = stratum.at(point, 1)
         terms = special.gammaln(sizes + 1) - special.gammaln(sizes - 8)
-        terms += (sizes - 9) * np.log1p(-desk.noticed.sum()) - np.log(sizes) * (prior != "flat")
-        seen = bound.target.data.records.frequency @ desk.work.expected.log_history
+        terms += (sizes - 9) * np.log1p(-work.first_detection.sum()) - np.log(sizes) * (
+            prior != "flat"
+        )
+        seen = stratum.records.frequency @ work.likelihood.expected.log_history
         return special.logsumexp(terms) + seen + stats.logistic.logpdf(point[1:3]).sum()
 
     one, other = np.array([0, 0.5, 0.2, 0]), np.array([0, -1.0, -2.5, 0])
-    change = bound.log_density(one, 1)[0] - bound.log_density(other, 1)[0]
+    change = stratum.log_density(one, 1)[0] - stratum.log_density(other, 1)[0]
     assert change == pytest.approx(by_hand(one) - by_hand(other))
 
 
@@ -106,13 +110,13 @@ def test_reported_coefficients_give_the_rates_on_the_users_scale():
     model = Model(
         detection="~mixture + rain + site + scale(Time)", retention="~scale(Age) + Time", classes=2
     )
-    bound = bind(season, model)
+    stratum = bind(season, model)
     point = np.random.default_rng(3).normal(
-        size=len(starting_point(bound, 2, 0, np.random.default_rng(3)))
+        size=len(starting_point(stratum, 2, 0, np.random.default_rng(3)))
     )
-    values, days, caught = bound.values(point[None], 2), season.days, season.recruiting
-    rates = bound.at(point, 2).work.rates
-    terms = {key: value[0] for key, value in coefficients(bound, values, 2).items()}
+    values, days, caught = stratum.values(point[None], 2), season.days, season.recruiting
+    rates = stratum.at(point, 2).likelihood.rates
+    terms = {key: value[0] for key, value in coefficients(stratum, values, 2).items()}
     logit = (
         terms["detection", "mixture[2]"] + terms["detection", "rain"] * season.covariates["rain"]
     )
@@ -142,7 +146,7 @@ def test_the_spline_has_the_prior_covariance_of_the_paper():
 def test_a_missing_covariate_is_an_error_only_where_it_is_needed():
     season = awkward_season(False)
     season.covariates["rain"][3] = np.nan
-    assert np.isfinite(bind(season, Model(detection="~rain")).target.design.detection.values).all()
+    assert np.isfinite(bind(season, Model(detection="~rain"))[Detection].linear.values).all()
     with pytest.raises(StopoverError, match="entry needs 'rain', which has no value on occasion 4"):
         fit_model(season, Model(entry="~rain"))
     with pytest.raises(StopoverError, match="Did you mean 'rain'"):
@@ -219,15 +223,20 @@ def test_any_formula_is_read_or_refused_in_words(pieces):
 def test_whitening_keeps_volumes_and_carries_the_gradient():
     rng = np.random.default_rng(4)
     mode, factor, z, weights = rng.normal(size=9), rng.normal(size=(9, 9)), *rng.normal(size=(2, 9))
-    white, room = dense_whitening(mode, factor, np.array([[1, 1], [2, 1]]), 3, 2, 3), np.empty(9)
+    inverse, levels = BlockHessian.of(np.eye(9)).inverse, np.array([[1, 1], [2, 1]])
+
+    def root(information):
+        return factor if information.size else information
+
+    white, scratch = whitening_of(inverse, root, mode, np.ones(9), levels, (3, 2, 3)), np.empty(9)
 
     def moved(z):
-        to_point(white, z, point := np.empty(9), room)
+        to_point(white, z, point := np.empty(9), scratch)
         return [point]
 
     assert moved(0 * z)[0] == pytest.approx(mode)
     near, far = (np.array(differences(moved, at)) for at in (0 * z, z))
     assert near == pytest.approx(factor, abs=1e-7)
     assert np.linalg.det(far) == pytest.approx(np.linalg.det(factor))
-    to_slope(white, moved(z)[0], slope := weights.copy(), room)
+    to_slope(white, moved(z)[0], slope := weights.copy(), scratch)
     assert slope == pytest.approx(far @ weights)

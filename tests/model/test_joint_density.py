@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -11,15 +12,17 @@ from scipy import special, stats
 from seasons import awkward_season, differences, season_of
 
 from stopover_core.config.models import Model
-from stopover_core.inference import bending, launches
-from stopover_core.inference.arrow import Arrow
+from stopover_core.inference import block_hessian
+from stopover_core.inference.block_hessian import BlockHessian
 from stopover_core.inference.modes import find_mode, objective_of
-from stopover_core.inference.nuts import walk_density, walk_of
-from stopover_core.inference.optimise import curvature_at, information
-from stopover_core.inference.whitening import stratum_whitening, to_point, to_slope
+from stopover_core.inference.nuts import preconditioner, ridge
+from stopover_core.inference.nuts.chain_density import chain_density, density_at
+from stopover_core.inference.nuts.whitening import to_point, to_slope, whitening_of
+from stopover_core.inference.objectives import curvature_at
 from stopover_core.model.binding import bind_together
-from stopover_core.model.labels import coefficients
+from stopover_core.model.coefficients import coefficients
 from stopover_core.model.starts import joint_start
+from stopover_core.parts.heterogeneity import Heterogeneity
 
 BOTH = ["seasons", "groups"]
 MODELS = [
@@ -53,7 +56,7 @@ def test_gradients_match_finite_differences(parts, method):
     point = joint_start(joint, model.classes, model.waves, rng)
     point += rng.normal(0, 0.3, len(point))
     if method == "bayes":
-        joint = joint.with_free_spreads(rng.random((len(point), 2)))
+        joint = joint.with_free_sds(rng.random((len(point), 2)))
     value, gradient = joint.log_density(point, model.classes)
     assert np.isfinite(value)
     expected = differences(lambda x: joint.log_density(x, model.classes), point)
@@ -105,16 +108,16 @@ def test_the_likelihood_is_a_sum_over_strata_of_integrals_over_birds():
     ]
     parts = {"entry": "~first + Date", "retention": "~sex + Season + new"}
     model = Model(across=BOTH, detection="~scale(Date) + (1 | season) + (1 | bird)", **parts)
-    joint = bind_together(strata, model).with_nodes(60)
+    joint = bind_together(strata, model).with_part(Heterogeneity, nodes=60)
     point = np.random.default_rng(1).normal(0, 0.7, max(map(max, joint.places)) + 1)
-    point[joint.bird_sds] = -1.0
+    point[joint.parameters_of(Heterogeneity)["detection"]] = -1.0
     dates = [s.first_date.timetuple().tm_yday + s.days for s in strata]
     every = np.concatenate(dates)
 
     total, effects = 0.0, {}
-    for s, (season, bound, days) in enumerate(zip(strata, joint.bounds, dates, strict=True)):
-        values = bound.values(joint.local(point, s), 1)
-        terms = {key: value[0] for key, value in coefficients(bound, values[None], 1).items()}
+    for s, (season, stratum, days) in enumerate(zip(strata, joint.strata, dates, strict=True)):
+        values = stratum.values(joint.local(point, s), 1)
+        terms = {key: value[0] for key, value in coefficients(stratum, values[None], 1).items()}
         is_first = np.eye(season.occasions)
         entry = special.softmax(
             terms["entry", "first"] * is_first[0] + terms["entry", "Date"] * days
@@ -143,7 +146,7 @@ def test_a_shared_prior_counts_once():
     densities = []
     for count in (1, 3):
         joint = bind_together([replace(season, label=str(n)) for n in range(count)], model)
-        joint = replace(joint, bounds=[bound.with_data(power=0.0) for bound in joint.bounds])
+        joint = replace(joint, strata=[replace(stratum, power=0.0) for stratum in joint.strata])
         point = np.zeros(max(map(max, joint.places)) + 1)
         point[joint.places[0][1:]] = [0.4, 0.3, -1.0, -0.2, 2.0]
         densities.append(joint.log_density(point, 2)[0])
@@ -177,35 +180,47 @@ def test_what_is_shared(formula, count):
         for sex, year, day in [("f", 2001, 1), ("m", 2001, 1), ("f", 2002, 3), ("m", 2003, 5)]
     ]
     joint = bind_together(strata, Model(across=BOTH, entry="~1", detection=formula))
-    keys = {c.key for bound in joint.bounds for c in bound.columns if c.part == "detection"}
+    keys = {
+        c.key for stratum in joint.strata for c in stratum.design.columns if c.part == "detection"
+    }
     assert len(keys) == count
 
 
 def test_a_users_own_column_keeps_its_meaning():
     own = {"new": np.array([0.0, 1, 5]), "season": np.array(["wet", "dry", "dry"])}
     season = season_of({"110": 3, "101": 2}, covariates=own)
-    [bound] = bind_together([season], Model(retention="~new", detection="~season")).bounds
-    assert not bound.frames["retention"].by_arrival
-    assert [c.name for c in bound.columns if c.part == "detection"] == ["Intercept", "season[wet]"]
+    [stratum] = bind_together([season], Model(retention="~new", detection="~season")).strata
+    assert not stratum.design.frames["retention"].by_arrival
+    assert [c.name for c in stratum.design.columns if c.part == "detection"] == [
+        "Intercept",
+        "season[wet]",
+    ]
 
 
 def test_the_hessian_of_the_parts_is_that_of_the_whole():
     model = Model(across=BOTH, **MODELS[1])
     joint = bind_together(awkward_strata(), model)
     point = joint_start(joint, 1, 0, np.random.default_rng(1))
-    arrow = information(objective_of(joint, 1), point)
-    assert dense(arrow) == pytest.approx(curvature_at(objective_of(joint, 1), point), abs=1e-4)
+    objective = objective_of(joint, 1, len(point))
+    whole = curvature_at(objective.whole, point)
+    assert dense(objective.information(point)) == pytest.approx(whole, abs=1e-4)
 
 
-def dense(arrow):
-    matrix = np.zeros((max(map(max, arrow.places)) + 1,) * 2)
-    for piece, place in zip(arrow.pieces, arrow.places, strict=True):
+def dense(hessian):
+    matrix = np.zeros((max(map(max, hessian.places)) + 1,) * 2)
+    for piece, place in zip(hessian.pieces, hessian.places, strict=True):
         matrix[np.ix_(place, place)] += piece
     return matrix
 
 
-@given(st.integers(2, 5), st.integers(0, 10**6))
-def test_the_sparse_algebra_is_that_of_the_dense_matrix(strata, seed):
+@pytest.mark.parametrize("is_sparse", [False, True])
+@given(strata=st.integers(1, 5), seed=st.integers(0, 10**6))
+def test_the_sparse_algebra_is_that_of_the_dense_matrix(is_sparse, strata, seed):
+    with patch.multiple(block_hessian, _SMALL=10**6 * (not is_sparse), _MOSTLY_ZERO=0):
+        compare_with_dense(strata, seed)
+
+
+def compare_with_dense(strata, seed):
     rng, places, size = np.random.default_rng(seed), [], 4
     for s in range(strata):
         own = rng.integers(1, 5)
@@ -213,48 +228,58 @@ def test_the_sparse_algebra_is_that_of_the_dense_matrix(strata, seed):
         places.append(rng.permutation([*shared, *range(size, size + own)]).astype(int))
         size += own
     roots = [rng.normal(size=(len(place), len(place) + 2)) for place in places]
-    arrow = Arrow([root @ root.T + 0.1 * np.eye(len(root)) for root in roots], places)
-    solved, covariance, vector = arrow.solved, np.linalg.inv(dense(arrow)), rng.normal(size=size)
-
-    assert solved @ vector == pytest.approx(covariance @ vector)
-    assert solved.variances == pytest.approx(np.diag(covariance))
-    assert solved.covariance(places[1]) == pytest.approx(covariance[np.ix_(places[1], places[1])])
-    assert solved.loadings(0) @ solved.loadings(1).T == pytest.approx(
-        covariance[np.ix_(*places[:2])]
+    hessian = BlockHessian([root @ root.T + 0.1 * np.eye(len(root)) for root in roots], places)
+    inverse, covariance, vector = (
+        hessian.inverse,
+        np.linalg.inv(dense(hessian)),
+        rng.normal(size=size),
     )
+
+    assert inverse @ vector == pytest.approx(covariance @ vector)
+    assert inverse.variances == pytest.approx(np.diag(covariance))
+    assert inverse.covariance(places[-1]) == pytest.approx(
+        covariance[np.ix_(places[-1], places[-1])]
+    )
+    for s in range(1, strata):
+        between = covariance[np.ix_(places[0], places[s])]
+        assert inverse.loadings(0) @ inverse.loadings(s).T == pytest.approx(between)
     for s, place in enumerate(places):
-        marginal = np.linalg.inv(arrow.pieces[s] + solved.from_others(s)[0])
+        marginal = np.linalg.inv(hessian.pieces[s] + inverse.from_others(s)[0])
         assert marginal == pytest.approx(covariance[np.ix_(place, place)])
 
     def root(information):
         return np.linalg.cholesky(np.linalg.inv(information)).T
 
-    white, room = stratum_whitening(solved, root, vector, np.full(size, 2.0)), np.empty(size)
+    no_levels = np.zeros((0, 2), np.int64)
+    white, scratch = (
+        whitening_of(inverse, root, vector, np.full(size, 2.0), no_levels, (0, 0, 0)),
+        np.empty(size),
+    )
     points, slope = np.empty((size, size)), vector.copy()
     for z, point in zip(np.eye(size), points, strict=True):
-        to_point(white, z, point, room)
-    to_slope(white, points[0], slope, room)
+        to_point(white, z, point, scratch)
+    to_slope(white, points[0], slope, scratch)
     factor = points - vector
     assert factor.T @ factor == pytest.approx(4 * covariance)
     assert slope == pytest.approx(factor @ vector)
 
 
 def test_the_samplers_coordinates_carry_the_density_and_its_gradient(monkeypatch):
-    monkeypatch.setattr(launches, "_ENTANGLED", 0)
-    monkeypatch.setattr(bending, "_RIDGE", 0)
+    monkeypatch.setattr(preconditioner, "_ENTANGLED", 0)
+    monkeypatch.setattr(ridge, "_RIDGE", 0)
     parts = {"entry": "~first", "detection": "~(1 | season) + (1 | time)"}
     parts["condition"] = {"value": "mass"}
     joint = bind_together(awkward_strata()[:3], Model(across=BOTH, method="bayes", **parts))
-    posterior, [launch] = launches.prepare(find_mode(joint, 1, 0, np.random.default_rng(1)))
-    assert (len(launch.rescalings), len(launch.bends)) == (2, 1)
-    walk, size = walk_of(posterior, 1, launch), len(launch.whitening.centre)
+    posterior, [changes] = preconditioner.prepare(find_mode(joint, 1, 0, np.random.default_rng(1)))
+    assert (len(changes.non_centrings), len(changes.ridges)) == (2, 1)
+    chain, size = chain_density(posterior, 1, changes), len(changes.whitening.centre)
 
     def density(z):
-        return walk_density(walk, z, gradient := np.empty(size)), gradient
+        return density_at(chain, z, gradient := np.empty(size)), gradient
 
     def moved(z):
         density(z)
-        return [walk.points[1].copy()]
+        return [chain.points[1].copy()]
 
     z, gaps = np.random.default_rng(2).normal(size=(2, size)), []
     for at in z:

@@ -44,7 +44,7 @@ with open({STUDY!r} + "/results/tables/answer.csv"):
 COMPILING_AHEAD = """
 import os, tempfile
 os.environ["NUMBA_CACHE_DIR"] = tempfile.mkdtemp()
-from stopover_core.compiling.ahead import compiling_ahead
+from stopover_core._glue.ahead import compiling_ahead
 from stopover_core.jobs.environment import prepare_for_jobs
 from stopover_core.kernels.weighing import count_events
 prepare_for_jobs()

@@ -1,27 +1,32 @@
 """Imports run one way, as docs/code-map.md lays them out."""
 
 import ast
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import stopover_core
 
 PACKAGE = Path(stopover_core.__file__).parent
 LAYERS = [
-    "compiling",
+    "_glue",
     "kernels",
     "season",
-    "wording",
     "config",
-    "checking",
-    "files",
-    "cleaning",
-    "model",
+    "design",
+    "quantities",
     "simulation",
+    "parts",
+    "model",
     "inference",
     "fitting",
+    "wording",
+    "files",
+    "cleaning",
     "gof",
     "synthesis",
     "bias",
@@ -80,4 +85,40 @@ def test_no_fit_depends_on_a_reader_or_a_label(tmp_path):
     before = keys_after_editing()
     folders = ("files", "cleaning", "figures", "report", "jobs", "cli")
     assert keys_after_editing("wording.py", *(f"{name}/**/*.py" for name in folders)) == before
+    assert keys_after_editing("synthesis/labels.py") == before
     assert keys_after_editing("model/density.py") != before
+
+
+@pytest.mark.parametrize(
+    ("path", "old", "new", "is_only_words"),
+    [
+        ("quantities/population.py", '(label="Mean stay", ', '(\n    label="Stay, mean",\n', True),
+        ("parts/counts.py", "Extra SD of counts", "Noise in counts", True),
+        ("parts/counts.py", "Counts of unmarked birds entered", "Counts went in", True),
+        ("parts/counts.py", 'as a share", scale=LOG', 'as a share", scale=LOGIT', False),
+        (
+            "parts/retention.py",
+            "return -1 / np.log",
+            "return -2 / np.log",
+            False,
+        ),  # after its words
+    ],
+)
+def test_words_beside_the_code_change_the_report_and_no_fit(
+    tmp_path, path, old, new, is_only_words
+):
+    file = shutil.copytree(PACKAGE, tmp_path / "stopover_core") / path
+    code = (
+        "from stopover_core.fingerprint import fingerprint as f\n"
+        "print(f('stopover_core.study.seeded_fits'), f('stopover_core.report.publish'))"
+    )
+    before = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
+    file.write_text(file.read_text(encoding="utf-8").replace(old, new), encoding="utf-8")
+    after = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split()
+    assert (after[0] == before[0], after[1] == before[1]) == (is_only_words, False)
+
+
+def test_only_the_glue_reaches_into_numba_and_nutpie():
+    inner = re.compile(r"^\s*(?:from|import) (?:numba\.|llvmlite|nutpie)|nutpie\.\w", re.MULTILINE)
+    users = {p.parent.name for p in PACKAGE.rglob("*.py") if inner.search(p.read_text("utf-8"))}
+    assert users == {"_glue"}

@@ -26,8 +26,9 @@ from stopover_core.report.publish import write_report
 from stopover_core.report.spreadsheets import write_tables
 from stopover_core.synthesis.cautions import cautions
 from stopover_core.synthesis.headline import Answer, fits_of, headline_fit
+from stopover_core.synthesis.labels import value_of
 from stopover_core.synthesis.study_tables import study_tables
-from stopover_core.wording import number, value_of
+from stopover_core.wording import number
 
 GROUP = "<script>alert(1)</script> $\\frac{$ 鳥 " + "long" * 20
 PLAIN, MIXED = "../_$x^$", '"><img src=x>'

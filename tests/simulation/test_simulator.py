@@ -10,7 +10,8 @@ from scipy import special, stats
 
 from stopover_core.bias.worlds import scenario_world
 from stopover_core.config.simulations import Scenario
-from stopover_core.simulation.simulator import simulate
+from stopover_core.parts.registry import simulate
+from stopover_core.simulation.simulator import World
 
 CONDITION = {"mean": 10, "rate": 0.3, "variance": 0.5, "start_mean": 7, "start_variance": 2}
 
@@ -21,7 +22,7 @@ def world(**settings):
 
 
 def draw(**settings):
-    return world(**settings).draw(np.random.default_rng(1))
+    return simulate(world(**settings), np.random.default_rng(1))
 
 
 def assert_share(events, chance):
@@ -46,7 +47,7 @@ def test_two_occasions_give_the_frequencies_worked_out_by_hand():
 @given(st.floats(0, 1), st.integers(2, 12), st.integers(0, 100))
 def test_a_bird_is_seen_in_one_unbroken_run_when_none_is_missed(retention, occasions, seed):
     settings = {"occasions": occasions, "retention": retention, "detection": 1, "size": 50}
-    birds = world(**settings).draw(np.random.default_rng(seed))
+    birds = simulate(world(**settings), np.random.default_rng(seed))
     days = np.arange(occasions)
     present = (birds.arrival[:, None] <= days) & (days <= birds.departure[:, None])
     assert np.array_equal(birds.season.histories, present)
@@ -91,7 +92,7 @@ def test_counts_are_binomial_but_share_birds_only_if_asked(condition, counts, co
         condition=condition,
     )
     rng = np.random.default_rng(1)
-    drawn = np.array([counted.draw(rng).season.counts[1:] for _ in range(500)])
+    drawn = np.array([simulate(counted, rng).season.counts[1:] for _ in range(500)])
     chances = 0.5 * 0.9 * np.array([0.8, 0.64])
     assert drawn.mean(axis=0) == pytest.approx(100 * chances, abs=0.8)
     assert drawn.var(axis=0) == pytest.approx(100 * chances * (1 - chances), rel=0.25)
@@ -107,7 +108,7 @@ def test_birds_are_removed_at_each_occasions_own_rate():
         frequency=np.array([1, 3]),
         removed=np.array([True, False]),
     )
-    birds = simulate(plain.parameters, design, np.random.default_rng(1))
+    birds = simulate(World(plain.parameters, design), np.random.default_rng(1))
     season = birds.season
     assert_share(season.removed[season.histories[:, 0]], 0.25)
     assert not season.histories[season.removed, 1:].any()
@@ -118,7 +119,7 @@ def test_birds_are_removed_at_each_occasions_own_rate():
 def test_condition_is_an_exact_ornstein_uhlenbeck_process(start, drifted):
     lean = world(intervals=[2, 3], entry=[0, 1, 0], retention=1, condition=CONDITION)
     parameters = replace(lean.parameters, condition=replace(lean.parameters.condition, start=start))
-    birds = simulate(parameters, lean.design, np.random.default_rng(1))
+    birds = simulate(World(parameters, lean.design), np.random.default_rng(1))
     for occasion, days in (1, drifted), (2, drifted + 3):
         decay = np.exp(-0.3 * days)
         variance = 2 * decay**2 + 0.5 * (1 - decay**2) / 0.6
@@ -147,7 +148,7 @@ def test_condition_is_measured_as_often_as_in_the_design():
         removed=np.array([False, False]),
         measurements={"condition": np.array([[9, np.nan, np.nan], [8, np.nan, np.nan]])},
     )
-    birds = simulate(fattening.parameters, design, np.random.default_rng(1))
+    birds = simulate(World(fattening.parameters, design), np.random.default_rng(1))
     mass, caught = birds.season.measurements["condition"], birds.season.histories
     taken = np.isfinite(mass)
     assert np.array_equal(taken[:, 0], caught[:, 0])

@@ -21,7 +21,9 @@ from stopover_core.figures.canvas import palette
 from stopover_core.figures.overview import years_plate
 from stopover_core.fitting.sparse_data import LEANS, VAGUE_SIZE
 from stopover_core.model.binding import bind_together
-from stopover_core.model.labels import coefficient_places
+from stopover_core.model.coefficients import coefficient_places
+from stopover_core.parts.counts import Counts
+from stopover_core.parts.registry import simulate
 from stopover_core.report import sentences
 from stopover_core.report.page_tables import answer_table
 from stopover_core.report.revisions import read_earlier, revisions_table
@@ -104,8 +106,8 @@ def test_faults_are_told(settings, message):
 
 
 def terms_of(seasons, model=POOLED):
-    bound = bind_together(seasons, model).bounds[0]
-    return {f"{part}.{term}" for part, term in coefficient_places(bound, 1)}
+    stratum = bind_together(seasons, model).strata[0]
+    return {f"{part}.{term}" for part, term in coefficient_places(stratum, 1)}
 
 
 def test_pooled_adapts_to_the_data():
@@ -122,7 +124,7 @@ def test_pooled_adapts_to_the_data():
         1, **SMALL, types=["capture", "resight"], resighting=0.4, counts="birds"
     )
     assert "resighting.sd(1 | bird)" in terms_of([counted])
-    assert bind_together([counted], POOLED).bounds[0].target.data.count_sd
+    assert bind_together([counted], POOLED).strata[0][Counts].at["sd"]
 
 
 def test_only_in_the_built_in_do_our_terms_win_over_columns():
@@ -156,10 +158,10 @@ def test_priors_of_single_terms_are_the_ones_sampled():
 
 def test_ease_gives_each_kind_of_bird_its_rates():
     model = Model(entry="~1", retention="~ease", detection="~negative(ease) + (1 | bird)", nodes=3)
-    bound = bind_together([simulated_season(1, **SMALL)], model).bounds[0]
-    point, at = np.zeros(7), coefficient_places(bound, 1)
+    stratum = bind_together([simulated_season(1, **SMALL)], model).strata[0]
+    point, at = np.zeros(7), coefficient_places(stratum, 1)
     point[[at["retention", "ease"], at["detection", "negative(ease)"]]] = 0.4, -0.5
-    rates = bound.at(point, 1).work.rates
+    rates = stratum.at(point, 1).likelihood.rates
     ease = 2.5 * np.sqrt(3) * np.array([-0.5, 0, 1])
     assert rates.share == pytest.approx([1 / 6, 2 / 3, 1 / 6])
     assert rates.detection[:, 2] == pytest.approx(ease)
@@ -183,7 +185,7 @@ def fattening():
         design = replace(world.design, label=str(year), first_date=date(year, 5, 1))
         parameters = replace(world.parameters, size=350 if year < 2014 else 14)
         world = replace(world, design=design, parameters=parameters)
-        simulated = world.draw(rng)
+        simulated = simulate(world, rng)
         seasons.append(simulated.season)
         stays = simulated.departure - simulated.arrival + 1
         truths.append(Truth(world).of_replicate(simulated, "bayes") | {"stays": stays})

@@ -17,9 +17,9 @@ from stopover_core.report.joint_section import TOTALS, joint_page_tables
 from stopover_core.report.page import summary
 from stopover_core.report.page_tables import gof_table
 from stopover_core.synthesis.headline import Answer
+from stopover_core.synthesis.labels import estimate_text
 from stopover_core.synthesis.short_seasons import short_seasons
 from stopover_core.synthesis.study_tables import study_tables
-from stopover_core.wording import estimate_text
 
 SMOOTH = "~first + scale(Date) + I(scale(Date)^2)"
 YEARS = range(2017, 2022)

@@ -1,7 +1,7 @@
 from stopover_core.jobs.running import running
 
 with running(snakemake.log[0]) as progress:
-    from stopover_core.compiling.caching import cache_folder
+    from stopover_core._glue.caching import cache_folder
     from stopover_core.fitting.compile_needs import stamp_of
     from stopover_core.jobs.request import Request
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from stopover_core.checking.needs import Needs
 from stopover_core.cleaning.birds.absences import read_absences
 from stopover_core.cleaning.birds.measurements import read_measurement
 from stopover_core.cleaning.birds.numbered_records import is_numbered, place_occasions
@@ -20,6 +19,7 @@ from stopover_core.files.dates import read_dates
 from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.numbers import is_missing, read_switch
 from stopover_core.files.table import Table, per_value
+from stopover_core.model.needs import Needs
 
 
 def read_encounters(

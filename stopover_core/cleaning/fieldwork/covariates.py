@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from stopover_core.checking.needs import Needs, is_blank, occasions_using
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.selecting import label_key, usual_spelling
+from stopover_core.design.variables import occasions_using
 from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.findings import Findings
 from stopover_core.files.numbers import is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
+from stopover_core.model.needs import Needs, is_blank
 
 PREFIX = "covariate "
 

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.checking.needs import Needs
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.codes import read_types
 from stopover_core.cleaning.fieldwork.covariates import (
@@ -20,7 +19,7 @@ from stopover_core.cleaning.fieldwork.covariates import (
 )
 from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots
 from stopover_core.cleaning.fieldwork.protocol import Evidence, occasion_counts, occasion_types
-from stopover_core.cleaning.fieldwork.scans import pool_scans, read_scans
+from stopover_core.cleaning.fieldwork.scan_tables import pool_scans, read_scans
 from stopover_core.cleaning.selecting import label_key, rows_for_group, split_columns
 from stopover_core.config.data import DataSettings
 from stopover_core.config.formulas import BUILT_IN, YIELDING
@@ -28,6 +27,7 @@ from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.findings import Findings
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
+from stopover_core.model.needs import Needs
 
 _COLUMNS = {
     "occasions": ["type", "caught", "count", "idle"],

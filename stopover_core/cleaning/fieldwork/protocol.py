@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
-from stopover_core.checking.needs import Needs
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.findings import Findings
+from stopover_core.model.needs import Needs
 
 AS_DETECTIONS = "To count all records as plain detections, set data.codes: {%s: capture}."
 

@@ -4,10 +4,10 @@ import re
 
 import pandas as pd
 
-from stopover_core.checking.spelling import mark_key
 from stopover_core.cleaning.marks.placeholders import names_no_bird
 from stopover_core.cleaning.selecting import check_labels
 from stopover_core.files.table import Table, per_value
+from stopover_core.spelling import mark_key
 
 _EXCEL_DIGITS = 15
 

@@ -9,12 +9,12 @@ import pandas as pd
 from stopover_core.array_types import Floats
 from stopover_core.fitting.bayes.posterior import Posterior
 from stopover_core.fitting.fit_tables import table
-from stopover_core.fitting.quantities import Key
+from stopover_core.parts.registry import QUANTITIES
+from stopover_core.quantities.definition import Key
 
 RHAT, ESS = 1.01, 400
 JUMP_RHAT, JUMP_ESS = 1.05, 100  # counts move slowly; size is still held to ESS
-# Steps and ratios of other quantities, whose diagnostics would only repeat those or mislead.
-_NOT_JUDGED = ("median_arrival", "median_arrival_day", "stay_expected", "stay_observed")
+_NOT_JUDGED = {name for name, each in QUANTITIES.items() if not each.judges_chains}
 
 
 def variable_name(key: Key) -> str:
@@ -23,7 +23,7 @@ def variable_name(key: Key) -> str:
 
 def variables(posterior: Posterior) -> dict[str, Floats]:
     """The draws that are stored: every quantity that exists in all of them."""
-    model = posterior.bound.model
+    model = posterior.stratum.model
     named = {
         variable_name(key): draws
         for key, draws in posterior.scalars.items()
@@ -58,7 +58,7 @@ def diagnose(posteriors: list[Posterior]) -> list[pd.DataFrame]:
 
 
 def _judged(posterior: Posterior) -> Iterator[tuple[str, Floats]]:
-    model = posterior.bound.model
+    model = posterior.stratum.model
     for name, draws in variables(posterior).items():
         # Entry from a formula or from a fixed number of waves is judged by those parameters.
         implied = name.startswith("entry[") and not (model.daily_entry or model.waves == "auto")

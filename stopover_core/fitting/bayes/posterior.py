@@ -7,25 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from stopover_core.array_types import Flags, Floats, Integers
-from stopover_core.fitting import quantities
+from stopover_core.array_types import Flags, Floats, Integers, Matrix
+from stopover_core.design.layout import WAVE_BLOCK
 from stopover_core.fitting.fit_tables import Summary
 from stopover_core.fitting.marked_share import Share
-from stopover_core.fitting.quantities import CurveKey, Key
-from stopover_core.fitting.stays import Tallies, draw_sizes, draw_tallies
+from stopover_core.fitting.stays import Tallies, draw_tallies
 from stopover_core.inference.chains import Chain, in_threads
 from stopover_core.kernels.returns import RATES
-from stopover_core.model.bound import Bound
-from stopover_core.model.labels import coefficients, ordered
-from stopover_core.model.layout import WAVE_BLOCK
-from stopover_core.model.survey import Survey
+from stopover_core.model.coefficients import coefficients, ordered
+from stopover_core.model.stratum import StratumModel
+from stopover_core.parts.arrival_waves import wave_quantities
+from stopover_core.parts.part import CurveKey
+from stopover_core.parts.size import Size
+from stopover_core.quantities.definition import Key
+from stopover_core.quantities.derived_rates import DerivedRates
+from stopover_core.quantities.population import Population
 
 
 @dataclass
 class Posterior:
     """Arrays lead with the draws, chain after chain; NaN where a class or wave is absent."""
 
-    bound: Bound
+    stratum: StratumModel
     chains: int
     points: list[Floats]  # with classes and waves in order
     classes: Integers
@@ -34,7 +37,7 @@ class Posterior:
     entry: Floats | None = None
     coefficients: dict[tuple[str, str], Floats] = field(default_factory=dict)
     wave_quantities: dict[Key, Floats] = field(default_factory=dict)
-    yearly: Floats = field(default_factory=lambda: np.zeros(0))  # see Survey
+    yearly: Floats = field(default_factory=lambda: np.zeros(0))  # see DerivedRates
     timing: Floats = field(default_factory=lambda: np.zeros(0))  # see Tallies
     # By the number of classes, (G, H): class membership summed over those draws.
     membership: dict[int, Floats] = field(default_factory=dict)
@@ -91,7 +94,7 @@ def summarise_each(
 
 
 def derive(
-    bound: Bound,
+    stratum: StratumModel,
     points: list[Floats],
     chains: list[Chain],
     share: Share | None,
@@ -101,32 +104,25 @@ def derive(
 ) -> Posterior:
     """`points` are this stratum's part of the chains' own."""
     classes = np.concatenate([chain.classes for chain in chains])
-    layout, sizes = bound.target.layout, np.array(list(map(len, points)))
+    layout, sizes = stratum.layout, np.array(list(map(len, points)))
     waves = (sizes - layout.shared - classes * layout.class_block) // WAVE_BLOCK
-    posterior, series = Posterior(bound, len(chains), points, classes, waves), _Series()
-    posterior.timing = np.zeros((2, len(bound.target.data.records.first), bound.season.occasions))
+    posterior, series = Posterior(stratum, len(chains), points, classes, waves), _Series()
+    posterior.timing = np.zeros((2, len(stratum.records.first), stratum.season.occasions))
     posterior.yearly = np.zeros((len(points), RATES))
     lots = list(posterior.lots(len(chains[0].points)))
-    rngs = rng.spawn(len(lots))
+    rngs, shares = rng.spawn(len(lots)), share.draw(len(points), share_rng) if share else None
 
-    def draw_birds(lot: int) -> tuple[Floats, Survey, Tallies]:
+    def draw_birds(lot: int) -> tuple[Floats, DerivedRates, Tallies]:
         _, unordered, count = lots[lot]
-        own = ordered(bound, unordered, count)
-        survey = bound.survey(own, count)
-        totals = draw_sizes(bound, survey, rngs[lot])
-        return own, survey, draw_tallies(bound, own, count, totals, rngs[lot])
+        own = ordered(stratum, unordered, count)
+        rates = stratum.derived(own, count)
+        totals = stratum[Size].posterior_draws(rates, rngs[lot])
+        return own, rates, draw_tallies(stratum, own, count, totals, rngs[lot])
 
     for (draws, *_), found in zip(lots, in_threads(draw_birds, len(lots), threads), strict=True):
-        _add_lot(posterior, series, draws, *found)
+        _add_lot(posterior, series, draws, *found, None if shares is None else shares[draws])
 
-    scalars, daily = posterior.scalars, series.daily
-    if share:
-        shares = share.draw(len(points), share_rng)
-        scalars["total_size", 0] = (daily["arrivals", 0] / shares).sum(axis=1)
-        scalars["marked_share", 0] = scalars["size", 0] / scalars["total_size", 0]
-        daily["total_present", 0] = daily["present", 0] / shares
-    if bound.model.closed:
-        del daily["arrivals", 0]
+    daily = series.daily
     posterior.entry, posterior.daily = daily.get(("entry", 0)), summarise_each(daily)
     posterior.curves = {
         key: (series.curve_x[key], height) for key, height in summarise_each(series.curves).items()
@@ -140,44 +136,29 @@ def _add_lot(
     series: _Series,
     draws: Integers,
     points: Floats,
-    survey: Survey,
+    rates: DerivedRates,
     tallies: Tallies,
+    shares: Matrix | None,
 ) -> None:
-    bound, season, classes = posterior.bound, posterior.bound.season, survey.classes
+    stratum, classes, arrivals = posterior.stratum, rates.classes, tallies.arrivals
     for draw, point in zip(draws.tolist(), points, strict=True):
         posterior.points[draw] = point
-    posterior.yearly[draws] = survey.yearly
+    posterior.yearly[draws] = rates.yearly
     posterior.timing += tallies.timing
-    posterior.membership[classes] = posterior.membership.get(classes, 0) + survey.membership
-    arrivals = tallies.arrivals
+    posterior.membership[classes] = posterior.membership.get(classes, 0) + rates.membership
     present = (arrivals - tallies.departures).cumsum(axis=2) + tallies.departures
-    members, days = arrivals.sum(axis=2), present @ season.lengths
-    size = members.sum(axis=1)
-    scalars = {("size", 0): size} | quantities.scalars(bound, survey)
-    for (name, of_class), rate in list(scalars.items()):
-        if name == "retention":
-            scalars["stay_expected", of_class] = -1 / np.log(np.clip(rate, 1e-300, 1 - 1e-16))
-    if not bound.model.closed:
-        scalars["stay", 0], scalars["stay_seen", 0] = (
-            days.sum(axis=1) / size,
-            tallies.days_seen / season.birds_seen,
-        )
-        scalars |= quantities.halfway(season, arrivals.sum(axis=1).cumsum(axis=1) / size[:, None])
-        for g in range(classes if bound.model.classes != 1 else 0):
-            # A class that drew no birds has the stay that one of its birds would expect.
-            realised, expected = (
-                days[:, g] / np.maximum(members[:, g], 1),
-                survey.present[:, g] @ season.lengths,
-            )
-            scalars["stay", g + 1] = np.where(members[:, g] > 0, realised, expected)
-            scalars["stay_observed", g + 1] = survey.observed_stay[:, g]
-        shares = (tallies.spans / size[:, None]).T
-        posterior.put(series.stays, draws, {k * tallies.unit: s for k, s in enumerate(shares)})
-    posterior.put(posterior.scalars, draws, scalars)
-    counted = {("present", 0): present.sum(axis=1), ("arrivals", 0): arrivals.sum(axis=1)}
-    posterior.put(series.daily, draws, quantities.daily_rates(bound, survey) | counted)
-    posterior.put(posterior.coefficients, draws, coefficients(bound, survey.values, classes))
-    posterior.put(posterior.wave_quantities, draws, quantities.wave_quantities(bound, survey))
-    curves = quantities.curves(bound, survey)
+    size, days_seen = arrivals.sum(axis=(1, 2)), tallies.days_seen
+    birds = Population(
+        stratum.season, stratum.model, rates, size, arrivals, present, days_seen, shares
+    )
+    if not stratum.model.closed:
+        spans = (tallies.spans / size[:, None]).T
+        posterior.put(series.stays, draws, {k * tallies.unit: s for k, s in enumerate(spans)})
+    posterior.put(posterior.scalars, draws, stratum.estimates(birds))
+    posterior.put(series.daily, draws, stratum.daily_rates(rates) | birds.daily())
+    posterior.put(posterior.coefficients, draws, coefficients(stratum, rates.values, classes))
+    waves = stratum.layout.wave_blocks(rates.values, classes)
+    posterior.put(posterior.wave_quantities, draws, wave_quantities(waves))
+    curves = stratum.curves(rates)
     posterior.put(series.curves, draws, {key: height for key, (_, height) in curves.items()})
     series.curve_x = {key: x for key, (x, _) in curves.items()}

@@ -9,24 +9,24 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
+from stopover_core.design.records import as_design, to_records
 from stopover_core.errors import listed
-from stopover_core.fitting.bayes.complete_data import Lives, complete_data_statistics
 from stopover_core.fitting.bayes.posterior import Posterior, spaced
-from stopover_core.fitting.counts import OVERDISPERSED_COUNTS
 from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
-from stopover_core.fitting.quantities import natural
 from stopover_core.fitting.stays import draw_latent
-from stopover_core.model.binding import unit_constant
-from stopover_core.model.bound import Bound
-from stopover_core.model.density import unrecorded_terms
-from stopover_core.model.desk import Desk
-from stopover_core.model.layout import SIZE_FREE
-from stopover_core.model.records import to_records, with_condition
+from stopover_core.model.density import other_factors
+from stopover_core.model.stratum import StratumModel
+from stopover_core.model.workspace import Workspace
+from stopover_core.parts.condition.complete_data import Lives, complete_data_statistics
+from stopover_core.parts.counts import OVERDISPERSED_COUNTS, Counts
+from stopover_core.parts.registry import simulate
+from stopover_core.parts.size import FREE, SizeLink
 from stopover_core.season import Season
-from stopover_core.simulation.simulator import Simulated, simulate
+from stopover_core.simulation.simulator import Simulated, World
 
 _REPLICATES = (400, 500, 1100)  # lots; a check whose p is 0.01 would fail the first once in 11
+_FREE_SIZE = SizeLink(FREE, math.inf)
 _MISFIT = "The model fits poorly"
 _Pairs = dict[str, list[tuple[float, float]]]  # by check, the observed and the replicated
 _IN_WORDS = {
@@ -43,11 +43,11 @@ _IN_WORDS = {
 }
 
 
-def log_likelihood(desk: Desk, size: float) -> float:
-    """The reported log-likelihood at the desk's point, whether or not size was summed out."""
-    data, values = replace(desk.data, size_kind=SIZE_FREE), np.append(size, desk.values[1:])
-    unrecorded = unrecorded_terms(data, values, desk.noticed, desk.d_values, desk.d_noticed)
-    return unrecorded + float(data.records.frequency @ desk.work.expected.log_history)
+def log_likelihood(work: Workspace, size: float) -> float:
+    """The reported log-likelihood at the workspace's point, whether or not size was summed out."""
+    work.at.values[0], likelihood = size, work.likelihood
+    histories = float(likelihood.records.frequency @ likelihood.expected.log_history)
+    return histories + other_factors(work, _FREE_SIZE, work.first_detection)
 
 
 def predictive_checks(
@@ -58,7 +58,7 @@ def predictive_checks(
     profiles: dict[str, list[Floats]] = defaultdict(list)
     for lot, replicates in enumerate(_REPLICATES):
         _add_replicates(posterior, replicates, rng, pairs, profiles)
-        tables = _tables(posterior.bound.season, pairs, profiles)
+        tables = _tables(posterior.stratum.season, pairs, profiles)
         tail = _tails(tables["checks"]).min()
         if tail >= EXTREME_P or (lot and tail == 0):
             break
@@ -66,7 +66,7 @@ def predictive_checks(
         return tables, []
     differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed))
     warnings = [f"{_MISFIT}: seasons simulated from it differ in {differences}."]
-    if "counts" in failed and not posterior.bound.target.data.count_sd:
+    if "counts" in failed and posterior.stratum[Counts].is_binomial:
         warnings.append(OVERDISPERSED_COUNTS)
     return tables, warnings
 
@@ -87,26 +87,26 @@ def _add_replicates(
     pairs: _Pairs,
     profiles: dict[str, list[Floats]],
 ) -> None:
-    bound, season = posterior.bound, posterior.bound.season
-    observed_profiles, design = _profiles(season), with_condition(season, bound.model.condition)
+    stratum, season = posterior.stratum, posterior.stratum.season
+    observed_profiles, design = _profiles(season), as_design(season, stratum.model)
     for draw in spaced(len(posterior.points), replicates):
         point, classes = posterior.points[draw], int(posterior.classes[draw])
-        size, desk = posterior.scalars["size", 0][draw], bound.at(point, classes)
-        parameters = natural(bound, desk, size)
-        simulated = simulate(parameters, design, rng)
-        replica = _with_season(bound, simulated.season)
+        size, work = posterior.scalars["size", 0][draw], stratum.at(point, classes)
+        parameters = stratum.parameters(work, size)
+        simulated = simulate(World(parameters, design, "binomial"), rng)
+        replica = _with_season(stratum, simulated.season)
         replica_profiles = _profiles(simulated.season)
-        observed = _statistics(season, observed_profiles, size * desk.noticed)
-        replicated = _statistics(simulated.season, replica_profiles, size * desk.noticed)
-        observed["log_likelihood"] = log_likelihood(desk, size)
+        observed = _statistics(season, observed_profiles, size * work.first_detection)
+        replicated = _statistics(simulated.season, replica_profiles, size * work.first_detection)
+        observed["log_likelihood"] = log_likelihood(work, size)
         replicated["log_likelihood"] = log_likelihood(replica.at(point, classes), size)
-        if bound.units and simulated.condition is not None:
-            birds = draw_latent(desk, int(size) - season.birds_seen, rng, with_paths=int(size))
-            paths = bound.units.centre + bound.units.spread * birds.condition
+        if (units := stratum.design.units) and simulated.condition is not None:
+            birds = draw_latent(work, int(size) - season.birds_seen, rng, with_paths=int(size))
+            paths = units.centre + units.spread * birds.condition
             lives = Lives(birds.classes[:-1], birds.arrival[:-1], birds.departure[:-1], paths[:-1])
-            observed |= complete_data_statistics(bound, parameters, lives)
+            observed |= complete_data_statistics(stratum.records, parameters, lives)
             truth = _seen_first(simulated, simulated.condition)
-            replicated |= complete_data_statistics(replica, parameters, truth)
+            replicated |= complete_data_statistics(replica.records, parameters, truth)
         for check, value in observed.items():
             pairs[check].append((value, replicated[check]))
         for check, profile in replica_profiles.items():
@@ -149,19 +149,12 @@ def _seen_first(simulated: Simulated, condition: Floats) -> Lives:
     return Lives(*(each[order] for each in (*hidden, condition)))  # type: ignore[arg-type]
 
 
-def _with_season(bound: Bound, season: Season) -> Bound:
+def _with_season(stratum: StratumModel, season: Season) -> StratumModel:
     """The same model on other birds."""
-    measured = None
-    if bound.units:
-        measured = (season.measurements["condition"] - bound.units.centre) / bound.units.spread
-    records = to_records(
-        season, measured, np.arange(len(season.frequency)), season.frequency.astype(float)
-    )
-    return bound.with_data(
-        records=records,
-        counts=season.counts.astype(float),
-        constant=unit_constant(records, bound.units),
-    )
+    units, rows = stratum.design.units, np.arange(len(season.frequency))
+    measured = units.standardised(season.measurements["condition"]) if units else None
+    records = to_records(season, measured, rows, season.frequency.astype(float))
+    return replace(stratum, season=season, records=records)
 
 
 def _profiles(season: Season) -> dict[str, Floats]:

@@ -9,21 +9,24 @@ from stopover_core.fitting.bayes import convergence, summaries
 from stopover_core.fitting.bayes.posterior import Posterior, derive, spaced
 from stopover_core.fitting.bayes.predictive import predictive_checks, spread_misfit
 from stopover_core.fitting.between_years import report_returns
-from stopover_core.fitting.fit import YEARLY, Fit
+from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.sparse_data import AT_BOUND
 from stopover_core.inference.chains import Chain, Progress, in_threads
 from stopover_core.inference.jump.sampler import JumpSampler, count_prior
 from stopover_core.inference.modes import Mode, find_mode
-from stopover_core.inference.nuts import NutsSampler
-from stopover_core.inference.settling import with_finer_grid, with_more_nodes
+from stopover_core.inference.nuts.nuts_sampler import NutsSampler
+from stopover_core.inference.refinement import with_finer_grid, with_more_nodes
 from stopover_core.model.joint import Joint
-from stopover_core.model.prior_rows import size_range
+from stopover_core.parts.condition.process import Condition
+from stopover_core.parts.heterogeneity import Heterogeneity
+from stopover_core.parts.registry import TRENDING
+from stopover_core.parts.size import Size
 from stopover_core.seeds import derive_seed
 
 MULTIPLES = (1, 1.5, 2, 4, 8)  # of the draws, for as long as the chains fall short
-_USUAL_MOST = 4  # only a joint fit, whose failure costs every season, goes further
+_USUAL_MOST = 4  # only a joint model, whose failure costs every season, goes further
 _GRID_DRAWS = 50
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
@@ -60,7 +63,7 @@ def fit_bayes(
             posteriors = _derive_all(joint, chains, shares, seed, threads)
             diagnostics = convergence.diagnose(posteriors)
             short, lack = convergence.shortfalls(_of_all(fits, diagnostics), model.jumps)
-            if not short or is_last or not (longer := _longer(multiple, lack, joint.is_alone)):
+            if not short or is_last or not (longer := _longer(multiple, lack, bool(model.across))):
                 break
             reasons, multiple, posteriors = short, longer, []
         joint = refined
@@ -82,46 +85,44 @@ def fit_bayes(
             fit.notes.append(f"The chains were extended to {length:,} draws each.")
         _fill(fit, posterior, own, chains, rng, brief, _threads_each(joint, threads))
     spread_misfit(fits)
-    if joint.releases and not brief:
+    if joint.m_array and not brief:
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)
-        report_returns(fits, joint.releases, yearly, rng)
+        report_returns(fits, joint.m_array, yearly, rng)
     return mode
 
 
-def _longer(multiple: float, lack: float, is_alone: bool) -> float | None:
+def _longer(multiple: float, lack: float, is_joint: bool) -> float | None:
     """The next length to try, where the chains seem `lack` times too short."""
     longer = [each for each in MULTIPLES if each > multiple]
     usual = [each for each in longer if each <= _USUAL_MOST]
-    enough = [each for each in usual or longer * (not is_alone) if each >= lack * multiple]
+    enough = [each for each in usual or longer * is_joint if each >= lack * multiple]
     return next(iter(enough + usual[-1:]), None)
 
 
 def _threads_each(joint: Joint, threads: int) -> int:
-    return max(threads // len(joint.bounds), 1)
+    return max(threads // len(joint.strata), 1)
 
 
 def _derive_all(
     joint: Joint, chains: list[Chain], shares: list[Share | None], seed: int, threads: int
 ) -> list[Posterior]:
     def run(s: int) -> Posterior:
-        season = joint.bounds[s].season
+        season = joint.strata[s].season
         points = [joint.local(point, s) for chain in chains for point in chain.points]
         # Groups that have the same scans have one share, and so the same draws of it.
         scans = derive_seed(seed, "scans", season.label, "" if season.common_scans else s)
         rng, share_rng = map(np.random.default_rng, (derive_seed(seed, "birds", s), scans))
         spare = _threads_each(joint, threads)
-        return derive(joint.bounds[s], points, chains, shares[s], rng, share_rng, spare)
+        return derive(joint.strata[s], points, chains, shares[s], rng, share_rng, spare)
 
-    return in_threads(run, len(joint.bounds), threads)
+    return in_threads(run, len(joint.strata), threads)
 
 
 def _of_all(fits: list[Fit], diagnostics: list[pd.DataFrame]) -> pd.DataFrame:
-    if len(fits) == 1:
-        return diagnostics[0]
-    return pd.concat(
-        own.assign(variable=own["variable"] + f" in {fit.group}, {fit.season}".replace("all, ", ""))
-        for fit, own in zip(fits, diagnostics, strict=True)
-    )
+    """The variables of a joint model say where they are."""
+    places = [f" in {f.group}, {f.season}".replace("all, ", "") * bool(f.strata) for f in fits]
+    pairs = zip(diagnostics, places, strict=True)
+    return pd.concat(own.assign(variable=own["variable"] + place) for own, place in pairs)
 
 
 def _fill(
@@ -139,7 +140,7 @@ def _fill(
     fit.draws = _draws_table(posterior, chains)
     fit.tables["estimates"] = summaries.estimates_table(posterior, diagnostics)
     if fit.model.across:
-        yearly = fit.draws.filter(YEARLY)
+        yearly = fit.draws.filter(TRENDING)
         fit.tables["yearly_draws"] = yearly.melt(var_name="quantity", value_name="value")
     if brief:
         return
@@ -162,7 +163,7 @@ def _fill(
 
 def _anticipate_nodes(mode: Mode) -> None:
     """Take the nodes that a large sd of (1 | bird) will need, or all would be sampled twice."""
-    if sds := mode.joint.bird_sds:
+    if sds := list(mode.joint.parameters_of(Heterogeneity).values()):
         point = mode.best.point.copy()
         point[sds] += np.minimum(2 * np.sqrt(mode.best.variances[sds]), 0.5)
         mode.joint = with_more_nodes(mode.joint, point, mode.classes)[0]
@@ -177,19 +178,18 @@ def _refined(mode: Mode, joint: Joint, chains: list[Chain]) -> Joint:
         draw = np.argsort([point[place] for point in points])[rank]
         return points[draw], int(classes[draw])
 
-    if joint.model.condition:
-        sigma = joint.places[0][joint.bounds[0].target.design.process + 2]
+    if sigma := joint.parameters_of(Condition).get("sd"):
         draws = [(points[draw], int(classes[draw])) for draw in spaced(len(points), _GRID_DRAWS)]
         joint, mode.grid_resolved = with_finer_grid(joint, *ranked(sigma, tail), draws)
     mode.nodes_resolved = True
-    for place in joint.bird_sds:
+    for place in joint.parameters_of(Heterogeneity).values():
         joint, resolved = with_more_nodes(joint, *ranked(place, -1 - tail))
         mode.nodes_resolved &= resolved
     return joint
 
 
 def _report_bound(fit: Fit, posterior: Posterior) -> None:
-    fewest, most = size_range(posterior.bound.season, fit.model)
+    fewest, most = posterior.stratum[Size].fewest, posterior.stratum[Size].most
     near = float(np.mean(posterior.scalars["size", 0] > most - 0.1 * (most - fewest)))
     if near > _RUNS_TO:
         fit.usable = False

@@ -1,7 +1,8 @@
 """A posterior's draws summarised as a Fit's tables."""
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,9 @@ from stopover_core.fitting import fit_tables
 from stopover_core.fitting.bayes.convergence import variable_name
 from stopover_core.fitting.bayes.posterior import Posterior, spaced, summarise, summarise_each
 from stopover_core.fitting.fit_tables import dates_of, table
-from stopover_core.fitting.quantities import natural
 from stopover_core.fitting.stays import draw_latent
 from stopover_core.inference.jump.sampler import count_prior
-from stopover_core.model.parameters import Parameters
+from stopover_core.simulation.parameters import Parameters
 
 _WELL_SUPPORTED = 0.05
 _CONTOUR_DRAWS, _LOO_DRAWS, _OVERLAP_DRAWS, _CENTRE_DRAWS = 500, 1000, 400, 100
@@ -27,41 +27,30 @@ def estimates_table(posterior: Posterior, diagnostics: pd.DataFrame) -> pd.DataF
     summaries = {
         key: summary._replace(ess=ess.get(variable_name(key), math.nan))
         for key, summary in summarise_each(posterior.scalars).items()
-        if not (key[1] and posterior.bound.model.classes == "auto")
+        if not (key[1] and posterior.stratum.model.classes == "auto")
     }
     return table("estimates", fit_tables.estimate_rows(summaries))
 
 
 def central_parameters(posterior: Posterior) -> Parameters:
     """Posterior means, given the most probable number of classes, with the median size."""
-    bound, classes = posterior.bound, int(np.bincount(posterior.classes).argmax())
+    stratum, classes = posterior.stratum, int(np.bincount(posterior.classes).argmax())
     draws = np.flatnonzero(posterior.classes == classes)
     size = float(np.median(posterior.scalars["size", 0][draws]))
     thinned = draws[:: max(len(draws) // _CENTRE_DRAWS, 1)]
-    each = [natural(bound, bound.at(posterior.points[draw], classes), size) for draw in thinned]
+    each = [stratum.parameters(stratum.at(posterior.points[d], classes), size) for d in thinned]
+    return replace(_mean(each), size=size)
 
-    def mean(items: list[Any], *names: str) -> Any:
-        return replace(
-            items[0],
-            **{name: np.mean([getattr(item, name) for item in items], axis=0) for name in names},
-        )
 
-    centre: Parameters = mean(each, "entry", "share", "retention_logit", "detection", "count_sd")
-    if centre.returns is not None:
-        centre = replace(centre, returns=mean(each, "returns").returns)
-    if centre.condition is None:
-        return centre
-    processes = [parameters.condition for parameters in each]
-    return replace(
-        centre,
-        condition=mean(
-            processes, "mean", "rate", "variance", "start_mean", "start_variance", "slope"
-        ),
-    )
+def _mean(items: Sequence[Any]) -> Any:
+    """Of numbers, arrays, or dataclasses of them."""
+    if is_dataclass(first := items[0]) and not isinstance(first, type):
+        return replace(first, **{k: _mean([vars(item)[k] for item in items]) for k in vars(first)})
+    return first if first is None or isinstance(first, str) else np.mean(items, axis=0)
 
 
 def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
-    bound, season = posterior.bound, posterior.bound.season
+    stratum, season = posterior.stratum, posterior.stratum.season
     tables = {
         "daily": fit_tables.daily_table(season, posterior.daily),
         "coefficients": fit_tables.coefficient_table(summarise_each(posterior.coefficients)),
@@ -71,7 +60,7 @@ def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, p
         "class_draws": _class_draws(posterior),
         **_count_tables(posterior),
     }
-    if bound.model.overlap or bound.units:
+    if stratum.model.has_overlap:
         tables["overlap"] = _overlap(posterior, rng)
     if not season.has_counts:  # counts belong to no one bird, so none can be left out
         tables["loo"] = _leave_one_out(posterior)
@@ -83,7 +72,7 @@ def _supported(counts: np.ndarray) -> list[int]:
 
 
 def _count_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
-    model, components, given, waves = posterior.bound.model, [], [], []
+    model, components, given, waves = posterior.stratum.model, [], [], []
     for kind, counts in (("classes", posterior.classes), ("waves", posterior.waves)):
         if getattr(model, kind) != "auto":
             continue
@@ -98,7 +87,7 @@ def _count_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
             given += [(kind, count, *row[:-1]) for row in fit_tables.estimate_rows(summaries)]
     for count in _supported(posterior.waves) if model.waves else []:
         summaries = summarise_each(posterior.wave_quantities, posterior.waves == count)
-        waves += fit_tables.wave_rows(posterior.bound.season, summaries)
+        waves += fit_tables.wave_rows(posterior.stratum.season, summaries)
     return {
         "components": table("components", components),
         "given_count": table("given_count", given),
@@ -107,7 +96,7 @@ def _count_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
 
 
 def _bird_table(posterior: Posterior) -> pd.DataFrame:
-    bound, season = posterior.bound, posterior.bound.season
+    stratum, season = posterior.stratum, posterior.stratum.season
     dates, timing = dates_of(season), posterior.timing / posterior.timing.sum(axis=2, keepdims=True)
     means = timing @ np.arange(1.0, season.occasions + 1)
     lower, median, upper = (
@@ -121,12 +110,14 @@ def _bird_table(posterior: Posterior) -> pd.DataFrame:
         names = np.array(["".join(history) for history in marks])
 
     rows: list[tuple[Any, ...]] = []
-    for name, birds, h in zip(names.tolist(), season.frequency, bound.history_of_row, strict=True):
-        for g, probability in enumerate(membership[h] if bound.model.classes != 1 else []):
+    for name, birds, h in zip(
+        names.tolist(), season.frequency, stratum.design.history_of_row, strict=True
+    ):
+        for g, probability in enumerate(membership[h] if stratum.model.classes != 1 else []):
             rows.append(
                 (name, birds, "class_probability", g + 1, probability, np.nan, np.nan, "", "", "")
             )
-        for i, event in enumerate(() if bound.model.closed else ("arrival", "departure")):
+        for i, event in enumerate(() if stratum.model.closed else ("arrival", "departure")):
             limits = lower[i, h], upper[i, h]
             rows.append(
                 (
@@ -144,21 +135,21 @@ def _bird_table(posterior: Posterior) -> pd.DataFrame:
 
 
 def _class_draws(posterior: Posterior) -> pd.DataFrame:
-    bound, season, rows = posterior.bound, posterior.bound.season, []
-    if not bound.by_class("retention"):
+    stratum, season, rows = posterior.stratum, posterior.stratum.season, []
+    if not stratum.design.by_class("retention"):
         return table("class_draws", [])
     varies, quarter = (
-        bound.model.formulas["retention"].variables - {"mixture", "condition"},
+        stratum.model.formulas["retention"].variables - {"mixture", "condition"},
         season.days[season.occasions // 4],
     )
-    by_arrival = bound.frames["retention"].by_arrival
+    by_arrival = stratum.design.frames["retention"].by_arrival
     default = (
         [(quarter, 0)]
         + [(quarter, quarter)] * by_arrival
         + [(2 * quarter, 0)] * bool(varies - {"Age", "new"})
     )
     places = []
-    for time, age in bound.model.contours or default:
+    for time, age in stratum.model.contours or default:
         t = min(int(np.searchsorted(season.days, time, side="right")) - 1, season.occasions - 2)
         places.append(
             (t, int(np.searchsorted(season.days, season.days[t] - age)) if by_arrival else t)
@@ -167,7 +158,7 @@ def _class_draws(posterior: Posterior) -> pd.DataFrame:
     for count in _supported(posterior.classes):
         draws = np.flatnonzero(posterior.classes == count)
         for draw in draws[:: math.ceil(len(draws) / _CONTOUR_DRAWS)] if count > 1 else []:
-            rates = bound.at(posterior.points[draw], count).work.rates
+            rates = stratum.at(posterior.points[draw], count).likelihood.rates
             share = rates.share.reshape(count, -1).sum(axis=1)
             for t, arrival in dict.fromkeys(places):
                 logit = rates.retention[:, rates.case[t, arrival * by_arrival]]
@@ -181,23 +172,25 @@ def _class_draws(posterior: Posterior) -> pd.DataFrame:
 
 
 def _overlap(posterior: Posterior, rng: np.random.Generator) -> pd.DataFrame:
-    bound, season, both = posterior.bound, posterior.bound.season, []
+    stratum, season, both = posterior.stratum, posterior.stratum.season, []
     pairs = np.triu_indices(season.occasions)
     for draw in spaced(len(posterior.points), _OVERLAP_DRAWS):
-        desk = bound.at(posterior.points[draw], int(posterior.classes[draw]))
+        work = stratum.at(posterior.points[draw], int(posterior.classes[draw]))
         unseen = int(posterior.scalars["size", 0][draw]) - season.birds_seen
-        spells = draw_latent(desk, unseen, rng).spells.sum(axis=0)
+        spells = draw_latent(work, unseen, rng).spells.sum(axis=0)
         both.append(spells.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1][pairs])
     return fit_tables.overlap_table(season, summarise(np.array(both)))
 
 
 def _leave_one_out(posterior: Posterior) -> pd.DataFrame:
     """PSIS-LOO of each history, given that the bird was seen at all."""
-    bound, pointwise = posterior.bound, []
-    records = bound.target.data.records
+    stratum, pointwise = posterior.stratum, []
+    records = stratum.records
     for draw in spaced(len(posterior.points), _LOO_DRAWS):
-        desk = bound.at(posterior.points[draw], int(posterior.classes[draw]))
-        pointwise.append(desk.work.expected.log_history - np.log(desk.noticed @ records.recruiting))
+        work = stratum.at(posterior.points[draw], int(posterior.classes[draw]))
+        pointwise.append(
+            work.likelihood.expected.log_history - np.log(work.first_detection @ records.recruiting)
+        )
     by_history = np.column_stack(pointwise)
     elpd, pareto_k = zip(*map(_left_out, by_history), strict=True)
     return table("loo", zip(records.frequency.astype(int), elpd, pareto_k, strict=True))

@@ -1,54 +1,50 @@
 """Standard errors and intervals of derived quantities, by the delta method."""
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
-from scipy.special import expit, logit
 
 from stopover_core.array_types import Flags, Floats
 from stopover_core.confidence import Z95
 from stopover_core.fitting.fit_tables import Summary
-from stopover_core.inference.optimise import NO_INFORMATION, Optimum, covariance_of
+from stopover_core.inference.optimise import NO_INFORMATION, Optimum
+from stopover_core.quantities.definition import LOGIT, PLAIN, Scale
 
 BOUNDARY = 1e-5  # a probability this close to 0 or 1 is on its boundary
 _STEP = 1e-6
 
 
-class Scale(NamedTuple):
-    """The scale on which a quantity's interval is symmetric."""
-
-    to: Callable[[Floats], Floats]
-    back: Callable[[Floats], Floats]
-
-
-PLAIN = Scale(np.asarray, np.asarray)
-LOG = Scale(np.log, np.exp)
-LOGIT = Scale(logit, expit)
-ROOT = Scale(np.sqrt, lambda root: np.maximum(root, 0) ** 2)  # copes with an estimate of 0
-ANGLE = Scale(
-    lambda share: np.arcsin(np.sqrt(np.minimum(share, 1))),
-    lambda angle: np.sin(np.clip(angle, 0, np.pi / 2)) ** 2,
-)
-
-
 class Delta:
-    """Quantities are evaluated at `points`: the estimate, then one nudge per parameter."""
+    """Quantities are evaluated at `points`: the estimate, then one nudge per parameter.
 
-    def __init__(self, optimum: Optimum) -> None:
-        self.steps = np.where(optimum.point < 0, -_STEP, _STEP)  # away from a root's kink at 0
-        self.points = np.vstack([optimum.point, optimum.point + np.diag(self.steps)])
-        self.covariance, self.flat = covariance_of(optimum)
+    A point is those of some independent optima, end to end.
+    """
+
+    def __init__(self, *optima: Optimum) -> None:
+        top = np.concatenate([optimum.point for optimum in optima])
+        self.steps = np.where(top < 0, -_STEP, _STEP)  # away from a root's kink at 0
+        self.points = np.vstack([top, top + np.diag(self.steps)])
+        self.covariance, self.flat, start = *np.zeros((2, len(top), len(top))), 0
+        for covariance, flat in (optimum.covariance() for optimum in optima):
+            own = slice(start, start + len(flat))
+            self.covariance[own, own], self.flat[own, start : start + flat.shape[1]] = (
+                covariance,
+                flat,
+            )
+            start = own.stop
+        self.flat = self.flat[:, self.flat.any(axis=0)]
 
     def slopes(self, quantity: Floats) -> Floats:
         return (quantity[1:] - quantity[0]).T / self.steps
 
-    def se(self, quantity: Floats) -> Floats:
-        slopes = self.slopes(quantity)
-        return np.sqrt(np.maximum(((slopes @ self.covariance) * slopes).sum(axis=-1), 0))
+    def se(self, quantity: Floats, since: int = 0) -> Floats:
+        """As far as it is due to the parameters from this index on."""
+        slopes = self.slopes(quantity)[..., since:]
+        variance = ((slopes @ self.covariance[since:, since:]) * slopes).sum(axis=-1)
+        return np.sqrt(np.maximum(variance, 0))
 
     def unidentified(self, quantity: Floats) -> Flags:
         """Whether the quantity changes along directions in which the likelihood does not."""
+        if not self.flat.size:
+            return np.zeros(quantity.shape[1:], dtype=bool)
         slide = np.linalg.norm(self.slopes(quantity) @ self.flat, axis=-1) / np.sqrt(NO_INFORMATION)
         return slide > self.se(quantity) + 0.01 * np.maximum(np.abs(quantity[0]), 0.1)
 
@@ -65,8 +61,7 @@ class Delta:
                 scale.back(scaled[0] - margin),
                 scale.back(scaled[0] + margin),
             )
-        se, lower, upper = (np.where(unknown, np.nan, number)[()] for number in numbers)
-        return Summary(quantity[0], se, lower, upper)
+        return Summary(quantity[0], *np.where(unknown, np.nan, numbers))
 
 
 def on_boundary(probability: Floats) -> Flags:

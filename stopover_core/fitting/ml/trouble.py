@@ -5,12 +5,11 @@ from itertools import combinations
 import numpy as np
 
 from stopover_core.array_types import Floats
-from stopover_core.checking.needs import birds_seen_again
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.ml.delta import BOUNDARY, Delta, on_boundary
-from stopover_core.fitting.quantities import Key
 from stopover_core.inference.modes import SAME_MODE, Mode
-from stopover_core.model.survey import Survey
+from stopover_core.quantities.definition import Key
+from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 
 _FEW_A_DAY = 2  # birds recorded again; see docs/validation.md
@@ -51,7 +50,7 @@ def _where(count: int, applies: np.ndarray) -> str:
 
 def report_short_stays(fit: Fit, season: Season) -> None:
     """Free daily entry bunches on the days of first records, as if birds were caught on arrival."""
-    again = birds_seen_again(season)
+    again = season.birds_seen_again
     is_sparse = again < min(_FEW_A_DAY * season.recruiting.sum(), season.birds_seen / 2)
     if fit.model.daily_entry and is_sparse and not season.has_counts:
         fit.warnings.append(
@@ -60,14 +59,14 @@ def report_short_stays(fit: Fit, season: Season) -> None:
         )
 
 
-def report_collapse(fit: Fit, survey: Survey, birds_seen: Floats | None) -> None:
-    """`birds_seen` is the expected number in each class; None where other strata have more."""
-    rates = np.hstack([survey.retention[0, :, :-1], survey.detection[0]])
+def report_collapse(fit: Fit, derived: DerivedRates) -> None:
+    # In a joint model, a class may have its birds in other strata.
+    seen, share = derived.membership.sum(axis=1) / len(derived.share), derived.share[0]
+    is_empty = share.min() < 1e-4 if fit.model.across else seen.min() < 0.5
+    rates = np.hstack([derived.retention[0, :, :-1], derived.detection[0]])
     if any(np.abs(one - other).max() < _SAME_RATE for one, other in combinations(rates, 2)):
         fit.warnings.append("The mixture collapsed: two classes have the same rates.")
-    elif survey.classes > 1 and (
-        survey.share[0].min() < 1e-4 if birds_seen is None else birds_seen.min() < 0.5
-    ):
+    elif derived.classes > 1 and is_empty:
         fit.warnings.append("The mixture collapsed: a class holds none of the birds seen.")
 
 
@@ -79,7 +78,7 @@ def report_starts(fit: Fit, mode: Mode, stratum: int) -> None:
     reached = f"{len(ended) - len(lower) + 1} of {len(mode.others) + 1} starts reached the best fit"
     close = [other for other in lower if mode.best.value - other.value < _CLOSE_RIVAL]
     size, *rivals = (
-        mode.joint.bounds[stratum].values(mode.joint.local(each.point, stratum), mode.classes)[0]
+        mode.joint.strata[stratum].values(mode.joint.local(each.point, stratum), mode.classes)[0]
         for each in (mode.best, *close)
     )
     rival = max(rivals, key=lambda other: abs(other - size), default=size)

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import compiled, inlined
 from stopover_core.array_types import Floats, Matrix
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import compiled, inlined
+from stopover_core.design.layout import HIGH, LOW
+from stopover_core.design.transform import bounded
 from stopover_core.kernels.arrays import log_logistic
-from stopover_core.model.layout import HIGH, LOW
-from stopover_core.model.transform import bounded
 
 BIRTH, DEATH, SPLIT, MERGE, SHIFT_WAVE, TRADE = range(6)
 MOVE_NAMES = ("birth", "death", "split", "merge", "shift", "trade")

@@ -9,17 +9,20 @@ from scipy.special import gammaln, logsumexp, softmax
 from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, parse_prior
+from stopover_core.design.layout import LOCATION, LOW, SCALE
+from stopover_core.design.transform import bounded
 from stopover_core.inference.chains import Chain, Progress, Ticker, in_threads
 from stopover_core.inference.jump.moves import MOVE_NAMES, SHIFT_WAVE, Family
 from stopover_core.inference.jump.steps import ByClasses, class_steps, hamiltonian_step, wave_steps
 from stopover_core.inference.modes import Mode
-from stopover_core.inference.optimise import curvature_at, maximise
-from stopover_core.model.bound import Bound
-from stopover_core.model.desk import desk_for
+from stopover_core.inference.objectives import Objective, curvature_at
+from stopover_core.inference.optimise import maximise
+from stopover_core.kernels.arrays import Buffers
 from stopover_core.model.joint import Joint
-from stopover_core.model.layout import FIRST, LOW, SECOND
 from stopover_core.model.starts import starting_point, unconstrain
-from stopover_core.model.transform import bounded
+from stopover_core.model.stratum import StratumModel
+from stopover_core.parts.entry import Entry
+from stopover_core.parts.heterogeneity import Heterogeneity
 from stopover_core.seeds import derive_seed
 
 _ACCEPTANCE = 0.7
@@ -41,8 +44,8 @@ def count_prior(model: Model, kind: str) -> Floats:
     return log_prior - logsumexp(log_prior)
 
 
-def family_of(bound: Bound, kind: str) -> Family:
-    layout = bound.target.layout
+def family_of(stratum: StratumModel, kind: str) -> Family:
+    layout = stratum.layout
     waves_from = layout.shared + layout.class_block
     table = (
         layout.table[waves_from:] if kind == "waves" else layout.table[layout.shared : waves_from]
@@ -52,21 +55,23 @@ def family_of(bound: Bound, kind: str) -> Family:
         # A logistic with the mean and variance of the prior on the unconstrained scale.
         x = np.linspace(-15, 15, 601)
         if table[column, LOW] == -np.inf:
-            x = table[column, FIRST] + table[column, SECOND] * x
+            x = table[column, LOCATION] + table[column, SCALE] * x
         weight = softmax([bounded(table, column, value, True)[2] for value in x])
         mean = weight @ x
         newborn[column] = mean, math.sqrt(3 * weight @ (x - mean) ** 2) / math.pi
-    alpha = layout.concentration[2 if kind == "waves" else 1]
-    return Family(table, count_prior(bound.model, kind), alpha, newborn, kind == "waves")
+    alpha = (stratum[Entry] if kind == "waves" else stratum[Heterogeneity]).concentration
+    return Family(table, count_prior(stratum.model, kind), alpha, newborn, kind == "waves")
 
 
-def _compensation(bound: Bound) -> Floats:
+def _compensation(stratum: StratumModel) -> Floats:
     """(class column, shared parameter): the shared coefficients that add up to a centred column."""
-    layout = bound.target.layout
+    layout = stratum.layout
     result = np.zeros((layout.class_block, layout.shared))
-    for offset in (column for column in bound.columns if column.role == "offset"):
+    for offset in (column for column in stratum.design.columns if column.role == "class_offset"):
         shared = [
-            c for c in bound.columns if c.part == offset.part and not c.per_class and not c.penalty
+            c
+            for c in stratum.design.columns
+            if c.part == offset.part and not c.per_class and not c.penalty
         ]
         basis = np.array([column.values.ravel() for column in shared]).T
         weights = np.linalg.lstsq(basis, offset.values.ravel(), rcond=None)[0]
@@ -78,11 +83,11 @@ class JumpSampler:
     """Chains that start from dispersed counts, and can be continued."""
 
     def __init__(self, mode: Mode, seed: int) -> None:
-        [start] = mode.joint.bounds
-        self.joint = mode.joint.with_free_spreads()
-        self.bound = self.joint.bounds[0]
-        self.walkers = [
-            Walker(start, self.bound, np.random.default_rng(derive_seed(seed, "jump", chain)))
+        [start] = mode.joint.strata
+        self.joint = mode.joint.with_free_sds()
+        self.stratum = self.joint.strata[0]
+        self.chains = [
+            JumpChain(start, self.stratum, np.random.default_rng(derive_seed(seed, "jump", chain)))
             for chain in range(start.model.chains)
         ]
 
@@ -90,56 +95,59 @@ class JumpSampler:
         self, joint: Joint, draws: int, threads: int, progress: Progress | None
     ) -> list[Chain]:
         """Extend each chain to so many draws."""
-        [bound] = joint.bounds
-        chains = len(self.walkers)
-        warm_up = max(bound.model.chain_length // 3, 40)
-        fresh = not self.walkers[0].points or bound is not self.bound
+        [stratum] = joint.strata
+        count = len(self.chains)
+        warm_up = max(stratum.model.chain_length // 3, 40)
+        fresh = not self.chains[0].points or stratum is not self.stratum
         ticker = Ticker(
-            chains * (draws + (warm_up if fresh else -len(self.walkers[0].points))), progress
+            count * (draws + (warm_up if fresh else -len(self.chains[0].points))), progress
         )
-        self.bound = bound
+        self.stratum = stratum
 
         def run(chain: int) -> Chain:
-            walker = self.walkers[chain]
+            own = self.chains[chain]
             if fresh:
-                walker.begin(bound, (chain + 0.5) / chains, (0.618 * (chain + 1)) % 1)
-                walker.warm_up(warm_up, ticker)
-            return walker.extend(draws, ticker)
+                own.begin(stratum, (chain + 0.5) / count, (0.618 * (chain + 1)) % 1)
+                own.warm_up(warm_up, ticker)
+            return own.extend(draws, ticker)
 
-        return in_threads(run, chains, threads)
+        return in_threads(run, count, threads)
 
 
-class Walker:
+class JumpChain:
     """One chain."""
 
-    def __init__(self, start: Bound, bound: Bound, rng: np.random.Generator) -> None:
-        self.start, self.bound, self.rng = start, bound, rng
+    def __init__(
+        self, start: StratumModel, stratum: StratumModel, rng: np.random.Generator
+    ) -> None:
+        self.start, self.stratum, self.rng = start, stratum, rng
         self.families = {
-            kind: family_of(bound, kind)
+            kind: family_of(stratum, kind)
             for kind in ("classes", "waves")
-            if getattr(bound.model, kind) == "auto" or (kind == "waves" and bound.model.waves)
+            if getattr(stratum.model, kind) == "auto" or (kind == "waves" and stratum.model.waves)
         }
-        self.compensation = _compensation(bound)
+        self.compensation = _compensation(stratum)
         # Counts make the posterior narrow and its ridges long, which takes longer strides.
-        self.leaps = 100 if bound.season.has_counts else 20
+        self.leaps = 100 if stratum.season.has_counts else 20
         self.points: list[Floats] = []
         self.counts: list[int] = []  # of classes
 
-    def begin(self, bound: Bound, *quantiles: float) -> None:
+    def begin(self, stratum: StratumModel, *quantiles: float) -> None:
         """Climb from a random start with the counts at these quantiles of their priors."""
-        counts = {"classes": bound.model.classes, "waves": bound.model.waves}
+        counts = {"classes": stratum.model.classes, "waves": stratum.model.waves}
         for (kind, family), quantile in zip(
             sorted(self.families.items(), reverse=True), quantiles, strict=False
         ):
             counts[kind] = int(np.searchsorted(np.exp(family.log_count_prior).cumsum(), quantile))
-        self.bound, self.classes = bound, int(counts["classes"])
+        self.stratum, self.classes = stratum, int(counts["classes"])
         point = starting_point(self.start, self.classes, int(counts["waves"]), self.rng)
-        self.point = maximise(partial(self.start.log_density, classes=self.classes), point).point
-        freed = unconstrain(bound, self.start.values(self.point, self.classes), self.classes)
-        for penalty in bound.penalties:
+        density = partial(self.start.log_density, classes=self.classes)
+        self.point = maximise(Objective.of(density, len(point)), point).point
+        freed = unconstrain(stratum, self.start.values(self.point, self.classes), self.classes)
+        for penalty in stratum.design.penalties:
             self.point[penalty.sd] = freed[penalty.sd]
-        most = np.flatnonzero(np.isfinite(count_prior(bound.model, "classes")))[-1]
-        self.by_classes = ByClasses([desk_for(bound.target, g + 1) for g in range(most)])
+        most = np.flatnonzero(np.isfinite(count_prior(stratum.model, "classes")))[-1]
+        self.by_classes = ByClasses([stratum.new_workspace(g + 1, Buffers()) for g in range(most)])
         self.points, self.counts, self.step = [], [], 0.3
 
     def warm_up(self, draws: int, ticker: Ticker) -> None:
@@ -170,20 +178,20 @@ class Walker:
             tally.fill(0)
 
     def _curvature(self) -> tuple[Floats, Floats, Floats]:
-        bound, shared = self.bound, self.bound.target.layout.shared
-        observed = curvature_at(partial(bound.log_density, classes=self.classes), self.point)
+        stratum, shared = self.stratum, self.stratum.layout.shared
+        observed = curvature_at(partial(stratum.log_density, classes=self.classes), self.point)
         own = np.abs(np.diag(observed))
-        waves = bound.wave_blocks(own, self.classes)
+        waves = stratum.layout.wave_blocks(own, self.classes)
         return (
             observed[:shared, :shared],
-            bound.class_blocks(own, self.classes).mean(axis=0),
+            stratum.layout.class_blocks(own, self.classes).mean(axis=0),
             waves.sum(axis=0) / max(len(waves), 1),
         )
 
     def _sweep(self) -> float:
         """Each kind of move in turn; returns the Hamiltonian move's chance of acceptance."""
-        desks, rng = self.by_classes.desks, self.rng
-        waves = len(self.bound.wave_blocks(self.point, self.classes))
+        workspaces, rng = self.by_classes.workspaces, self.rng
+        waves = len(self.stratum.layout.wave_blocks(self.point, self.classes))
         scales = np.concatenate([self.class_scales] * self.classes + [self.wave_scales] * waves)
         # No one step suits every number and size of components, so it varies at random.
         step, leaps = (
@@ -191,7 +199,7 @@ class Walker:
             int(rng.integers(self.leaps // 3, self.leaps + 1)),
         )
         self.point, chance = hamiltonian_step(
-            desks[self.classes - 1], self.point, self.factor, scales, step, leaps, rng
+            workspaces[self.classes - 1], self.point, self.factor, scales, step, leaps, rng
         )
         if family := self.families.get("classes"):
             self.point, self.classes = class_steps(
@@ -206,7 +214,12 @@ class Walker:
             )
         if family := self.families.get("waves"):
             self.point = wave_steps(
-                desks[self.classes - 1], self.point, family, _WAVE_TRIES, self.tallies["waves"], rng
+                workspaces[self.classes - 1],
+                self.point,
+                family,
+                _WAVE_TRIES,
+                self.tallies["waves"],
+                rng,
             )
         return chance
 
@@ -222,6 +235,6 @@ class Walker:
                 f"{kind}: {name}": (int(row[0]), int(row[1]))
                 for name, row in zip(MOVE_NAMES, tally, strict=True)
                 if row[0]
-                and (getattr(self.bound.model, kind) == "auto" or name in MOVE_NAMES[SHIFT_WAVE:])
+                and (getattr(self.stratum.model, kind) == "auto" or name in MOVE_NAMES[SHIFT_WAVE:])
             }
         return Chain(list(self.points), list(self.counts), np.zeros(draws, dtype=bool), moves)

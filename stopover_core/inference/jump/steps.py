@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from stopover_core._glue.bundles import Bundle
+from stopover_core._glue.decorators import compiled
 from stopover_core.array_types import Floats, Integers
-from stopover_core.compiling.bundles import Bundle
-from stopover_core.compiling.decorators import compiled
+from stopover_core.design.layout import WAVE_BLOCK
+from stopover_core.design.transform import bounded, shares
 from stopover_core.inference.jump.moves import (
     BIRTH,
     DEATH,
@@ -22,23 +24,21 @@ from stopover_core.kernels.arrays import TINY
 from stopover_core.kernels.likelihood import forward, weigh
 from stopover_core.kernels.special import quick_exp, quick_log
 from stopover_core.kernels.waves import wave_shape
-from stopover_core.model.density import log_density, notice, unrecorded_terms
-from stopover_core.model.desk import Desk
-from stopover_core.model.layout import WAVE_BLOCK, Design
-from stopover_core.model.links import ENTRY_FLOOR, set_rates
-from stopover_core.model.transform import bounded, shares
+from stopover_core.model.density import log_density, other_factors, set_first_detection, set_rates
+from stopover_core.model.workspace import Workspace
+from stopover_core.parts.entry import ENTRY_FLOOR, EntryLink
 
 _CLASS_MOVES = (BIRTH, DEATH, SPLIT, MERGE)
 _WAVE_MOVES = (BIRTH, DEATH, SPLIT, MERGE, SPLIT, MERGE, SHIFT_WAVE, SHIFT_WAVE, SHIFT_WAVE, TRADE)
 
 
 class ByClasses(Bundle):
-    desks: list[Desk]  # for one class, for two, and so on
+    workspaces: list[Workspace]  # for one class, for two, and so on
 
 
 @compiled
 def hamiltonian_step(
-    desk: Desk,
+    work: Workspace,
     point: Floats,
     factor: Floats,
     scales: Floats,
@@ -52,7 +52,7 @@ def hamiltonian_step(
     """
     size, shared = len(point), len(factor)
     momentum, gradient, moved = np.empty(size), np.empty(size), point.copy()
-    before = value = log_density(desk, point, gradient)
+    before = value = log_density(work, point, gradient)
     for i in range(size):
         momentum[i] = rng.standard_normal()
         before -= 0.5 * momentum[i] ** 2
@@ -76,7 +76,7 @@ def hamiltonian_step(
                 moved[j] += stride * factor[i, j]
         for i in range(len(scales)):
             own_moved[i] += step * scales[i] * own_momentum[i]
-        value = log_density(desk, moved, gradient)
+        value = log_density(work, moved, gradient)
         if value == -np.inf:
             return point, 0.0
     after = value
@@ -130,7 +130,7 @@ def class_steps(
     way, by `compensation` (class column, shared parameter) times the change in the mean.
     """
     shared, block = compensation.shape[1], len(compensation)
-    current = log_density(by_classes.desks[classes - 1], point, np.empty(len(point)))
+    current = log_density(by_classes.workspaces[classes - 1], point, np.empty(len(point)))
     for _ in range(moves):
         move = _CLASS_MOVES[int(rng.random() * len(_CLASS_MOVES))]
         rows, log_total = as_rows(point, shared, classes, block)
@@ -143,7 +143,7 @@ def class_steps(
             change = new[:, column].sum() / len(new) - rows[:, column].sum() / classes
             for i in range(shared):
                 moved[i] += compensation[column, i] * change
-        value = log_density(by_classes.desks[len(new) - 1], moved, np.empty(len(moved)))
+        value = log_density(by_classes.workspaces[len(new) - 1], moved, np.empty(len(moved)))
         # The log-density and the proposal's ratio both hold the classes' prior.
         alpha = family.concentration
         twice = row_terms(family, new, rows, alpha) - row_terms(family, rows, new, alpha)
@@ -154,23 +154,23 @@ def class_steps(
 
 
 @compiled
-def _by_arrival(desk: Desk, point: Floats) -> tuple[Floats, Floats]:
+def _by_arrival(work: Workspace, point: Floats) -> tuple[Floats, Floats]:
     """All else fixed, the data depend linearly on entry: P(y | arrival) up to a factor (H, T),
-    and the chance of being noticed given arrival (T, T)."""
-    set_rates(desk, point)
-    rates, log_history = desk.work.rates, desk.work.expected.log_history
+    and the chance of a first detection given arrival (T, T)."""
+    set_rates(work, point)
+    rates, log_history = work.likelihood.rates, work.likelihood.expected.log_history
     occasions, histories = len(rates.entry), len(log_history)
     given, chance = np.empty((histories, occasions)), np.empty((occasions, occasions))
     for b in range(occasions):
         rates.entry.fill(ENTRY_FLOOR)
         rates.entry[b] = 1.0
-        forward(desk.work)
-        notice(desk)
-        weigh(desk.work)
+        forward(work.likelihood)
+        set_first_detection(work)
+        weigh(work.likelihood)
         for h in range(histories):
             given[h, b] = log_history[h]
         for t in range(occasions):
-            chance[t, b] = desk.noticed[t]
+            chance[t, b] = work.first_detection[t]
     for h in range(histories):
         top = given[h].max()
         for b in range(occasions):
@@ -180,24 +180,24 @@ def _by_arrival(desk: Desk, point: Floats) -> tuple[Floats, Floats]:
 
 @compiled
 def _wave_shapes(
-    design: Design, family: Family, rows: Floats, known: Floats, shapes: Floats
+    link: EntryLink, family: Family, rows: Floats, known: Floats, shapes: Floats
 ) -> Floats:
     """Each wave's spread over the occasions, reusing the `shapes` of the rows `known`."""
-    result = np.empty((len(rows), len(design.edges)))
+    result = np.empty((len(rows), len(link.edges)))
     for m in range(len(rows)):
         if m < len(known) and rows[m, 1] == known[m, 1] and rows[m, 2] == known[m, 2]:
-            for t in range(len(design.edges)):
+            for t in range(len(link.edges)):
                 result[m, t] = shapes[m, t]
         else:
             mean = bounded(family.table, 1, rows[m, 1], False)[0]
             sd = bounded(family.table, 2, rows[m, 2], False)[0]
-            wave_shape(design.edges, mean, sd, design.wave_origin, result[m : m + 1])
+            wave_shape(link.edges, mean, sd, link.origin, result[m : m + 1])
     return result
 
 
 @compiled
 def wave_steps(
-    desk: Desk,
+    work: Workspace,
     point: Floats,
     family: Family,
     moves: int,
@@ -205,21 +205,21 @@ def wave_steps(
     rng: np.random.Generator,
 ) -> Floats:
     """Many moves on the waves alone, each at the cost of a matrix-vector product."""
-    layout, design, data = desk.layout, desk.design, desk.data
-    start, occasions = layout.shared + desk.classes * layout.class_block, len(design.edges)
+    layout, link, records = work.at.layout, work.entry, work.likelihood.records
+    start, occasions = layout.shared + work.at.classes * layout.class_block, len(link.edges)
     count = (len(point) - start) // WAVE_BLOCK
-    given, chance_given = _by_arrival(desk, point)
+    given, chance_given = _by_arrival(work, point)
     rows, log_total = as_rows(point, start, count, WAVE_BLOCK)
     entry, chance, weights = np.empty(occasions), np.empty(occasions), np.empty(len(given))
-    frequency, first = data.records.frequency, data.records.first
-    shapes, current = _wave_shapes(design, family, rows, rows[:0], given), -np.inf
+    frequency, first = records.frequency, records.first
+    shapes, current = _wave_shapes(link, family, rows, rows[:0], given), -np.inf
     for attempt in range(moves + 1):
         move = _WAVE_MOVES[int(rng.random() * len(_WAVE_MOVES))]
         new, ratio = propose(family, rows, move, rng) if attempt else (rows, 0.0)
         tallies[move, 0] += attempt > 0
         if ratio == -np.inf:
             continue
-        new_shapes = _wave_shapes(design, family, new, rows, shapes)
+        new_shapes = _wave_shapes(link, family, new, rows, shapes)
         entry.fill(ENTRY_FLOOR)
         for m in range(len(new)):
             for t in range(occasions):
@@ -229,7 +229,7 @@ def wave_steps(
             for b in range(t + 1):
                 total += chance_given[t, b] * entry[b]
             chance[t] = total
-        value = unrecorded_terms(data, desk.values, chance, desk.d_values, desk.d_noticed)
+        value = other_factors(work, work.size, chance)
         for h in range(len(frequency)):
             total = TINY
             for b in range(first[h] + 1):
@@ -237,7 +237,7 @@ def wave_steps(
             weights[h] = total
         for h in range(len(frequency)):
             value += frequency[h] * quick_log(weights[h])
-        value = data.power * value if data.power else 0.0
+        value = work.power * value if work.power else 0.0
         if not attempt or math.log(rng.random()) < value - current + ratio:
             rows, shapes, current = new, new_shapes, value
             tallies[move, 1] += attempt > 0

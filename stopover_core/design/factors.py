@@ -1,0 +1,160 @@
+"""What a factor of a formula is worth in each cell of the strata that are fitted together.
+
+A part's cells are (occasion, state). Retention has a state per occasion of arrival if it holds
+`Age` or `new`, and two states, intercept and slope, if the model has a condition. Survival has two,
+known and new birds, if it holds `new`. Otherwise there is one.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stopover_core.array_types import Flags, Floats, Integers
+from stopover_core.config.formulas import DETECTABILITY, Factor
+from stopover_core.design.records import Units
+from stopover_core.errors import StopoverError
+from stopover_core.season import Season, year_of
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Where a part of the model applies, and what its built-in variables mean there."""
+
+    part: str
+    season: Season
+    applies: Flags  # (T,)
+    time_level: Integers  # (T,): occasions with the same number share a level of `time`
+    by_arrival: bool = False
+    by_newness: bool = False  # of survival
+    units: Units | None = None  # of condition
+    first_year: float = 0.0  # of the seasons that are fitted together; NaN if any has none
+    has_detectability: bool = False  # whether birds have the effect that this name means here
+    is_shared: bool = True  # whether strata that are fitted together can share its coefficients
+
+    @property
+    def states(self) -> int:
+        return (
+            self.season.occasions if self.by_arrival else 2 if self.units or self.by_newness else 1
+        )
+
+    @property
+    def constant(self) -> Floats:
+        """The column of an intercept."""
+        if self.by_arrival:
+            return np.tri(self.states) * self.applies[:, None]
+        states = np.ones(2) if self.by_newness else np.eye(1, self.states)
+        return states * self.applies[:, None]
+
+
+class Piece(NamedTuple):
+    """One level of a factor in one stratum, or all of a factor that is a number."""
+
+    rank: int  # among the levels of all strata
+    name: str
+    values: Floats  # broadcasts to the cells
+
+
+def is_levels(factor: Factor, frame: Frame) -> bool:
+    if factor.variable in ("time", "condition", "mixture"):
+        return factor.variable != "condition"
+    return "factor" in factor.functions or _raw(factor.variable, frame).dtype.kind not in "fiu"
+
+
+def level_pieces(factor: Factor, frames: list[Frame]) -> list[list[Piece]]:
+    """For each stratum, an indicator of each level that it has."""
+    if factor.functions not in ((), ("factor",)):
+        raise StopoverError(f"'{factor.text}' needs numbers, but {factor.variable} holds text.")
+    found = [_times(f) if factor.variable == "time" else _levels(factor, f) for f in frames]
+    ranks = {key: rank for rank, key in enumerate(sorted({key for own in found for key in own}))}
+    names = {key: name for own in reversed(found) for key, (name, _) in own.items()}
+    return [[Piece(ranks[key], names[key], own[key][1]) for key in own] for own in found]
+
+
+def _times(frame: Frame) -> dict[Any, tuple[str, Floats]]:
+    """Groups share a season's occasions, and seasons share none."""
+    season, found = frame.season, {}
+    occasions, moments = np.arange(season.occasions)[:, None], season.moments
+    for level in np.unique(frame.time_level[frame.applies]):
+        first, last = np.flatnonzero(frame.applies & (frame.time_level == level))[[0, -1]]
+        name = f"time[{first + 1}]" if first == last else f"time[{first + 1}-{last + 1}]"
+        within = ((occasions >= first) & (occasions <= last)).astype(float)
+        found[season.label, moments[first], moments[last]] = name, within
+    return found
+
+
+def _levels(factor: Factor, frame: Frame) -> dict[Any, tuple[str, Floats]]:
+    values, cells = _raw(factor.variable, frame), frame.constant > 0
+    return {
+        level: (
+            f"{factor.text}[{level:g}]" if isinstance(level, float) else f"{factor.text}[{level}]",
+            (values == level).astype(float),
+        )
+        for level in np.unique(np.broadcast_to(values, cells.shape)[cells])
+    }
+
+
+def _raw(name: str, frame: Frame) -> NDArray[Any]:
+    season = frame.season
+    if name == "Age":
+        return np.maximum(season.days[:, None] - season.days, 0)
+    if name == "new" and name not in season.covariates | season.traits:
+        return (
+            np.tile([0.0, 1.0], (season.occasions, 1))
+            if frame.by_newness
+            else np.eye(season.occasions)
+        )
+    return covariate(frame, name)[:, None]
+
+
+def covariate(frame: Frame, name: str) -> NDArray[Any]:
+    """A value for each occasion."""
+    season = frame.season
+    if name == "Time":
+        return season.days
+    if name in season.covariates and name not in season.traits:
+        return season.covariates[name]
+    built_in = {
+        "season": season.label,
+        "group": season.group,
+        "Season": np.nan_to_num(year_of(season.label) - frame.first_year),
+        "Date": season.days + (season.first_day_of_year or 0),
+        **dict.fromkeys(DETECTABILITY, 0.0),
+        "first": np.eye(1, season.occasions)[0],
+    }
+    return np.broadcast_to((built_in | season.traits)[name], season.occasions)
+
+
+def numeric_cells(factor: Factor, frames: list[Frame]) -> list[Floats]:
+    if frames[0].units and factor.variable == "condition":
+        return [np.array([0.0, 1.0] if factor.functions else frames[0].units)] * len(frames)
+    values = [_raw(factor.variable, frame).astype(float) for frame in frames]
+    # scale() looks at ages from 0 to the season's length, and else at where the part applies.
+    reference = np.concatenate(
+        [
+            frame.season.days if factor.variable == "Age" else own[frame.applies, 0]
+            for frame, own in zip(frames, values, strict=True)
+        ]
+    )
+    with np.errstate(all="ignore"):
+        for function in factor.functions:
+            values = [_apply(function, own, reference) for own in values]
+            reference = _apply(function, reference, reference)
+    for frame, own in zip(frames, values, strict=True):
+        if not np.isfinite(own[frame.applies]).all():
+            raise StopoverError(f"'{factor.text}' is undefined in season {frame.season.label}.")
+    return [np.nan_to_num(own, posinf=0, neginf=0) for own in values]
+
+
+def _apply(function: str, values: Floats, reference: Floats) -> Floats:
+    if function == "scale":
+        spread = reference.std(ddof=1) if np.ptp(reference) > 0 else 1.0
+        return (values - reference.mean()) / spread
+    if function.startswith("^"):
+        return values ** int(function[1:])
+    if function.startswith("+"):
+        return values + float(function)
+    if function == "negative":
+        return np.minimum(values, 0)
+    return np.log(values) if function == "log" else np.sqrt(values)

@@ -1,0 +1,109 @@
+"""A season's histories and measurements in the form that the kernels read."""
+
+from collections.abc import Sequence
+from dataclasses import fields, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from stopover_core.array_types import Floats, Integers
+from stopover_core.config.models import Model
+from stopover_core.kernels.arrays import FIRST, RELEASED, Records
+from stopover_core.season import Season
+
+
+class Units(NamedTuple):
+    """Kernels see a measurement as (value − centre) / spread, so that its unit has no bearing."""
+
+    centre: float
+    spread: float
+
+    def standardised(self, values: Floats) -> Floats:
+        return (values - self.centre) / self.spread
+
+
+def measured_values(season: Season, model: Model) -> Floats:
+    """(H, T): the value that the model takes from each record, or NaN. Empty if it takes none."""
+    if not model.condition:
+        return np.zeros((0, 0))
+    first, *others = (season.measurements[name] for name in model.condition.columns)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = first / others[0] if others else first
+    return np.where(season.histories & np.isfinite(values), values, np.nan)
+
+
+def as_design(season: Season, model: Model) -> Season:
+    """For the simulator, whose birds are then measured as often."""
+    values = measured_values(season, model)
+    return replace(season, measurements={"condition": values}) if values.size else season
+
+
+def units_of(seasons: Sequence[Season], values: Sequence[Floats]) -> Units | None:
+    if not values[0].size:
+        return None
+    taken = []
+    for season, own in zip(seasons, values, strict=True):
+        rows, occasions = np.nonzero(np.isfinite(own))
+        taken.append(np.repeat(own[rows, occasions], season.frequency[rows]))
+    measured = np.concatenate(taken)
+    return Units(float(measured.mean()), float(measured.std()))
+
+
+def removal_rates(season: Season) -> Floats:
+    """The share of each occasion's records that ended in removal."""
+    lost = np.bincount(season.last, season.frequency * season.removed, season.occasions)
+    return lost / np.maximum(season.frequency @ season.histories, 1)
+
+
+def to_records(
+    season: Season, measured: Floats | None, rows: Integers, frequency: Floats
+) -> Records:
+    """The season's `rows`, with `measured` on the kernel's scale."""
+    histories = season.histories[rows]
+    row_of, occasions = np.nonzero(histories)
+    starts = np.searchsorted(row_of, np.arange(len(rows) + 1))
+    values = np.full(len(row_of), np.nan) if measured is None else measured[rows[row_of], occasions]
+    first, last, removed = occasions[starts[:-1]], occasions[starts[1:] - 1], season.removed[rows]
+    each, span = np.arange(len(rows)), season.occasions
+    codes = np.concatenate([occasions, FIRST * span + first, (RELEASED + removed) * span + last])
+    counts = np.bincount(codes)
+    events, histories = np.flatnonzero(counts), np.concatenate([row_of, each, each])
+    return Records(
+        frequency=np.array(frequency, dtype=float),
+        first=first,
+        last=last,
+        removed=np.array(removed, dtype=bool),
+        starts=starts,
+        occasions=occasions.copy(),
+        measured=values,
+        event_kinds=(events // span).astype(np.uint32),
+        event_occasions=(events % span).astype(np.uint32),
+        event_starts=np.append(0, counts[events].cumsum()).astype(np.uint32),
+        event_histories=histories[codes.argsort(kind="stable")].astype(np.uint32),
+        recruiting=season.recruiting.astype(float),
+        lengths=np.array(season.lengths, dtype=float),
+    )
+
+
+def without_birds(records: Records) -> Records:
+    """The same occasions, on each of which any bird may be recorded."""
+    nobody = {field.name: getattr(records, field.name)[:0] for field in fields(records)}
+    lengths = records.lengths
+    return replace(Records(**nobody), recruiting=np.ones(len(lengths)), lengths=lengths)
+
+
+def distinct_records(
+    season: Season, values: Floats, units: Units | None
+) -> tuple[Records, Integers]:
+    """Each distinct history once, in a fixed order; and the place in it of each row."""
+    measured = units.standardised(values) if units else None
+    keys = np.packbits(np.column_stack([season.histories, season.removed]), axis=1)
+    if measured is not None:
+        # Ranks, unlike the values' bytes, sort the same way in any units.
+        ranks = np.unique(np.nan_to_num(measured, nan=np.inf), return_inverse=True)[1]
+        keys = np.hstack([keys, ranks.reshape(measured.shape).astype(">u4").view(np.uint8)])
+    keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
+    _, rows, place = np.unique(keys, return_index=True, return_inverse=True)
+    return to_records(
+        season, measured, rows, np.bincount(place, season.frequency).astype(float)
+    ), place

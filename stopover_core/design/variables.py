@@ -1,0 +1,52 @@
+"""What the names in a formula mean in a season, and on which occasions a formula is read."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stopover_core.array_types import Flags
+from stopover_core.config.formulas import BUILT_IN, DETECTABILITY, Factor
+from stopover_core.config.models import Model
+from stopover_core.season import Season
+
+
+def occasions_using(part: str, types: np.ndarray) -> Flags:
+    match part:
+        case "entry":
+            return np.ones(len(types), dtype=bool)
+        case "retention":
+            return np.arange(len(types)) < len(types) - 1
+        case "detection":
+            return (types == "detect") | (types == "capture")
+        case "resighting":
+            return types == "resight"
+    return np.arange(len(types)) == 0  # a rate between seasons is one number
+
+
+def as_read_by(model: Model, part: str, season: Season) -> Season:
+    """Without the user's columns whose names this part keeps for the built-in terms."""
+    reserved = model.reserved(part)
+    if reserved.isdisjoint({*season.covariates, *season.traits}):
+        return season
+    return replace(
+        season,
+        covariates={k: v for k, v in season.covariates.items() if k not in reserved},
+        traits={k: v for k, v in season.traits.items() if k not in reserved},
+    )
+
+
+def is_built_in(name: str, season: Season) -> bool:
+    """Whether no column of the user's has taken this name."""
+    return name not in season.covariates and name not in season.traits
+
+
+def is_detectability(factor: Factor, season: Season) -> bool:
+    return factor.variable in DETECTABILITY and is_built_in(factor.variable, season)
+
+
+def is_of_stratum(factor: Factor, season: Season) -> bool:
+    """Whether a factor is the same throughout one group's season."""
+    name = factor.variable
+    return (name in season.traits and name not in BUILT_IN) or (
+        name in ("season", "Season", "group") and is_built_in(name, season)
+    )

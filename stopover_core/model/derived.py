@@ -1,0 +1,146 @@
+"""What points imply for the population: rates, presence and the length of stay."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stopover_core._glue.decorators import inlined, routine
+from stopover_core.array_types import Floats, Matrix
+from stopover_core.design.records import without_birds
+from stopover_core.kernels.arrays import CONDITION, FIRST, RELEASED, REMOVED, TINY
+from stopover_core.kernels.likelihood import (
+    Likelihood,
+    forward,
+    likelihood_of,
+    mean_retention,
+    score,
+)
+from stopover_core.kernels.returns import RATES
+from stopover_core.model.density import forward_pass, set_rates, to_gradient
+from stopover_core.model.workspace import Workspace
+from stopover_core.parts.condition import drift
+from stopover_core.quantities.derived_rates import DerivedRates
+
+
+def empty_derived(work: Workspace, points: Matrix) -> DerivedRates:
+    count, classes, occasions = len(points), work.at.classes, len(work.losses)
+    retention, detection, present = np.zeros((3, count, classes, occasions))
+    return DerivedRates(
+        values=np.zeros(points.shape),
+        entry=np.zeros((count, occasions)),
+        first_detection=np.zeros((count, occasions)),
+        share=np.zeros((count, classes)),
+        retention=retention,
+        detection=detection,
+        present=present,
+        days_seen=np.zeros(count),
+        observed_stay=np.zeros((count, classes)),
+        membership=np.zeros((classes, len(work.likelihood.records.first))),
+        yearly=np.zeros((count, RATES)),
+        condition=np.zeros((count, 2 + 2 * classes)),
+    )
+
+
+def presence_for(work: Workspace) -> Likelihood:
+    """At the same rates, but only removal counts as a record. Its `unrecorded` is then presence."""
+    rates, nobody = work.likelihood.rates, without_birds(work.likelihood.records)
+    return likelihood_of(nobody, replace(rates, missed=np.ones(rates.missed.shape)))
+
+
+@routine
+def fill_presence(work: Workspace, presence: Likelihood) -> None:
+    seen, spared = presence.rates.seen, presence.rates.missed
+    for g in range(len(seen)):
+        for t in range(len(work.losses)):
+            spared[g, t] = 1 - work.losses[t] * seen[g, t]
+    forward(presence)
+
+
+@routine
+def fill_derived(work: Workspace, presence: Likelihood, points: Matrix, out: DerivedRates) -> None:
+    likelihood, nodes, retention = work.likelihood, work.heterogeneity.node_share, work.d_detection
+    records, rates, expected = likelihood.records, likelihood.rates, likelihood.expected
+    expected.d_unrecorded.fill(0.0)
+    for i in range(len(points)):
+        forward_pass(work, points[i])
+        score(likelihood)
+        fill_presence(work, presence)
+        mean_retention(presence, retention)
+        _copy(work.at.values, out.values[i])
+        _copy(rates.entry, out.entry[i])
+        _copy(work.first_detection, out.first_detection[i])
+        for c in range(work.at.classes):
+            birds = days = 0.0
+            for node, weight in enumerate(nodes):
+                g = c * len(nodes) + node
+                out.share[i, c] += rates.share[g]
+                for h in range(len(records.first)):
+                    out.membership[c, h] += expected.membership[g, h]
+                within = 0.0  # between their first and last records
+                for t in range(len(records.lengths)):
+                    present = weight * presence.expected.unrecorded[g, t]
+                    out.retention[i, c, t] += present * retention[g, t]
+                    out.detection[i, c, t] += weight * rates.seen[g, t]
+                    out.present[i, c, t] += present
+                    there = expected.before[g, t] + expected.since[g, t]
+                    out.days_seen[i] += there * records.lengths[t]
+                    birds += expected.events[g, FIRST, t]
+                    within += expected.events[g, FIRST, t]
+                    days += within * records.lengths[t]
+                    within -= expected.events[g, RELEASED, t] + expected.events[g, REMOVED, t]
+            for t in range(len(records.lengths)):
+                out.retention[i, c, t] /= out.present[i, c, t] + TINY
+            out.observed_stay[i, c] = days / (birds + TINY)
+        for rate in range(RATES if work.returns else 0):
+            out.yearly[i, rate] = work.returns.rates[rate, 0]
+        if work.condition:
+            drift.derive(presence, out.condition[i])
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@routine
+def stay_and_gradient(work: Workspace, presence: Likelihood, point: Floats, slope: Floats) -> float:
+    """The quantity `stay` with its exact gradient, which a profile needs at every step."""
+    rates, expected, members = work.likelihood.rates, presence.expected, work.heterogeneity.members
+    set_rates(work, point)
+    fill_presence(work, presence)
+    for g in range(len(rates.share)):
+        members[g] = 0.0
+        for t in range(len(work.losses)):
+            expected.d_unrecorded[g, t] = rates.share[g] * presence.records.lengths[t]
+            members[g] += expected.d_unrecorded[g, t] * expected.unrecorded[g, t]
+    score(presence)
+    for g in range(len(rates.share)):
+        for t in range(len(work.losses)):
+            d_lost = work.losses[t] * rates.seen[g, t] * rates.missed[g, t]
+            spared = presence.rates.missed[g, t] + TINY
+            work.d_detection[g, t] = -expected.before[g, t] * d_lost / spared
+    work.at.d_values.fill(0.0)
+    to_gradient(work, expected, slope)
+    return members.sum()
+
+
+def present_on_both(presence: Likelihood) -> Matrix:
+    """(T, T): the chance of being present on the row's occasion and the column's later one."""
+    rates, occasions = presence.rates, len(presence.rates.entry)
+    tables, drifts = presence.by_condition, rates.kernel == CONDITION
+    stay = (tables.stay if drifts else rates.stay[:, rates.case]).repeat(rates.nodes, axis=0)
+    stay = stay * rates.missed[..., None]  # (G, T, the hidden state)
+    waiting = tables.waiting if drifts else np.zeros(stay.shape)
+    for t in range(0 if drifts else occasions):
+        waiting[:, t] = waiting[:, t - 1] * stay[:, t - 1]
+        waiting[:, t, min(t, stay.shape[2] - 1)] += rates.entry[t]
+    lasting, both = np.zeros(stay.shape), np.zeros((occasions, occasions))
+    for t in reversed(range(occasions)):
+        if drifts:
+            inward = tables.moves.inward[rates.drift.interval_kind[t], :, : stay.shape[2]]
+            lasting[:, t:] = lasting[:, t:] @ inward
+        lasting[:, t:] *= stay[:, t, None]
+        lasting[:, t] = 1
+        both[t] = rates.share @ (lasting @ waiting[:, t, :, None])[..., 0]
+    return both

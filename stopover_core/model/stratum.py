@@ -1,0 +1,191 @@
+"""A model on one stratum: its compiled log-density, and what its coordinates mean."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from threading import get_ident
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from stopover_core.array_types import Floats, Matrix
+from stopover_core.config.models import Model
+from stopover_core.config.priors import MAX_WAVES
+from stopover_core.design.layout import BORROWED, PRECISION, SCORE, Layout
+from stopover_core.design.prior_rows import Row
+from stopover_core.design.stratum_design import Design, PenaltyKey
+from stopover_core.design.transform import Coordinates, constrain_rows, to_point_gradient
+from stopover_core.kernels.arrays import NO_DRIFT, Buffers, Records, empty_rates
+from stopover_core.kernels.likelihood import Likelihood, likelihood_of, weigh
+from stopover_core.model import derived
+from stopover_core.model.density import forward_pass, log_density, set_rates
+from stopover_core.model.workspace import Workspace
+from stopover_core.parts.part import Curves, LinkInputs, Part
+from stopover_core.parts.retention import Retention
+from stopover_core.quantities.definition import Key, evaluate
+from stopover_core.quantities.derived_rates import DerivedRates
+from stopover_core.quantities.population import OF_POPULATION, Population
+from stopover_core.season import Season
+from stopover_core.simulation.parameters import Parameters
+
+SomePart = TypeVar("SomePart", bound=Part)
+
+
+@dataclass(eq=False)
+class _Memory:
+    buffers: Buffers
+    workspace: Workspace
+    presence: Likelihood | None = None
+
+
+@dataclass(eq=False)
+class StratumModel:
+    """`stratum[Entry]` is that part. `replace` with a season and records gives it other birds."""
+
+    season: Season
+    records: Records
+    design: Design
+    parts: dict[type[Part], Part]
+    layout: Layout
+    start: Floats  # crude values of the shared parameters and of one class block
+    class_order: Matrix  # (·, class block): classes are sorted by these sums, the last first
+    losses: Floats  # see Workspace, for this and the next
+    power: float = 1.0
+    _memories: dict[tuple[int, int], _Memory] = field(init=False, default_factory=dict)
+
+    @property
+    def model(self) -> Model:
+        return self.design.model
+
+    def __getitem__(self, kind: type[SomePart]) -> SomePart:
+        return cast(SomePart, self.parts[kind])
+
+    def get(self, kind: type[SomePart]) -> SomePart | None:
+        return self[kind] if kind in self.parts else None
+
+    def with_part(self, kind: type[Part], /, **changes: Any) -> "StratumModel":
+        vars(part := copy.copy(self.parts[kind])).update(changes)
+        return replace(self, parts=self.parts | {kind: part})
+
+    def with_sds(
+        self, rows: dict[PenaltyKey, Row], evidence: Matrix | None = None
+    ) -> "StratumModel":
+        """With these table rows for the penalties' sds, and each weight's PRECISION and SCORE."""
+        table = self.layout.table.copy()
+        for penalty in self.design.penalties:
+            table[penalty.sd, :BORROWED] = rows[penalty.key][:BORROWED]
+            if evidence is not None:
+                table[penalty.weights[:, None], [PRECISION, SCORE]] = evidence[penalty.weights]
+        return replace(self, layout=replace(self.layout, table=table))
+
+    def new_workspace(self, classes: int, buffers: Buffers) -> Workspace:
+        inputs, occasions = (
+            LinkInputs(self.season, self.records, classes, buffers),
+            len(self.losses),
+        )
+        links: dict[str, Any] = {
+            p.link_name: p.link(inputs) for p in self.parts.values() if p.link_name
+        }
+        birds, retention = links["heterogeneity"], links["retention"]
+        rates = empty_rates(
+            self[Retention].kernel,
+            self[Retention].cases.of_cell,
+            (classes * len(birds.in_retention), len(retention.days)),
+            len(birds.node_share) // len(birds.in_retention),
+            links["condition"].drift if "condition" in links else NO_DRIFT,
+            retention.has_other_days,
+            buffers,
+        )
+        values = np.zeros((4, self.layout.length(classes, MAX_WAVES * bool(self.model.waves))))
+        shares = np.zeros(max(occasions, classes, MAX_WAVES))
+        return Workspace(
+            at=Coordinates(
+                self.layout, classes, values[0], values[1], values[2], values[3], shares
+            ),
+            likelihood=likelihood_of(self.records, rates, buffers),
+            first_detection=np.zeros(occasions),
+            d_first_detection=np.zeros(occasions),
+            d_detection=np.zeros(rates.seen.shape),
+            losses=self.losses,
+            power=self.power,
+            **links,
+        )
+
+    def memory(self, classes: int) -> _Memory:
+        """This thread's. The next point that is evaluated overwrites it."""
+        if (key := (get_ident(), classes)) not in self._memories:
+            buffers = Buffers()
+            self._memories[key] = _Memory(buffers, self.new_workspace(classes, buffers))
+        return self._memories[key]
+
+    def _checked(self, points: Floats, classes: int) -> tuple[Workspace, Floats]:
+        """Compiled code does not check an array's bounds."""
+        work = self.memory(classes).workspace
+        assert self.layout.length(classes) <= points.shape[-1] <= len(work.at.values)
+        return work, np.ascontiguousarray(points)
+
+    def _presence(self, classes: int) -> Likelihood:
+        memory = self.memory(classes)
+        memory.presence = memory.presence or derived.presence_for(memory.workspace)
+        return memory.presence
+
+    def log_density(self, point: Floats, classes: int) -> tuple[float, Floats]:
+        gradient = np.empty(len(point))
+        return log_density(*self._checked(point, classes), gradient), gradient
+
+    def stay_and_gradient(self, point: Floats, classes: int) -> tuple[float, Floats]:
+        (work, point), gradient = self._checked(point, classes), np.empty(len(point))
+        return derived.stay_and_gradient(work, self._presence(classes), point, gradient), gradient
+
+    def at(self, point: Floats, classes: int) -> Workspace:
+        """Filled with the rates, and with each history's probability and class."""
+        work, point = self._checked(point, classes)
+        forward_pass(work, point)
+        weigh(work.likelihood)
+        return work
+
+    def presence(self, point: Floats, classes: int) -> Likelihood:
+        """See `presence_for`."""
+        work, point = self._checked(point, classes)
+        set_rates(work, point)
+        derived.fill_presence(work, self._presence(classes))
+        return self._presence(classes)
+
+    def derived(self, points: Floats, classes: int) -> DerivedRates:
+        work, points = self._checked(np.atleast_2d(points), classes)
+        rates = derived.empty_derived(work, points)
+        derived.fill_derived(work, self._presence(classes), points, rates)
+        return rates
+
+    def values(self, points: Floats, classes: int) -> Floats:
+        """Of one point, or of each row."""
+        work, values = self._checked(points.copy(), classes)
+        constrain_rows(work.at, np.atleast_2d(values))
+        return values
+
+    def point_gradient(self, point: Floats, classes: int, d_values: Floats) -> Floats:
+        """The gradient for the point, from one for its values."""
+        self.values(point, classes)
+        at, gradient = self.memory(classes).workspace.at, np.empty(len(point))
+        at.d_values[: len(point)] = d_values
+        to_point_gradient(at, gradient)
+        return gradient
+
+    def estimates(self, birds: Population) -> dict[Key, Floats]:
+        """Every quantity that applies, at each of the population's points."""
+        return evaluate(OF_POPULATION, birds) | self._of_all(lambda p: p.estimates(birds.rates))
+
+    def daily_rates(self, rates: DerivedRates) -> dict[Key, Matrix]:
+        return self._of_all(lambda part: part.daily(rates))
+
+    def curves(self, rates: DerivedRates) -> Curves:
+        return self._of_all(lambda part: part.curves(rates))
+
+    def parameters(self, work: Workspace, size: float) -> Parameters:
+        """At the workspace's point. With (1 | bird), its classes are the kernel's."""
+        at, rates = work.at, work.likelihood.rates
+        fields = self._of_all(lambda p: p.as_fitted(getattr(work, p.link_name, None), at, rates))
+        return Parameters(float(size), **fields)
+
+    def _of_all(self, of_part: Callable[[Part], dict[Any, Any]]) -> dict[Any, Any]:
+        return {key: value for part in self.parts.values() for key, value in of_part(part).items()}

@@ -1,0 +1,59 @@
+"""The memory in which a stratum's density is evaluated, so that a gradient allocates nothing."""
+
+import numpy as np
+
+from stopover_core._glue.bundles import Bundle
+from stopover_core.array_types import Floats, Integers, Matrix
+from stopover_core.design.transform import Coordinates
+from stopover_core.kernels.likelihood import Likelihood
+from stopover_core.kernels.returns import BetweenSeasons, MArray, between_seasons_for
+from stopover_core.parts.condition.drift import ConditionLink
+from stopover_core.parts.counts import CountsLink
+from stopover_core.parts.detection import DetectionLink
+from stopover_core.parts.entry import EntryLink
+from stopover_core.parts.heterogeneity import HeterogeneityLink
+from stopover_core.parts.retention import RetentionLink
+from stopover_core.parts.returns.between_seasons import ReturnsLink
+from stopover_core.parts.size import SizeLink
+
+
+class Workspace(Bundle):
+    """For one number of classes and one thread. It holds what followed from the last point."""
+
+    at: Coordinates
+    likelihood: Likelihood
+    first_detection: Floats  # (T,): the chance that a bird is present, not yet recorded, and seen
+    d_first_detection: Floats
+    d_detection: Matrix  # (G, T): the gradient for its logit
+    losses: Floats  # (T,): the share of the birds seen on each occasion that are removed
+    power: float  # of the likelihood: 0 leaves the prior, for checking samplers
+    # The parts' links. One that is absent is false.
+    size: SizeLink
+    entry: EntryLink
+    retention: RetentionLink
+    detection: DetectionLink
+    heterogeneity: HeterogeneityLink
+    counts: CountsLink = CountsLink.absent()
+    returns: ReturnsLink = ReturnsLink.absent()
+    condition: ConditionLink = ConditionLink.absent()
+
+
+class JointWorkspace(Bundle):
+    """For strata that are fitted together. Stratum s has places[starts[s] : starts[s + 1]]."""
+
+    each: list[Workspace]
+    places: Integers
+    starts: Integers
+    point: Floats  # scratch for one stratum's
+    gradient: Floats
+    between_seasons: BetweenSeasons  # absent without `returns`
+
+
+def joint_workspace(
+    each: list[Workspace], places: list[Integers], m_array: MArray | None
+) -> JointWorkspace:
+    lengths = list(map(len, places))
+    point, gradient = np.zeros((2, max(lengths)))
+    between = between_seasons_for(m_array) if m_array else BetweenSeasons.absent()
+    starts = np.cumsum([0, *lengths])
+    return JointWorkspace(each, np.concatenate(places), starts, point, gradient, between)

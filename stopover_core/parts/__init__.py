@@ -1,0 +1,1 @@
+"""The parts of the model. `part.py` says what each declares, and `registry.py` lists them."""

@@ -1,0 +1,1 @@
+"""Body condition: a measured value that drifts from day to day, and may drive departure."""

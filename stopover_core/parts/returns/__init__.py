@@ -1,0 +1,1 @@
+"""Marked birds from one season to the next."""

@@ -1,0 +1,25 @@
+"""The rates that points imply, from which every quantity is worked out."""
+
+from stopover_core._glue.bundles import Bundle
+from stopover_core.array_types import Cube, Floats, Matrix
+
+
+class DerivedRates(Bundle):
+    """Of D points with the same numbers of classes and waves. A class is the mean of its nodes."""
+
+    values: Matrix  # (D, P): the parameters
+    entry: Matrix  # (D, T)
+    first_detection: Matrix  # (D, T): P(present, not yet recorded, and seen)
+    share: Matrix  # (D, C)
+    retention: Cube  # (D, C, T): daily, averaged over the birds present
+    detection: Cube  # (D, C, T)
+    present: Cube  # (D, C, T): P(present | class)
+    days_seen: Floats  # (D,): expected days of presence, summed over the birds seen
+    observed_stay: Matrix  # (D, C): mean days from first to last record, both included
+    membership: Matrix  # (C, H): birds of each history in each class, summed over the points
+    yearly: Matrix  # (D, RATES): see `kernels.returns`
+    condition: Matrix  # (D, 2 + 2C): see `drift.derive`
+
+    @property
+    def classes(self) -> int:
+        return self.share.shape[1]
