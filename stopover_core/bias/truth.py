@@ -77,6 +77,7 @@ class Truth:
             birds, days = np.bincount(classes, minlength=1), np.bincount(classes, each, minlength=1)
             birds[POPULATION], days[POPULATION] = birds.sum(), days.sum()
             truths |= {(name, int(k)): days[k] / birds[k] for k in np.flatnonzero(birds)}
+        truths["bird_days", POPULATION] = len(seen) * truths["stay", POPULATION]
         return truths
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from stopover_core.array_types import Cube, Floats, Matrix
 from stopover_core.config.models import Model
 from stopover_core.quantities.definition import (
+    BIRD_DAYS,
     BIRDS,
     DAY_OF_YEAR,
     DAYS,
@@ -110,6 +111,11 @@ def stay_observed(birds: Population) -> Values:
     if birds.model.closed:
         return None
     return {g + 1: birds.rates.observed_stay[:, g] for g in birds.classes}
+
+
+@quantity(label="Bird-days", unit=BIRD_DAYS, scale=LOG)
+def bird_days(birds: Population) -> Values:
+    return None if birds.model.closed else birds.days_present.sum(axis=1)
 
 
 @quantity(label="Median arrival", unit=OCCASION, judges_chains=False)

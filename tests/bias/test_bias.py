@@ -163,3 +163,22 @@ def test_a_scenario_of_several_seasons_is_fitted_together_in_any_batches():
     assert sizes["season"].unique().tolist() == ["1", "2", "3", "4"]
     width = sizes.groupby("model")["interval_width"].mean()
     assert width["joint"] < 0.8 * width["alone"]
+
+
+def test_bird_days_are_counted_in_days_and_their_intervals_hold():
+    uneven = {"intervals": [1, 3, 1, 2, 4], "size": 600}
+    world = scenario_world(Scenario(**PLAIN | uneven), 1)
+    crowd = simulate(
+        replace(world, parameters=replace(world.parameters, size=200_000)), np.random.default_rng(1)
+    )
+    lengths = [1, 3, 1, 2, 4, 4]
+    days = sum(
+        n * ((crowd.arrival <= t) & (t <= crowd.departure)).mean() for t, n in enumerate(lengths)
+    )
+    row = whole_population(batch(range(100), **uneven)).loc["bird_days"]
+    assert row["truth"] == pytest.approx(600 * days, rel=0.01)
+    assert abs(row["relative_bias"]) < 3 * row["mc_se"]
+    assert row["coverage"] >= 0.88  # three standard errors below 0.95
+
+    draws = fit_model(simulate(world, np.random.default_rng(2)).season, Model(method="bayes")).draws
+    assert draws["bird_days"].to_numpy() == pytest.approx(draws["size"] * draws["stay"])

@@ -101,7 +101,7 @@ def test_no_fit_depends_on_a_reader_or_a_label(tmp_path):
             "return -1 / np.log",
             "return -2 / np.log",
             False,
-        ),  # after its words
+        ),
     ],
 )
 def test_words_beside_the_code_change_the_report_and_no_fit(
