@@ -20,7 +20,7 @@ NAMESAKES = {
 }
 BIRD = "bird"  # only in (1 | bird)
 INTERCEPT, BIRD_EFFECT = "Intercept", "(1|bird)"  # as keys of terms
-_FUNCTIONS = ("scale", "s", "log", "sqrt", "negative", "factor", "I")
+_FUNCTIONS = ("scale", "s", "log", "sqrt", "negative", "factor", "offset", "I")
 _MAX_LENGTH = 500
 _MAX_EXPANSIONS = 6
 _MAX_KNOTS = 100
@@ -34,6 +34,10 @@ class Factor:
     variable: str
     functions: tuple[str, ...] = ()  # from _FUNCTIONS, or such as "^2", or "+1"
     knots: int = 0  # above 0 for a spline
+
+    @property
+    def is_offset(self) -> bool:
+        return "offset" in self.functions
 
 
 Term = tuple[Factor, ...]
@@ -176,7 +180,7 @@ def _random(source: str, text: str) -> Random:
             f"'{written}' must be one effect: (1 | x) or (0 + z | x). Give each its own brackets."
         )
     effect = Random(slopes[0] if slopes else (), groupings[0])
-    if any(f.knots or f.variable in ("time", "mixture") for f in effect.slope):
+    if any(f.knots or f.is_offset or f.variable in ("time", "mixture") for f in effect.slope):
         raise StopoverError(f"'{written}': a random slope needs a plain number.")
     if any(f.functions not in ((), ("factor",)) or f.knots for f in effect.by) or any(
         f.variable in ("mixture", "condition") for f in effect.by
@@ -194,6 +198,8 @@ def _term(pieces: list[tuple[str, str]]) -> tuple[Factor, ...]:
     for factor in factors:
         if factor.knots and (len(factors) > 1 or factor.variable in BUILT_IN - {"Time"}):
             raise StopoverError(f"'{factor.text}': s() stands alone, on Time or a day covariate.")
+        if factor.is_offset and len(factors) > 1:
+            raise StopoverError(f"'{factor.text}' is a term by itself; add it with '+'.")
         if factor.variable in ("time", "mixture") and factor.functions:
             raise StopoverError(f"'{factor.text}': {factor.variable} is a set of levels.")
         if factor.variable == "condition" and factor.functions not in ((), ("scale",)):
@@ -239,14 +245,14 @@ def _unwrap(node: ast.expr, text: str) -> Factor:
             raise StopoverError(f"unknown function '{name}'. {suggestion(name, _FUNCTIONS)}")
     raise StopoverError(
         f"'{text}' is not allowed in a formula. Use a name, scale(x), log(x), log(x + 1), sqrt(x), "
-        "negative(x), factor(x), I(x^2) or s(x, knots=10)."
+        "negative(x), factor(x), offset(x), I(x^2) or s(x, knots=10)."
     )
 
 
 def _wrap(node: ast.expr, function: str, text: str) -> Factor:
     inner = _unwrap(node, text)
-    if inner.knots or "factor" in inner.functions:
-        raise StopoverError(f"'{text}': s() and factor() cannot stand inside another function.")
+    if inner.knots or inner.is_offset or "factor" in inner.functions:
+        raise StopoverError(f"'{text}': s(), factor() and offset() cannot stand inside a function.")
     is_raised = any(each[0] == "+" and float(each) > 0 for each in inner.functions)
     starts_at_zero = function == "log" and inner.variable in ("Time", "Age") and not is_raised
     if starts_at_zero or (function in ("log", "sqrt") and "scale" in inner.functions):

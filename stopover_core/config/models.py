@@ -310,6 +310,8 @@ class Model(Settings):
                 if (key := term_key(term)) not in known and not self.like:
                     hint = suggestion(key, known)
                     problems.append(f"priors.terms: {part} has no term '{term}'. {hint}")
+                elif key.startswith("offset("):
+                    problems.append(f"priors.terms: '{term}' has a coefficient of 1, and no prior.")
                 elif part == "entry" and (key == "Intercept" or (self.daily_entry and known)):
                     problems.append(
                         f"priors.terms: '{term}' can have no prior of its own in entry."

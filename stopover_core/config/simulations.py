@@ -276,13 +276,13 @@ class Scenario(Settings):
                     or formula.random
                     or formula.by_bird
                     or any(
-                        "factor" in factor.functions
+                        {"factor", "offset"} & {*factor.functions}
                         or (factor.variable == "condition" and factor.functions)
                         for factor in formula.terms[0]
                     )
                 ):
                     problems.append(
-                        f"'{text}' must be one term, without factor() or scale(condition)."
+                        f"'{text}' must be one term, with no factor(), offset() or scale(condition)."
                     )
                 if {"Age", "condition"} <= formula.variables:
                     problems.append(f"'{text}' cannot join Age and condition.")

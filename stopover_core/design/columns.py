@@ -20,7 +20,8 @@ from stopover_core.errors import StopoverError
 # level: an intercept of some kind. class_offset: per class, and summing to zero over them.
 # contrast: a difference between levels. slope: of a number. weight: of a spline or random effect.
 # detectability: of a bird's own effect on detection, which is no column of numbers.
-Role = Literal["level", "class_offset", "contrast", "slope", "weight", "detectability"]
+# offset: a column whose coefficient is 1.
+Role = Literal["level", "class_offset", "contrast", "slope", "weight", "detectability", "offset"]
 
 
 @dataclass
@@ -165,7 +166,7 @@ class _Builder:
             spanned = rest in self.present if rest else self.has_constant and not only_levels
             levels = level_pieces(factor, self.frames)
             pieces.append([[piece for piece in own if piece.rank or not spanned] for own in levels])
-        role: Role = "slope" if numeric else "contrast"
+        role: Role = "offset" if term[0].is_offset else "slope" if numeric else "contrast"
         if ("mixture" in texts and texts - {"mixture"} in self.present) or (
             texts == {"mixture"} and any(self._has_level_beside_classes(t) for t in self.terms)
         ):
@@ -242,7 +243,7 @@ def standardise(columns: list[list[Column]], frames: list[Frame], centre: bool) 
     for own, frame in zip(columns, frames, strict=True):
         constant = frame.constant
         for column in own:
-            if column.role in ("slope", "class_offset"):
+            if column.role in ("slope", "class_offset", "offset"):
                 alike[column.key].append((column, constant))
     for members in alike.values():
         totals = np.array([(column.values * constant).sum() for column, constant in members])
@@ -257,6 +258,7 @@ def standardise(columns: list[list[Column]], frames: list[Frame], centre: bool) 
             c.values - at * constant for (c, constant), at in zip(members, centres, strict=True)
         ]
         spread = float(np.sqrt(sum((values**2).sum() for values in centred) / cells.sum()))
+        spread = 1.0 if members[0][0].role == "offset" else spread
         varies = spread > 1e-10 * np.abs(centres).max()
         for (column, _), at, values in zip(members, centres, centred, strict=True):
             column.centre, column.scale = float(at), spread if varies else 1.0

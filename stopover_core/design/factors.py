@@ -155,6 +155,8 @@ def _apply(function: str, values: Floats, reference: Floats) -> Floats:
         return values ** int(function[1:])
     if function.startswith("+"):
         return values + float(function)
+    if function == "offset":
+        return values
     if function == "negative":
         return np.minimum(values, 0)
     return np.log(values) if function == "log" else np.sqrt(values)

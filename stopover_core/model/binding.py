@@ -150,6 +150,8 @@ def _stratum(
 
 
 def _coefficient(column: Column, siblings: dict[str, list[Column]], part: Part) -> Parameter:
+    if column.role == "offset":
+        return Parameter(fixed_row(1.0))
     priors, frame, own = part.model.priors, part.design.frames.get(column.part), row()
     if part.model.method == "bayes" and column.role != "weight":
         general = getattr(priors, "class_offset" if column.role == "class_offset" else column.part)

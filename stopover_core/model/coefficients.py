@@ -55,7 +55,7 @@ def _named(
     layout = stratum.layout
     for column in stratum.design.columns:
         about = column.scale, column.role == "level"
-        if column.part == "entry" and stratum.model.daily_entry:
+        if column.role == "offset" or (column.part == "entry" and stratum.model.daily_entry):
             continue
         if not column.per_class:
             yield (column.part, column.name), column.index, *about

@@ -40,6 +40,11 @@ MODELS = [
     {"retention": "~mixture + ease", "detection": "~negative(ease) + (1 | bird)", "classes": 2},
     {"counts": {"distribution": "negative-binomial"}},
     {"condition": MASS, "retention": "~condition", "detection": "~rain + (1 | bird)"},
+    {
+        "entry": "~offset(log(rain))",
+        "retention": "~offset(scale(Age))",
+        "detection": "~offset(rain)",
+    },
 ]
 
 
@@ -190,6 +195,11 @@ def test_a_formula_cannot_run_code(formula, tmp_path):
         ({"across": "seasons", "method": "bayes", "entry": {"waves": "auto"}}, "not 'auto'"),
         ({"across": "seasons", "method": "bayes", "like": "best"}, "'best' of its own"),
         ({"retention": "~log(Age)"}, "not above 0"),
+        ({"detection": "~offset(rain):site"}, "a term by itself"),
+        ({"detection": "~scale(offset(rain))"}, "cannot stand inside"),
+        ({"detection": "~(0 + offset(rain) | site)"}, "needs a plain number"),
+        ({"detection": "~offset(time)"}, "a set of levels"),
+        ({"retention": "~offset(condition)", "condition": MASS}, "write condition or"),
         ({"detection": "~Age"}, "'Age' cannot be used in detection"),
         ({"detection": "~mixture"}, "needs 'classes: 2'"),
         ({"classes": 2}, "must hold 'mixture'"),

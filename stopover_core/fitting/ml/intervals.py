@@ -61,9 +61,12 @@ def rate_limits(profiler: Profiler, part: str, of_class: int, state: int) -> tup
             else direction
         )
         within[column.index] = column.values[on, state]
+    offset = sum(c.values[on, state] for c in stratum.design.columns_of(part) if c.role == "offset")
     direction = stratum.point_gradient(top, classes, direction)
     limits = profiler.limits(
-        lambda point: (float(point @ direction), direction), -_FARTHEST_LOGIT, _FARTHEST_LOGIT
+        lambda point: (float(point @ direction + offset), direction),
+        -_FARTHEST_LOGIT,
+        _FARTHEST_LOGIT,
     )
     lower, upper = (float(x > 0) if abs(x) >= _FARTHEST_LOGIT else expit(x) for x in limits)
     return lower, upper

@@ -68,11 +68,8 @@ def _compensation(stratum: StratumModel) -> Floats:
     layout = stratum.layout
     result = np.zeros((layout.class_block, layout.shared))
     for offset in (column for column in stratum.design.columns if column.role == "class_offset"):
-        shared = [
-            c
-            for c in stratum.design.columns
-            if c.part == offset.part and not c.per_class and not c.penalty
-        ]
+        own = stratum.design.columns_of(offset.part)
+        shared = [c for c in own if not (c.per_class or c.penalty or c.role == "offset")]
         basis = np.array([column.values.ravel() for column in shared]).T
         weights = np.linalg.lstsq(basis, offset.values.ravel(), rcond=None)[0]
         result[offset.index, [column.index for column in shared]] = weights
