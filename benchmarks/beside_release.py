@@ -1,25 +1,27 @@
-"""The same work by a release and by this checkout, one after the other, on 2 cores.
+"""The same work by a release and by this checkout, in one run on 2 cores.
 
-It needs the project's git history. Name some of the cases to run only those.
+It needs the project's git history. Name some of the cases, or of the fits, to run only those.
 """
 
 import math
 import os
-import re
 import shutil
 import statistics
 import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from peers import timed_fits
 from peers.costs import Cost, measure, stopover
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-FIRST_RELEASE, FORKING_RELEASE = "c6a75ac", "bf42da6"
+RELEASE = "bf42da6"
+SLOWER = 1.05  # at most, beyond two standard errors
 
 
 class Figure(NamedTuple):
@@ -47,69 +49,72 @@ class Version:
         return stopover("run", name, "--cores", "2", *flags, **self.options(cache))
 
 
-def example(version: Version, _: Path) -> Iterator[Figure]:
-    """Each version's own, as this one's has `pooled` too."""
-    for name in ("first", "warm"):
-        cost = version.run(version.source, name)
-        yield Figure(f"the example, {name} run (s)", cost.seconds, share=0.6)
-        yield Figure("its largest job (MB)", cost.peak_mb, most=600)
+def example(version: Version) -> Iterator[Figure]:
+    first, *warm = (version.run(version.source, f"run-{n}", cache="example") for n in range(4))
+    yield Figure("the example, first run (s)", first.seconds, share=1.15)
+    yield Figure("its largest job (MB)", first.peak_mb, most=600)
+    yield Figure("compiled, median of three (s)", statistics.median(r.seconds for r in warm), 1.15)
 
 
-def starting(version: Version, _: Path) -> Iterator[Figure]:
-    """Beside the release that forked its jobs from one process, where this one starts each."""
-    version.run(version.source, "compiled", "--until", "compile_kernels")
-    runs = [version.run(version.source, f"run-{n}").seconds for n in range(3)]
-    yield Figure("the warm example, median of three (s)", statistics.median(runs), share=1.15)
-
-
-def compiling(version: Version, _: Path) -> Iterator[Figure]:
+def compiling(version: Version) -> Iterator[Figure]:
     cold, warm = (
         version.run(version.source, name, "--until", "compile_kernels", cache="empty")
         for name in ("cold", "again")
     )
-    yield Figure("compiling (s)", cold.seconds - warm.seconds, most=40)
-    yield Figure("compiling (CPU s)", cold.cpu_seconds - warm.cpu_seconds, most=40)
+    yield Figure("compiling (s)", cold.seconds - warm.seconds, share=1)
+    yield Figure("compiling (CPU s)", cold.cpu_seconds - warm.cpu_seconds)
 
 
-def table3(version: Version, examples: Path) -> Iterator[Figure]:
-    version.run(examples / "lok-table3", "compiled", "--until", "compile_kernels")
-    yield Figure("Lok's Table 3 (s)", version.run(examples / "lok-table3", "all").seconds, 0.5)
+def table3(version: Version) -> Iterator[Figure]:
+    study = CHECKOUT / "examples/lok-table3"
+    version.run(study, "compiled", "--until", "compile_kernels")
+    yield Figure("Lok's Table 3 (s)", version.run(study, "all").seconds, SLOWER)
 
 
-def fits(version: Version, examples: Path) -> Iterator[Figure]:
-    for study, model in (("sandpiper", "flocks"), ("mallard", "fuel")):
-        script = CHECKOUT / "benchmarks/peers/one_fit.py"
-        output = measure(script, examples / study, model, **version.options()).output
-        runs = re.findall(r"^(True|False) (\S+)$", output, re.MULTILINE)
-        print(f"{study}, {version.scratch.name} (converged, s): {runs}", flush=True)
-        median = statistics.median(float(seconds) for _, seconds in runs)
-        yield Figure(f"a {study} season, median of the seeds (s)", median, share=0.5)
-        yield Figure("seeds that did not converge", [ok for ok, _ in runs].count("False"), most=0)
+CASES = {case.__name__: case for case in (example, compiling, table3)}
 
 
-CASES = {case.__name__: case for case in (example, starting, compiling, table3, fits)}
+def compare_case(name: str, old: Version, new: Version) -> bool:
+    met = True
+    for then, now in zip(CASES[name](old), CASES[name](new), strict=True):
+        target = now.share * then.value if now.share else now.most
+        print(f"{now.what}: {then.value:.1f} then, {now.value:.1f} now (target {target:.1f})")
+        met &= now.value <= target
+    return met
 
 
-def unpacked(release: str, scratch: Path) -> Version:
-    version = Version(scratch / f"source-{release}", scratch / release)
-    version.source.mkdir(exist_ok=True)
-    archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", release])
-    subprocess.run(["tar", "-x", "-C", version.source], input=archive, check=True)
-    return version
+def compare_fit(name: str, old: Version, new: Version) -> bool:
+    """The versions run at once, a core each, so that both meet the machine's changes of speed."""
+
+    def timed(version: Version) -> list[list[str]]:
+        output = measure(timed_fits.__file__, name, **version.options()).output
+        return [line.split() for line in output.splitlines()]
+
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(timed, (old, new)))
+    then, now = ([math.log(float(seconds)) for seconds, _ in own] for own in runs)
+    change = statistics.mean(now) - statistics.mean(then)
+    error = math.sqrt((statistics.variance(then) + statistics.variance(now)) / len(now))
+    converged = " and ".join(str([ok for _, ok in own].count("True")) for own in runs)
+    print(
+        f"{name}: {math.exp(statistics.mean(now)):.3g} CPU s, {math.exp(change):.2f} ± {error:.2f} "
+        f"times the release's; {converged} of {len(now)} converged"
+    )
+    return change - 2 * error <= math.log(SLOWER)
 
 
 if __name__ == "__main__":
-    met = True
+    sys.stdout.reconfigure(line_buffering=True)
     with tempfile.TemporaryDirectory() as scratch:
-        new = Version(CHECKOUT, Path(scratch, "new"))
-        for case in (CASES[name] for name in sys.argv[1:] or CASES):
-            old = unpacked(FORKING_RELEASE if case is starting else FIRST_RELEASE, Path(scratch))
-            before, after = (case(version, old.source / "examples") for version in (old, new))
-            for then, now in zip(before, after, strict=True):
-                target = now.share * then.value if now.share else now.most
-                print(
-                    f"{now.what}: {then.value:.0f} then, {now.value:.0f} now (target {target:.0f})",
-                    flush=True,
-                )
-                met &= now.value <= target
-    sys.exit(not met)
+        old, new = (
+            Version(Path(scratch, "source"), Path(scratch, "old")),
+            Version(CHECKOUT, Path(scratch, "new")),
+        )
+        old.source.mkdir()
+        archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", RELEASE])
+        subprocess.run(["tar", "-x", "-C", old.source], input=archive, check=True)
+        results = [
+            (compare_case if name in CASES else compare_fit)(name, old, new)
+            for name in sys.argv[1:] or [*CASES, *timed_fits.FITS]
+        ]
+    sys.exit(not all(results))

@@ -282,7 +282,8 @@ class Scenario(Settings):
                     )
                 ):
                     problems.append(
-                        f"'{text}' must be one term, with no factor(), offset() or scale(condition)."
+                        f"'{text}' must be one term, "
+                        "without factor(), offset() or scale(condition)."
                     )
                 if {"Age", "condition"} <= formula.variables:
                     problems.append(f"'{text}' cannot join Age and condition.")

@@ -36,7 +36,7 @@ def table(name: str, rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
     if "class" in columns:
         classes = np.array(columns["class"], dtype=np.int64)
         columns["class"] = pd.arrays.IntegerArray(classes, classes == 0)
-    return pd.DataFrame(columns, columns=None if columns else COLUMNS[name])
+    return pd.DataFrame(columns, columns=None if columns else COLUMNS[name], copy=False)
 
 
 def dates_of(season: Season) -> list[str]:

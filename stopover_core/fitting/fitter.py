@@ -76,8 +76,7 @@ def fit_strata(
     whole_usable = bool(strata) and all(fit.usable for fit in fits)
     for fit, stratum, (share, warnings) in zip(fits, joint.strata, fitted_shares, strict=True):
         fit.whole_usable = whole_usable
-        if not brief:
-            report_window(fit, stratum.season)
+        report_window(fit, stratum.season)
         if model.across:
             sparse_data.report_stratum(fit, stratum.season)
         fit.warnings += warnings

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from stopover_core.array_types import Flags
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
 
@@ -10,22 +11,22 @@ CUT_SHORT = "The window cuts the passage short"
 _NEAR_PEAK, _ABOVE_MEAN = 0.9, 1.25  # multiples of the most birds present, and of their mean
 
 
-def early_arrivals(estimates: pd.DataFrame, season: Season) -> pd.Series:
+def early_arrivals(estimates: pd.DataFrame, season: Season) -> Flags:
     """Which rows are a median arrival that can only be given as "on or before"."""
-    values = np.fmin(estimates["estimate"].astype(float), estimates["median"].astype(float))
-    return pd.Series(map(season.is_early, estimates["quantity"], values), values.index, bool)
+    values = np.fmin(*(estimates[name].to_numpy(float) for name in ("estimate", "median")))
+    return np.array(list(map(season.is_early, estimates["quantity"].tolist(), values)), dtype=bool)
 
 
 def report_window(fit: Fit, season: Season) -> None:
     """A warning where the median arrival is lost. Otherwise the fit is sound, and has a note."""
-    daily, estimates = fit.table("daily"), fit.table("estimates")
-    present = daily[daily["quantity"] == "present"]
-    if fit.model.closed or present.empty:
+    if fit.model.closed or "daily" not in fit.tables:
         return
+    daily, estimates = fit.tables["daily"], fit.tables["estimates"]
+    is_present = daily["quantity"].to_numpy() == "present"
+    present, lowers = (daily[name].to_numpy()[is_present] for name in ("estimate", "lower"))
     is_early, size = early_arrivals(estimates, season).any(), estimates["estimate"].iloc[0]
     signs = []
-    for end, inwards in (("first", present), ("last", present[::-1])):
-        birds, lower = inwards["estimate"].to_numpy(), inwards["lower"].iloc[0]
+    for end, birds, lower in (("first", present, lowers[0]), ("last", present[::-1], lowers[-1])):
         # The lower limit keeps a vague estimate from raising an alarm.
         is_high = birds[0] > max(_NEAR_PEAK * birds.max(), _ABOVE_MEAN * birds.mean())
         if birds.argmax() <= 1 and is_high and lower > birds.min():

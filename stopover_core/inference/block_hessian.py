@@ -51,7 +51,7 @@ class BlockHessian:
     def __init__(self, pieces: list[Matrix], places: list[Integers]) -> None:
         self.pieces, self.places = pieces, places
         self.is_shared = np.bincount(np.concatenate(places)) > 1
-        self.border = self.is_shared.nonzero()[0]
+        self.border, self.widest = self.is_shared.nonzero()[0], max(map(len, places))
 
     @classmethod
     def of(cls, information: Matrix) -> "BlockHessian":
@@ -170,17 +170,17 @@ def _assembled(tiles: list[tuple[Integers, Integers, Matrix]], shape: tuple[int,
 class Corrected:
     """An inverse, plus the corrections of low rank that a quasi-Newton method makes to it."""
 
-    def __init__(self, hessian: BlockHessian, floor: float) -> None:
-        self.base = Inverse(hessian, floor)
-        self.left = self.right = np.zeros((0, len(hessian.is_shared)))
-        # Each correction slows the product, and many would cost more than the blocks themselves.
-        self.most_steps = 40 + 3 * max(map(len, hessian.places))
+    def __init__(self, base: Inverse) -> None:
+        self.base, self.count = base, 0
+        self.pairs = np.empty((2, 64, len(base.hessian.is_shared)))  # the first `count` are used
 
     def __matmul__(self, vector: Floats) -> Floats:
-        return self.base @ vector + self.right.dot(vector).dot(self.left)
+        ones, others = self.pairs[0, : self.count], self.pairs[1, : self.count]
+        return self.base @ vector + others.dot(vector).dot(ones) + ones.dot(vector).dot(others)
 
     def add_symmetric(self, one: Floats, other: Floats) -> None:
         """Add the outer product of two vectors, and its transpose."""
-        pair = np.array([one, other])
-        self.left = np.concatenate([self.left, pair])
-        self.right = np.concatenate([self.right, pair[::-1]])
+        if self.count == self.pairs.shape[1]:
+            self.pairs = np.concatenate([self.pairs, self.pairs], axis=1)
+        self.pairs[0, self.count], self.pairs[1, self.count] = one, other
+        self.count += 1

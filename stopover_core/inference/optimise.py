@@ -9,13 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from stopover_core.array_types import Floats, Matrix
-from stopover_core.inference.block_hessian import BlockHessian, Corrected, Spectrum
+from stopover_core.inference.block_hessian import BlockHessian, Corrected, Inverse, Spectrum
 from stopover_core.inference.objectives import Function, Objective, restricted
 
 EXTREME = 7.0  # a logit beyond which gradients are too faint to be trusted
 NO_INFORMATION = 1e-3  # information below this, a standard error above 30 logits, is none
 _LONGEST_STEP = 2.0
 _MAX_ROUNDS = 60
+_MANY_STEPS = 90  # each slows the next, so beyond these a fresh Hessian in blocks is cheaper
 
 
 @dataclass(frozen=True)
@@ -51,10 +52,11 @@ def maximise(objective: Objective, start: Floats, tolerance: float = 1e-8) -> Op
     for _ in range(_MAX_ROUNDS):
         observed = objective.information(point)
         # Damping by the gradient's size keeps steps short along ridges, and vanishes at the top.
-        inverse = Corrected(observed, max(float(np.linalg.norm(gradient)) / 8, 1e-7))
+        inverse = Corrected(Inverse(observed, max(float(np.linalg.norm(gradient)) / 8, 1e-7)))
         before = value
         if gradient @ (inverse @ gradient) > tolerance:
-            point, value, gradient = climb(whole, point, inverse, tolerance / 10, 10 + len(point))
+            steps = 10 + min(len(point), max(observed.widest, _MANY_STEPS))
+            point, value, gradient = climb(whole, point, inverse, tolerance / 10, steps)
         if value - before < tolerance:
             escaped = _escape(objective, point, min(100 * tolerance, 0.01), observed)
             if escaped is None:
@@ -70,8 +72,8 @@ def climb(
 ) -> tuple[Floats, float, Floats]:
     """BFGS from an estimate of the inverse information, which is improved in place."""
     value, gradient = function(point)
-    for _ in range(min(steps, inverse.most_steps)):
-        direction = inverse @ gradient
+    direction = inverse @ gradient
+    for _ in range(steps):
         promised = gradient.dot(direction)
         if not promised > tolerance:
             break
@@ -84,13 +86,14 @@ def climb(
             length *= 0.3
         else:
             break
-        change = gradient - new_gradient
-        point, value, gradient = moved, new_value, new_gradient
+        change, last_direction = gradient - new_gradient, direction
+        point, value, gradient, direction = moved, new_value, new_gradient, inverse @ new_gradient
         curved = step.dot(change)
         if curved > 1e-3 * length * promised:
-            mapped = inverse @ change
-            along = (0.5 + 0.5 * change.dot(mapped) / curved) * step - mapped
-            inverse.add_symmetric(step, along / curved)
+            mapped = last_direction - direction  # the inverse times the change
+            along = ((0.5 + 0.5 * change.dot(mapped) / curved) * step - mapped) / curved
+            inverse.add_symmetric(step, along)
+            direction += along.dot(gradient) * step + step.dot(gradient) * along
     return point, value, gradient
 
 

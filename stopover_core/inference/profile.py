@@ -1,6 +1,5 @@
 """Profile-likelihood limits for any smooth function of the parameters."""
 
-import copy
 import math
 from contextlib import suppress
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 
 from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
-from stopover_core.inference.block_hessian import Corrected
+from stopover_core.inference.block_hessian import Corrected, Inverse
 from stopover_core.inference.marginal import Marginal
 from stopover_core.inference.modes import SAME_MODE, Mode
 from stopover_core.inference.objectives import Function, Objective, widened
@@ -75,7 +74,7 @@ class _Peak:
         self.start = self._released(self.top)
         stranded = np.abs(self.start - self.top).max() > 1
         observed = objective.information(self.start) if stranded else optimum.information
-        self.inverse = Corrected(observed, 0.05)
+        self.inverse = Inverse(observed, 0.05)
 
     def _released(self, point: Floats) -> Floats:
         """The point, stepped back from boundaries, where a zero gradient would hold it."""
@@ -103,7 +102,7 @@ class _Peak:
         # A stiff penalty holds the function near each target. Wherever it then settles is exactly
         # on the profile, so the search goes by the distances reached.
         slack = 0.05 * min(se, 1.0)
-        inverse = copy.copy(self.inverse)
+        inverse = Corrected(self.inverse)
         inverse.add_symmetric(response, -0.5 * response / (se**2 + slack**2))
         stride = min(Z95 * se, 1.5)
         target = estimate + side * max(side * (released - estimate) + stride, stride)
@@ -116,11 +115,11 @@ class _Peak:
 
         penalised = self.objective.plus(penalty, self.term)
         inner, outer = _Reach(0.0, self._root(self.top)), _Reach(math.inf, math.inf)
-        rugged = self.rugged
+        rugged, steps = self.rugged, 40 + 3 * self.inverse.hessian.widest
         for attempt in range(_MOST_STEPS):
             at_extreme = side * (target - extreme) >= 0
             target = extreme if at_extreme else target
-            point = climb(penalised.whole, point, inverse, 2e-4, 40 + 3 * len(point))[0]
+            point = climb(penalised.whole, point, inverse, 2e-4, steps)[0]
             rugged |= abs(function(point)[0] - target) > slack or np.abs(point).max() > 2 * EXTREME
             if rugged and self._root(point) > Z95 - _CLOSE:
                 # A climb that stalled would make the interval too narrow, so make sure of it.

@@ -72,7 +72,7 @@ class Joint:
             longest = max(self.strata, key=lambda stratum: stratum.season.occasions)
             each = [
                 stratum.memory(classes).workspace
-                if self.m_array or stratum is longest
+                if self.model.returns or stratum is longest
                 else stratum.new_workspace(classes, longest.memory(classes).buffers)
                 for stratum in self.strata
             ]

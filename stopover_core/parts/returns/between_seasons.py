@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from stopover_core._glue.bundles import Bundle
-from stopover_core._glue.decorators import routine
+from stopover_core._glue.decorators import inlined
 from stopover_core.array_types import Floats, Matrix
 from stopover_core.config.models import NEW_SURVIVAL, RETURN_PARTS, Model
 from stopover_core.design.columns import Column
@@ -44,7 +44,7 @@ class ReturnsLink(Bundle):
     d_rates: Matrix  # 0, but within the joint density
 
 
-@routine
+@inlined
 def set_yearly(own: ReturnsLink, at: Coordinates, detected: Floats, recruiting: Floats) -> None:
     """`detected` is each occasion's chance of a first detection."""
     recorded = 0.0
@@ -56,7 +56,7 @@ def set_yearly(own: ReturnsLink, at: Coordinates, detected: Floats, recruiting: 
     own.d_rates.fill(0.0)
 
 
-@routine
+@inlined
 def add_gradient(own: ReturnsLink, at: Coordinates, d_detected: Floats, recruiting: Floats) -> None:
     for t in range(len(d_detected)):
         d_detected[t] += own.d_rates[RECORDED, 0] * recruiting[t]
