@@ -9,7 +9,7 @@ BENCHMARKS ?= $(wildcard benchmarks/*.py)
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test portability bench calibrate slurm docs
+.PHONY: run test quick portability bench calibrate slurm docs
 
 run: $(READY)
 	$(BIN)/stopover run . --cores $(CORES)
@@ -19,6 +19,9 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+quick: $(READY)
+	$(BIN)/pytest --numprocesses 2 --quiet -m 'not slow'
 
 portability: $(READY)
 	PYTHONPATH=tests/helpers $(BIN)/python tests/portability/try_installs.py $(CASES)

@@ -15,3 +15,23 @@ def shared():
     if not folder.is_dir():
         pytest.skip("no ../shared folder")
     return folder
+
+
+def pytest_collection_modifyitems(items):
+    """Tests that run the workflow, draw the report or build the package are all slow."""
+    for item in items:
+        if item.path.parent.name == "workflow" or item.path.stem in (
+            "test_report",
+            "test_packaging",
+        ):
+            item.add_marker("slow")
+
+
+def pytest_terminal_summary(terminalreporter):
+    def count(outcome):
+        reports = terminalreporter.stats.get(outcome, [])
+        return sum("comparison" in report.keywords for report in reports)
+
+    skipped, ran = count("skipped"), count("passed") + count("failed")
+    why = ", as their answers are not in ../shared" * bool(skipped)
+    terminalreporter.write_line(f"Comparisons with other tools: {ran} ran, {skipped} skipped{why}.")

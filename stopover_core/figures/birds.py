@@ -3,7 +3,7 @@
 import numpy as np
 
 from stopover_core.figures.canvas import PALE, Look, Plate, band, whole_numbers
-from stopover_core.synthesis.bird_traits import ease_curves, stay_shares
+from stopover_core.synthesis.bird_traits import detectability_curves, stay_shares
 from stopover_core.synthesis.headline import Answer, trend_model
 
 
@@ -25,7 +25,7 @@ def birds_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:
             plate.key("each season", axes.plot(100 * each, color="black", lw=0.4, alpha=0.5)[0])
         axes.set_xlim(0, (together.cumsum() > 0.995).idxmax() + width)
         whole_numbers(axes.xaxis)
-    for part, odds in ease_curves(answers).items():
+    for part, odds in detectability_curves(answers).items():
         axes = plate.panel(
             f"Differences in {part}", "Birds, hardest to easiest (%)", "Relative odds"
         )

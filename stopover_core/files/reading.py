@@ -20,10 +20,10 @@ from stopover_core.files.formats.euring import euring_table, is_euring
 from stopover_core.files.formats.mark import is_mark, mark_rows
 from stopover_core.files.formats.packing import read_content
 from stopover_core.files.formats.workbooks import Book, Rows, open_book
-from stopover_core.files.furniture import check_widths, drop_furniture
 from stopover_core.files.header_rows import Header, find_header, unrecognised
 from stopover_core.files.headers import candidates
 from stopover_core.files.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, require_at_most
+from stopover_core.files.non_data_rows import check_widths, drop_non_data_rows
 from stopover_core.files.sheets import choose_sheet, other_sheets
 from stopover_core.files.sources import InputFile
 from stopover_core.files.table import ALIGNED, Table
@@ -172,7 +172,7 @@ def _table(
     table = Table(file, name, header.cells, cells[filled], findings, delimiter, header.made_up)
     if export := known_export(header.cells):
         table.understood["format"] = export.name
-    drop_furniture(table)
+    drop_non_data_rows(table)
     if delimiter and delimiter != ALIGNED:
         check_widths(table, widths[table.cells.index])
     if not filled.any():

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from stopover_core.array_types import Floats
 from stopover_core.fitting.fit import COLUMNS
-from stopover_core.parts.part import CurveKey
 from stopover_core.parts.registry import QUANTITIES, quantity_named
 from stopover_core.quantities.definition import Key
 from stopover_core.season import Season
@@ -24,6 +22,7 @@ class Summary(NamedTuple):
     upper: Any
     median: Any = np.nan
     ess: Any = np.nan
+    x: Any = None  # of a curve
 
     @property
     def interval(self) -> tuple[Any, Any, Any]:
@@ -55,23 +54,27 @@ def estimate_rows(summaries: Mapping[Key, Summary]) -> list[tuple[Any, ...]]:
     ]
 
 
-def daily_table(season: Season, summaries: Mapping[Key, Summary]) -> pd.DataFrame:
+def detail_tables(
+    season: Season, of_table: Mapping[str, Mapping[Any, Summary]]
+) -> dict[str, pd.DataFrame]:
+    """The tables of `model.reported.details` that have any rows."""
     dates = dates_of(season)
-    return table(
-        "daily",
-        (
+    rows = {
+        "daily": [
             (t + 1, dates[t], *key, *interval)
-            for key, summary in summaries.items()
+            for key, summary in of_table["daily"].items()
             for t, interval in enumerate(zip(*summary.interval, strict=True))
             if not np.isnan(interval[0])
-        ),
-    )
-
-
-def coefficient_table(summaries: Mapping[tuple[str, str], Summary]) -> pd.DataFrame:
-    return table(
-        "coefficients", ((*key, *map(float, summary[:4])) for key, summary in summaries.items())
-    )
+        ],
+        "coefficients": [(*key, *map(float, s[:4])) for key, s in of_table["coefficients"].items()],
+        "waves": wave_rows(season, of_table.get("waves", {})),
+        "curves": [
+            (*key, *point)
+            for key, summary in of_table["curves"].items()
+            for point in zip(summary.x, *summary.interval, strict=True)
+        ],
+    }
+    return {name: table(name, own) for name, own in rows.items() if own}
 
 
 def wave_rows(season: Season, summaries: Mapping[Key, Summary]) -> list[tuple[Any, ...]]:
@@ -82,17 +85,6 @@ def wave_rows(season: Season, summaries: Mapping[Key, Summary]) -> list[tuple[An
             date = (season.first_date + timedelta(days=round(float(summary.estimate)))).isoformat()
         rows.append((count, wave, quantity, *map(float, summary[:4]), date))
     return rows
-
-
-def curve_table(summaries: Mapping[CurveKey, tuple[Floats, Summary]]) -> pd.DataFrame:
-    return table(
-        "curves",
-        (
-            (*key, *point)
-            for key, (x, summary) in summaries.items()
-            for point in zip(x, *summary.interval, strict=True)
-        ),
-    )
 
 
 def overlap_table(season: Season, summary: Summary) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """A model on one stratum: its compiled log-density, and what its coordinates mean."""
 
 import copy
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from threading import get_ident
 from typing import Any, TypeVar, cast
@@ -16,15 +15,13 @@ from stopover_core.design.prior_rows import Row
 from stopover_core.design.stratum_design import Design, PenaltyKey
 from stopover_core.design.transform import Coordinates, constrain_rows, to_point_gradient
 from stopover_core.kernels.arrays import NO_DRIFT, Buffers, Records, empty_rates
-from stopover_core.kernels.likelihood import Likelihood, likelihood_of, weigh
+from stopover_core.kernels.likelihood import Likelihood, forward, likelihood_of, weigh
 from stopover_core.model import derived
 from stopover_core.model.density import forward_pass, log_density, set_rates
 from stopover_core.model.workspace import Workspace
-from stopover_core.parts.part import Curves, LinkInputs, Part
+from stopover_core.parts.part import LinkInputs, Part
 from stopover_core.parts.retention import Retention
-from stopover_core.quantities.definition import Key, evaluate
 from stopover_core.quantities.derived_rates import DerivedRates
-from stopover_core.quantities.population import OF_POPULATION, Population
 from stopover_core.season import Season
 from stopover_core.simulation.parameters import Parameters
 
@@ -40,7 +37,7 @@ class _Memory:
 
 @dataclass(eq=False)
 class StratumModel:
-    """`stratum[Entry]` is that part. `replace` with a season and records gives it other birds."""
+    """`stratum[Entry]` is that part."""
 
     season: Season
     records: Records
@@ -144,6 +141,15 @@ class StratumModel:
         weigh(work.likelihood)
         return work
 
+    def for_other_birds(self, work: Workspace, season: Season, records: Records) -> Workspace:
+        """A workspace that was filled by `at`, at the same point but for these birds."""
+        inputs = LinkInputs(season, records, work.at.classes, Buffers())
+        own = (part for part in self.parts.values() if part.link_holds_data)
+        links: dict[str, Any] = {part.link_name: part.link(inputs) for part in own}
+        forward(likelihood := likelihood_of(records, work.likelihood.rates))
+        weigh(likelihood)
+        return replace(work, likelihood=likelihood, **links)
+
     def presence(self, point: Floats, classes: int) -> Likelihood:
         """See `presence_for`."""
         work, point = self._checked(point, classes)
@@ -171,21 +177,15 @@ class StratumModel:
         to_point_gradient(at, gradient)
         return gradient
 
-    def estimates(self, birds: Population) -> dict[Key, Floats]:
-        """Every quantity that applies, at each of the population's points."""
-        return evaluate(OF_POPULATION, birds) | self._of_all(lambda p: p.estimates(birds.rates))
-
-    def daily_rates(self, rates: DerivedRates) -> dict[Key, Matrix]:
-        return self._of_all(lambda part: part.daily(rates))
-
-    def curves(self, rates: DerivedRates) -> Curves:
-        return self._of_all(lambda part: part.curves(rates))
-
     def parameters(self, work: Workspace, size: float) -> Parameters:
         """At the workspace's point. With (1 | bird), its classes are the kernel's."""
-        at, rates = work.at, work.likelihood.rates
-        fields = self._of_all(lambda p: p.as_fitted(getattr(work, p.link_name, None), at, rates))
+        rates = work.likelihood.rates
+        fields: dict[str, Any] = {
+            "entry": rates.entry.copy(),
+            "share": rates.share.copy(),
+            "retention_logit": rates.retention[:, rates.case].repeat(rates.nodes, axis=0),
+            "detection": rates.seen.copy(),
+        }
+        for part in self.parts.values():
+            fields |= part.as_fitted(getattr(work, part.link_name, None), work.at, rates)
         return Parameters(float(size), **fields)
-
-    def _of_all(self, of_part: Callable[[Part], dict[Any, Any]]) -> dict[Any, Any]:
-        return {key: value for part in self.parts.values() for key, value in of_part(part).items()}

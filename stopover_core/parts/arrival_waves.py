@@ -14,10 +14,8 @@ from stopover_core.design.layout import WAVE_BLOCK
 from stopover_core.design.prior_rows import Row, row
 from stopover_core.design.transform import Coordinates, shares
 from stopover_core.kernels.waves import wave_shape
-from stopover_core.quantities.definition import LOG, LOGIT, PLAIN, Key
+from stopover_core.quantities.definition import LOG, LOGIT, PLAIN, Key, Series
 from stopover_core.season import Season
-
-WAVE_SCALES = {"share": LOGIT, "mean": PLAIN, "sd": LOG}
 
 
 @inlined
@@ -82,12 +80,16 @@ def starting_waves(
     return np.column_stack([np.full(waves, -math.log(waves)), means, sds])
 
 
-def wave_quantities(blocks: Cube) -> dict[Key, Floats]:
+def wave_quantities(blocks: Cube) -> dict[Key, Series]:
     """Keyed by quantity and wave, from the blocks' values at D points."""
     weights = np.exp(blocks[..., 0])
-    values = weights / weights.sum(axis=1, keepdims=True), blocks[..., 1], blocks[..., 2]
-    named = list(zip(WAVE_SCALES, values, strict=True))
-    return {(name, m + 1): value[:, m] for m in range(blocks.shape[1]) for name, value in named}
+    share = weights / weights.sum(axis=1, keepdims=True)
+    named = {"share": (share, LOGIT), "mean": (blocks[..., 1], PLAIN), "sd": (blocks[..., 2], LOG)}
+    return {
+        (name, m + 1): Series(values[:, m], scale)
+        for m in range(blocks.shape[1])
+        for name, (values, scale) in named.items()
+    }
 
 
 def true_entry(waves: list[Wave], design: Season, delay: float) -> Floats:

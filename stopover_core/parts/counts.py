@@ -72,6 +72,7 @@ def _log_count(
 
 class Counts(Part):
     link_name = "counts"
+    link_holds_data = True
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)

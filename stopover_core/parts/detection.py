@@ -24,7 +24,7 @@ from stopover_core.parts.heterogeneity import (
     detectability,
 )
 from stopover_core.parts.part import LinkInputs, Part
-from stopover_core.quantities.definition import LOGIT, Key, Values, quantity
+from stopover_core.quantities.definition import LOGIT, Key, Series, Values, quantity
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.simulation.scenarios import ScenarioSeason
 
@@ -110,12 +110,9 @@ class Detection(Part):
     def resighting(self, rates: DerivedRates) -> Values:
         return self.constant_rate("resighting", rates.detection)
 
-    def daily(self, rates: DerivedRates) -> dict[Key, Matrix]:
+    def daily(self, rates: DerivedRates) -> dict[Key, Series]:
         on_capture_days = self.daily_rate("detection", rates.detection, rates)
         return on_capture_days | self.daily_rate("resighting", rates.detection, rates)
-
-    def as_fitted(self, link: DetectionLink, at: Coordinates, rates: Rates) -> dict[str, Any]:
-        return {"detection": rates.seen.copy()}
 
     @staticmethod
     def in_scenario(truth: ScenarioSeason) -> dict[str, Any]:

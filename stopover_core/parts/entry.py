@@ -20,10 +20,9 @@ from stopover_core.design.layout import WAVE_BLOCK
 from stopover_core.design.linear import Linear, add_transposed, linear_of, predict
 from stopover_core.design.stratum_design import Design
 from stopover_core.design.transform import COMPONENT_GAUGE, Coordinates, share_prior, shares
-from stopover_core.kernels.arrays import Rates
 from stopover_core.parts import arrival_waves
 from stopover_core.parts.part import LinkInputs, Part
-from stopover_core.quantities.definition import Key
+from stopover_core.quantities.definition import ANGLE, Key, Series
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 from stopover_core.simulation.scenarios import ScenarioSeason
@@ -211,11 +210,8 @@ class Entry(Part):
             waves=np.zeros((MAX_WAVES * (self.kind == WAVES), WAVE_BLOCK, season.occasions)),
         )
 
-    def daily(self, rates: DerivedRates) -> dict[Key, Matrix]:
-        return {} if self.kind == CLOSED else {("entry", 0): rates.entry}
-
-    def as_fitted(self, link: EntryLink, at: Coordinates, rates: Rates) -> dict[str, Any]:
-        return {"entry": rates.entry.copy()}
+    def daily(self, rates: DerivedRates) -> dict[Key, Series]:
+        return {} if self.kind == CLOSED else {("entry", 0): Series(rates.entry, ANGLE)}
 
     @staticmethod
     def in_scenario(truth: ScenarioSeason) -> dict[str, Any]:

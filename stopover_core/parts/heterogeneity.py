@@ -22,9 +22,8 @@ from stopover_core.design.layout import BORROWED
 from stopover_core.design.prior_rows import sd_of_effect_row
 from stopover_core.design.stratum_design import Design
 from stopover_core.design.transform import COMPONENT_GAUGE, Coordinates, share_prior, shares
-from stopover_core.kernels.arrays import Rates
 from stopover_core.parts.part import Curves, LinkInputs, Parameter, Part
-from stopover_core.quantities.definition import LOGIT, Values, quantity
+from stopover_core.quantities.definition import LOGIT, Series, Values, quantity
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 from stopover_core.simulation.scenarios import ScenarioSeason
@@ -140,11 +139,8 @@ class Heterogeneity(Part):
             skew = self._coefficients().get(name, 0)
             below = 1 + rates.values[:, skew, None] * bool(skew) * (_RANKS < 50)
             height = rates.values[:, sd, None] * ndtri(_RANKS / 100) * below
-            result["ease", name, "", 0] = _RANKS, height
+            result["ease", name, "", 0] = Series(height, x=_RANKS)
         return result
-
-    def as_fitted(self, link: HeterogeneityLink, at: Coordinates, rates: Rates) -> dict[str, Any]:
-        return {"share": rates.share.copy()}
 
     @staticmethod
     def in_scenario(truth: ScenarioSeason) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from stopover_core._glue.bundles import Bundle
-from stopover_core.array_types import Cube, Floats, Matrix
+from stopover_core.array_types import Cube
 from stopover_core.config.models import Model
 from stopover_core.config.priors import Prior
 from stopover_core.design.columns import Column
@@ -22,14 +22,22 @@ from stopover_core.design.stratum_design import Design
 from stopover_core.design.transform import Coordinates
 from stopover_core.design.variables import as_read_by, is_built_in, is_of_stratum, occasions_using
 from stopover_core.kernels.arrays import Buffers, Rates, Records
-from stopover_core.quantities.definition import Key, Quantity, Values, evaluate, quantities_among
+from stopover_core.quantities.definition import (
+    LOGIT,
+    Key,
+    Quantity,
+    Series,
+    Values,
+    evaluate,
+    quantities_among,
+)
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 from stopover_core.simulation.scenarios import ScenarioSeason
 from stopover_core.simulation.simulator import Simulated, World
 
 CurveKey = tuple[str, str, str, int]  # curve, part, term, class
-Curves = dict[CurveKey, tuple[Floats, Matrix]]  # x, and the height at each point
+Curves = dict[CurveKey, Series]
 
 
 class Parameter(NamedTuple):
@@ -53,6 +61,7 @@ class Part:
     """An instance is the part in one stratum."""
 
     link_name: ClassVar[str] = ""  # its field in a `Workspace`, if it has a compiled link
+    link_holds_data: ClassVar[bool] = False  # so that other birds need another link
 
     def __init__(self, design: Design) -> None:
         self.design, self.season, self.model = design, design.season, design.model
@@ -109,14 +118,14 @@ class Part:
         """Its methods that are marked with `quantity`. Each takes the derived rates."""
         return quantities_among(vars(cls).values())
 
-    def estimates(self, rates: DerivedRates) -> dict[Key, Floats]:
+    def estimates(self, rates: DerivedRates) -> dict[Key, Series]:
         return evaluate(self.quantities(), self, rates)
 
     def logit_of(self, name: str) -> tuple[str, int] | None:
         """The formula and its state that give this quantity's logit, by which ML can profile it."""
         return (name, 0) if name in self.design.frames else None
 
-    def daily(self, rates: DerivedRates) -> dict[Key, Matrix]:
+    def daily(self, rates: DerivedRates) -> dict[Key, Series]:
         """(D, T) each, NaN where it does not apply."""
         return {}
 
@@ -136,7 +145,7 @@ class Part:
         return {}
 
     def as_fitted(self, link: Any, at: Coordinates, rates: Rates) -> dict[str, Any]:
-        """Its fields of `Parameters`, at the point that was last evaluated."""
+        """Its fields of `Parameters` other than the kernel's rates, at the last point evaluated."""
         return {}
 
     @staticmethod
@@ -173,12 +182,12 @@ class Part:
         rate = rates[:, :, frame.applies.argmax()]
         return dict(enumerate(rate.T, 1)) if self.design.by_class(name) else rate[:, 0]
 
-    def daily_rate(self, name: str, rates: Cube, derived: DerivedRates) -> dict[Key, Matrix]:
+    def daily_rate(self, name: str, rates: Cube, derived: DerivedRates) -> dict[Key, Series]:
         """With an unknown number of classes, it is the mean over the birds present."""
         if name not in self.design.frames:
             return {}
         rates = np.where(self.design.frames[name].applies, rates, np.nan)
         if self.design.by_class(name) and self.model.classes != "auto":
-            return {(name, g + 1): rates[:, g] for g in range(derived.classes)}
+            return {(name, g + 1): Series(rates[:, g], LOGIT) for g in range(derived.classes)}
         birds = derived.share[..., None] * derived.present
-        return {(name, 0): (rates * birds).sum(axis=1) / birds.sum(axis=1)}
+        return {(name, 0): Series((rates * birds).sum(axis=1) / birds.sum(axis=1), LOGIT)}

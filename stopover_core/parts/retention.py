@@ -30,7 +30,15 @@ from stopover_core.parts.heterogeneity import (
     detectability,
 )
 from stopover_core.parts.part import LinkInputs, Part
-from stopover_core.quantities.definition import DAYS, LOG, LOGIT, Key, Values, quantity
+from stopover_core.quantities.definition import (
+    DAYS,
+    LOG,
+    LOGIT,
+    Key,
+    Series,
+    Values,
+    quantity,
+)
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 from stopover_core.simulation.scenarios import ScenarioSeason
@@ -152,11 +160,8 @@ class Retention(Part):
     def retention(self, rates: DerivedRates) -> Values:
         return self.constant_rate("retention", rates.retention)
 
-    def daily(self, rates: DerivedRates) -> dict[Key, Matrix]:
+    def daily(self, rates: DerivedRates) -> dict[Key, Series]:
         return self.daily_rate("retention", rates.retention, rates)
-
-    def as_fitted(self, link: RetentionLink, at: Coordinates, rates: Rates) -> dict[str, Any]:
-        return {"retention_logit": rates.retention[:, rates.case].repeat(rates.nodes, axis=0)}
 
     @staticmethod
     def in_scenario(truth: ScenarioSeason) -> dict[str, Any]:

@@ -4,12 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stopover_core.array_types import Floats
 from stopover_core.config.models import Model
 from stopover_core.design.factors import covariate
 from stopover_core.design.stratum_design import Penalty
 from stopover_core.parts.part import Curves, Part
-from stopover_core.quantities.definition import LOG, Key, Values, quantity
+from stopover_core.quantities.definition import LOG, Key, Series, Values, quantity
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 
@@ -28,7 +27,7 @@ class SmoothTerms(Part):
             n: rates.values[:, spline.sd] ** 2 for n, spline in enumerate(self.splines.values())
         }
 
-    def estimates(self, rates: DerivedRates) -> dict[Key, Floats]:
+    def estimates(self, rates: DerivedRates) -> dict[Key, Series]:
         variances = super().estimates(rates).values()
         return {(name, 0): each for name, each in zip(self.splines, variances, strict=True)}
 
@@ -40,7 +39,7 @@ class SmoothTerms(Part):
             own = [c for c in self.design.columns if (c.part, c.penalty) == spline.key]
             basis = np.array([column.values[frame.applies, 0][at] for column in own])
             weights = rates.values[:, [column.index for column in own]]
-            result["spline", spline.part, spline.term, 0] = x, weights @ basis
+            result["spline", spline.part, spline.term, 0] = Series(weights @ basis, x=x)
         return result
 
     @staticmethod

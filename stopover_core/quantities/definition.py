@@ -30,6 +30,15 @@ ANGLE = Scale(
     lambda angle: np.sin(np.clip(angle, 0, np.pi / 2)) ** 2,
 )
 
+
+class Series(NamedTuple):
+    """A number, or a row of them, at each of D points."""
+
+    values: Floats
+    scale: Scale = PLAIN
+    x: Floats | None = None  # of a curve
+
+
 BIRDS, BIRD_DAYS, DAYS, PER_DAY = "birds", "bird-days", "days", "per day"
 OCCASION, DAY_OF_YEAR = "occasion", "day of the year"
 
@@ -61,10 +70,10 @@ def quantities_among(definitions: Iterable[Any]) -> list[Quantity]:
     return [each for each in definitions if isinstance(each, Quantity)]
 
 
-def evaluate(quantities: Iterable[Quantity], *inputs: Any) -> dict[Key, Floats]:
-    result: dict[Key, Floats] = {}
+def evaluate(quantities: Iterable[Quantity], *inputs: Any) -> dict[Key, Series]:
+    result: dict[Key, Series] = {}
     for each in quantities:
         if (values := each.value(*inputs)) is not None:
             by_class = values if isinstance(values, dict) else {0: values}
-            result |= {(each.name, number): own for number, own in by_class.items()}
+            result |= {(each.name, g): Series(own, each.scale) for g, own in by_class.items()}
     return result

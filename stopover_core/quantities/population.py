@@ -18,7 +18,9 @@ from stopover_core.quantities.definition import (
     LOG,
     LOGIT,
     OCCASION,
+    ROOT,
     Key,
+    Series,
     Values,
     quantities_among,
     quantity,
@@ -55,13 +57,13 @@ class Population:
         """Those that are reported."""
         return range(self.rates.classes if self.model.classes != 1 else 0)
 
-    def daily(self) -> dict[Key, Matrix]:
+    def daily(self) -> dict[Key, Series]:
         numbers = {"present": self.present.sum(axis=1)}
         if not self.model.closed:
             numbers["arrivals"] = self.arrivals.sum(axis=1)
         if self.marked_share is not None:
             numbers["total_present"] = numbers["present"] / self.marked_share
-        return {(name, 0): birds for name, birds in numbers.items()}
+        return {(name, 0): Series(birds, ROOT) for name, birds in numbers.items()}
 
 
 def expected_population(

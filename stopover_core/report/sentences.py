@@ -11,7 +11,7 @@ from stopover_core.fitting.fit import Fit
 from stopover_core.parts.registry import QUANTITIES
 from stopover_core.quantities.definition import DAY_OF_YEAR, DAYS
 from stopover_core.season import Season
-from stopover_core.synthesis.bird_traits import ease_curves, stay_shares
+from stopover_core.synthesis.bird_traits import detectability_curves, stay_shares
 from stopover_core.synthesis.cautions import LEVEL
 from stopover_core.synthesis.headline import Answer
 from stopover_core.synthesis.labels import label, name_of
@@ -159,7 +159,7 @@ def about_the_birds(answers: list[Answer]) -> list[str]:
             f"only {_days(stays.index[0])}. Short stays leave few records, so that share is the "
             "least certain."
         )
-    for part, odds in ease_curves(answers).items():
+    for part, odds in detectability_curves(answers).items():
         easy, hard = (
             with_interval(*(number(value, 2) for value in odds.loc[rank])).replace("\n", " ")
             for rank in (90, 10)

@@ -17,7 +17,7 @@ def stay_shares(answers: list[Answer]) -> tuple[pd.DataFrame, pd.Series]:
     return each, each @ pd.Series(sizes, dtype=float) / max(sum(sizes.values()), 1)
 
 
-def ease_curves(answers: list[Answer]) -> dict[str, pd.DataFrame]:
+def detectability_curves(answers: list[Answer]) -> dict[str, pd.DataFrame]:
     """By part, a bird's odds over the middle bird's, by its rank, if the quoted fits share them."""
     tables = [a.quoted.table("curves") for a in answers if a.quoted and a.is_usable]
     curves = {}

@@ -31,6 +31,7 @@ def whole_population(batches):
     return summary[summary["class"].isna()].set_index("quantity")
 
 
+@pytest.mark.slow
 def test_the_summary_matches_sums_done_by_hand():
     [size] = batch(range(1)).query("quantity == 'size'").to_dict("records")
     results = [(90, 80, 99, True), (120, 95, 130, True), (np.nan, np.nan, np.nan, False)]
@@ -128,6 +129,7 @@ RECOVERED = {
 
 
 @pytest.mark.parametrize("case", RECOVERED)
+@pytest.mark.slow
 def test_the_likelihood_recovers_what_the_simulator_drew(case):
     scenario, model = RECOVERED[case]
     results = batch(range(1), ["true"], {"true": Model(**model)}, size=10_000, **scenario)
@@ -139,6 +141,8 @@ def test_the_likelihood_recovers_what_the_simulator_drew(case):
 
 
 @pytest.mark.parametrize("number", [1, 5])
+@pytest.mark.comparison
+@pytest.mark.slow
 def test_loks_worst_scenarios_are_as_biased_as_published(shared, number):
     paper = pd.read_csv(shared / "reference/lok-table3.csv", index_col="scenario").loc[number]
     classes = {
@@ -150,6 +154,7 @@ def test_loks_worst_scenarios_are_as_biased_as_published(shared, number):
         assert means.loc[name, "mean"] == pytest.approx(paper[f"mean_{name}"], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_scenario_of_several_seasons_is_fitted_together_in_any_batches():
     random = {"detection": {"season": 0.3}, "size": {"season": 0.2}}
     scenario = {"seasons": 4, "occasions": 6, "size": 80, "retention": 0.8, "detection": 0.3}
@@ -165,6 +170,7 @@ def test_a_scenario_of_several_seasons_is_fitted_together_in_any_batches():
     assert width["joint"] < 0.8 * width["alone"]
 
 
+@pytest.mark.slow
 def test_bird_days_are_counted_in_days_and_their_intervals_hold():
     uneven = {"intervals": [1, 3, 1, 2, 4], "size": 600}
     world = scenario_world(Scenario(**PLAIN | uneven), 1)

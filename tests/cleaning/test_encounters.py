@@ -172,6 +172,7 @@ RECORDS = st.lists(
 
 @settings(max_examples=10, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(RECORDS, st.sampled_from([1, 2, 3, 4]), st.randoms())
+@pytest.mark.slow
 def test_each_row_is_a_detection_or_in_the_log_whatever_the_order(read, records, step, random):
     def cleaned(extra=""):
         content = may(*(f"{bird} {day} {mass:.5f}" for bird, day, mass in records), columns="mass")

@@ -117,6 +117,7 @@ def test_butterflies_mix_types_within_days(one, data):
         ("hummingbird-arizona/HMN_AZ_low&mid_elev_BTLH2002-2012.csv", 2574, {}),
     ],
 )
+@pytest.mark.slow
 def test_every_row_of_an_export_is_accounted_for(read, data, name, rows, columns):
     cleaned = read(data / name, columns=columns)
     detections = sum(season.detections for season in cleaned.seasons)
@@ -124,6 +125,7 @@ def test_every_row_of_an_export_is_accounted_for(read, data, name, rows, columns
     assert detections + len(logged(cleaned, "dropped") + logged(cleaned, "merged")) == rows
 
 
+@pytest.mark.slow
 def test_banding_and_recapture_workbooks_together(read, data):
     folder = data / "panola-banding"
     cleaned = read(

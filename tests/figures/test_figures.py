@@ -31,6 +31,7 @@ def bayesian():
     return season, fit_model(season, Model(method="bayes", classes=2, draws=100, **formulas), "m")
 
 
+@pytest.mark.slow
 def test_daily_figures_show_the_fits_numbers_on_real_dates(bayesian):
     season, fit = bayesian
     figure = plot_fit(fit, season)["daily"]

@@ -162,6 +162,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_each_form_gives_the_plain_files_birds(one, form):
     assert by_bird(one(FORMS[form])) == EXPECTED
 
@@ -250,6 +251,7 @@ def test_a_euring_record_that_is_cut_short(refusal):
 
 @pytest.mark.parametrize("title", ["", "READER07\n", "# log\n\n"])
 @pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
+@pytest.mark.slow
 def test_no_record_is_taken_for_a_header(one, refusal, title, delimiter):
     content = title + "".join(delimiter.join([*row, "06:15:00"]) + "\n" for row in ROWS)
     message = refusal(content)

@@ -91,6 +91,7 @@ FORMS = {
 
 
 @pytest.mark.parametrize("form", FORMS)
+@pytest.mark.slow
 def test_every_form_of_every_table_gives_the_same_season(one, form):
     season = one(model=MODEL, **{kind: FORMS[form](rows) for kind, rows in STUDY.items()})
     assert by_bird(season) == {"0012": "100", "NA": "010", "Ö1": "101"}
@@ -211,6 +212,7 @@ SAMPLES = {kind: saved(rows).decode() for kind, rows in STUDY.items()}
 
 @settings(max_examples=15, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from([*SAMPLES]), st.integers(0, 90), st.integers(0, 12), JUNK)
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_season_or_a_message(read, kind, start, length, junk):
     damaged = SAMPLES[kind][:start] + junk + SAMPLES[kind][start + length :] + "\n"
     try:

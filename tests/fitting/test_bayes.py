@@ -74,6 +74,7 @@ def quadrature(size_prior):
         ("normal(18, 4)", stats.norm(18, 4).pdf),
     ],
 )
+@pytest.mark.slow
 def test_a_tiny_posterior_matches_quadrature(prior, density):
     fit = fitted(season_of(TINY), priors={"size": prior, "size_max": 30})
     exact = quadrature(density)
@@ -97,6 +98,8 @@ def test_a_tiny_posterior_matches_quadrature(prior, density):
         ),
     ],
 )
+@pytest.mark.comparison
+@pytest.mark.slow
 def test_knots_match_the_reference_posterior(shared, settings, size, stay):
     fit = fitted(reference_season(shared, "knot_like"), **settings)
     assert fit.converged
@@ -188,6 +191,7 @@ def test_stored_draws_load_into_arviz(mixture, tmp_path):
     ("larger", "replicates", "warns"),
     [((2,), 400, False), ((0, 9), 900, False), ((0, 0), 900, True), ((1, 1, 2), 2000, True)],
 )
+@pytest.mark.slow
 def test_a_check_fails_only_on_more_replicates(two_kinds, monkeypatch, larger, replicates, warns):
     lots, add = iter(larger), predictive._add_replicates
 
@@ -242,6 +246,7 @@ def test_chains_that_grow_by_any_factor_keep_one_length_and_span_the_run(two_kin
 
 
 @pytest.mark.parametrize("seconds", [1e-3, 60])  # cut short, or found when the run is over
+@pytest.mark.slow
 def test_a_chain_keeps_its_draws_up_to_a_divergence(two_kinds, monkeypatch, seconds):
     monkeypatch.setattr(sampling, "MULTIPLES", (1,))
     monkeypatch.setattr(nuts, "ACCEPTANCES", (0.1,))
@@ -276,6 +281,7 @@ def test_a_given_prior_applies_to_the_coefficient_as_written(two_kinds):
     assert fit.draws["retention.rain"].std() == pytest.approx(0.1 / np.sqrt(12), rel=0.1)
 
 
+@pytest.mark.slow
 def test_condition_with_a_spline_agrees_with_ml_on_any_number_of_threads():
     process = {"mean": 10, "rate": 0.2, "variance": 0.4, "start_variance": 1}
     season = simulated_season(

@@ -73,6 +73,7 @@ def test_all_groups_records_count_and_only_models_that_use_them_depend_on_them(t
     assert stopover.read_season(path, occasions=tmp_path / "days.csv").all_records == ()
 
 
+@pytest.mark.slow
 def test_detection_is_not_inflated_by_dropping_fruitless_days(tmp_path):
     birds, days = np.nonzero(np.random.default_rng(1).random((30, 150)) < 0.02)
     season = stopover.read_season(write_catches(tmp_path / "birds.csv", birds, days))

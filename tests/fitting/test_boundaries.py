@@ -37,6 +37,7 @@ def assert_limits(row, limits, slack):
 @settings(max_examples=60)
 @given(st.integers(12, 3000), st.integers(3, 10), st.floats(0.45, 1), st.integers(0, 99))
 @example(196, 5, 0.806, 0)
+@pytest.mark.slow
 def test_a_closed_size_and_detection(birds, occasions, chance, seed):
     seen = np.random.default_rng(seed).random((birds, occasions)) < chance
     season = season_of([("".join(map(str, row.astype(int))), 1) for row in seen if row.any()])
@@ -80,6 +81,7 @@ def open_loglik(season, unseen, stay, chance, early):
 @example(30, 0.97, 0.7, 0.4, 30)
 @example(15, 0.97, 1.0, 1.0, 1)
 @example(15, 0.8, 0.7, 0.4, 0)
+@pytest.mark.slow
 def test_an_open_size_stay_and_rates(birds, stay, chance, early, seed):
     rng, days = np.random.default_rng(seed), np.arange(5)
     first = np.where(rng.random(birds) < early, 0, rng.integers(1, 5, birds))[:, None]

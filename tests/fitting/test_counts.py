@@ -42,6 +42,7 @@ def test_the_negative_binomial_is_scipys():
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_noisy_counts_are_noticed_and_then_allowed_for(method):
     season = simulated_season(1, **COUNTED, count_sd=0.3)
     plain, noisy = (

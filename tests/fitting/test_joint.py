@@ -71,6 +71,8 @@ def test_a_model_in_which_everything_differs_is_the_separate_fits(years, alone, 
             pd.testing.assert_frame_equal(ours, theirs, rtol=0.01, atol=0.02)
 
 
+@pytest.mark.comparison
+@pytest.mark.slow
 def test_marks_eight_fits_of_the_turtles(shared):
     folder = shared / "reference/groups"
     turtles = stopover.read_data(
@@ -107,6 +109,7 @@ def test_profile_limits_match_a_general_optimiser_on_the_whole_fit(monkeypatch, 
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_random_effects_recover_their_truth(method):
     random = {"detection": {"season": 0.6, "time": 0.5, "bird": 0.8}}
     seasons = simulated(4, seasons=6, size=500, random=random)
@@ -172,6 +175,7 @@ def test_more_nodes_change_nothing_that_matters():
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_a_stratum_without_a_recapture_takes_part_and_says_that_it_leans(years, method):
     thin = season_of({"1000": 9, "0100": 7, "0010": 8, "0001": 6}, label="5")
     one_day, one_bird = season_of({"1": 12}, label="6"), season_of({"010": 1}, label="7")
@@ -208,6 +212,7 @@ def test_a_ridge_that_runs_through_all_strata_is_found(years):
 
 
 @pytest.mark.parametrize(("method", "classes"), [("ml", 2), ("bayes", 1)])
+@pytest.mark.slow
 def test_waves_are_free_in_each_season_beside_counts(method, classes):
     seasons = simulated(
         7,
@@ -234,6 +239,7 @@ def test_waves_are_free_in_each_season_beside_counts(method, classes):
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_classes_are_shared_and_in_one_order(method):
     seasons = simulated(7, seasons=3, share=[0.6, 0.4], retention=[0.3, 0.92], detection=0.6)
     parts = {"entry": "~first", "retention": "~mixture", "classes": 2}
@@ -262,6 +268,7 @@ def test_condition_is_one_process_for_all_seasons():
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_the_total_of_groups_that_share_everything_is_that_of_the_pooled_birds(method):
     scans = {"scans": np.array([[2, 40, 2000]]), "common_scans": True}
     groups = [
@@ -340,6 +347,7 @@ def test_a_formula_for_entry_without_first_gets_a_note(years):
     assert ["pent(~1)" in note for note in notes] == [True, False, False]
 
 
+@pytest.mark.slow
 def test_a_thin_season_is_told_that_the_model_fits_the_others_poorly():
     seasons = simulated(4, seasons=2, size=900, share=[0.3, 0.7], detection=[0.9, 0.15])
     thin = replace(simulated(4, seasons=1, size=15)[0], label="3")
@@ -348,6 +356,7 @@ def test_a_thin_season_is_told_that_the_model_fits_the_others_poorly():
     assert told == [False, False, True]
 
 
+@pytest.mark.slow
 def test_a_flat_direction_in_another_season_does_not_cost_a_profile_of_the_whole(monkeypatch):
     errors, error = [], Marginal.error
     monkeypatch.setattr(

@@ -42,6 +42,7 @@ def world_with_losses(**changes):
     ("name", "method"),
     [*((name, "ml") for name in WORLDS), ("age", "bayes"), ("resighting", "bayes")],
 )
+@pytest.mark.slow
 def test_removed_birds_are_gone_from_every_quantity(name, method):
     changes, parts = WORLDS[name]
     world = world_with_losses(**changes | ({"size": 2500} if method == "bayes" else {}))

@@ -31,6 +31,7 @@ def caught_and_resighted():
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_size_is_all_birds_and_is_not_divided_by_the_share(one, method):
     rows, scans = caught_and_resighted()
     season = one(as_csv(rows), scans=as_csv(scans))

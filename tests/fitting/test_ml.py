@@ -33,6 +33,8 @@ def plain():
     return simulated_season(1, occasions=8, size=400, retention=0.75, detection=0.5)
 
 
+@pytest.mark.comparison
+@pytest.mark.slow
 def test_fits_match_marked_and_opencr(shared):
     for row in pd.read_csv(shared / "reference/popan/expected.csv").itertuples():
         classes = 2 if "mixture" in row.detection else 1
@@ -50,11 +52,13 @@ def test_fits_match_marked_and_opencr(shared):
             assert size.se == pytest.approx(row.size_se, rel=0.02), row
 
 
+@pytest.mark.comparison
 def test_dippers_retention(shared):
     retention = estimate_of(fitted(reference_season(shared, "dipper")), "retention")
     assert (retention.estimate, retention.se) == pytest.approx((0.55975, 0.0251), abs=1e-4)
 
 
+@pytest.mark.comparison
 def test_closed_rabbits_match_mark(shared):
     rabbits = reference_season(shared, "cottontail")
     fit = fitted(rabbits, closed=True)
@@ -224,6 +228,7 @@ def test_unsampled_days_share_the_next_days_entry_and_have_no_detection():
     ],
 )
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_a_sparse_season_is_called_so(histories, method):
     fit = fitted(season_of(histories), method=method)
     assert not fit.usable

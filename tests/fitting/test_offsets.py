@@ -39,6 +39,7 @@ def test_a_closed_fit_is_the_maximum_of_the_likelihood_written_out():
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_the_unit_of_effort_moves_only_the_intercept(method):
     season = simulated_season(1, occasions=8, size=900, retention=0.8, detection=0.003, **EFFORT)
     in_hours = replace(season, covariates={"minutes": season.covariates["minutes"] / 60})

@@ -1,5 +1,6 @@
 """Fits of other people's field data, beside the answers published for them."""
 
+import numpy as np
 import pytest
 from seasons import estimate_of
 
@@ -17,6 +18,7 @@ def read_seasons(*files, **settings):
     return read_data(*files, **settings).seasons
 
 
+@pytest.mark.comparison
 def test_weekly_terns_match_an_independent_implementation(shared):
     season = read_seasons(shared / TERNS, **WEEKLY)[0]
     constant, mixture = (fit_model(season, ML_MODELS[name]) for name in ("constant", "two_p"))
@@ -38,6 +40,8 @@ def test_age_and_waves_fit_terns_and_newts(shared):
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.comparison
+@pytest.mark.slow
 def test_kiawah_knots_lie_within_the_published_intervals(shared, method):
     folder = shared / "data/redknot-kiawah"
     (season,) = read_seasons(
@@ -49,17 +53,22 @@ def test_kiawah_knots_lie_within_the_published_intervals(shared, method):
     assert 40.1 < estimate_of(fit, "stay_seen").estimate < 54.8
 
 
-def test_every_salamander_season_has_a_usable_model(shared):
+@pytest.mark.slow
+def test_a_constant_detection_gives_every_salamander_season_a_size(shared):
     ponds = dict.fromkeys(range(2, 13), "capture")
-    for season in read_seasons(histories=shared / "data/salamander-ponds/*_males.txt", codes=ponds):
-        fits = [fit_model(season, ML_MODELS[name]) for name in ("constant", "daily_p")]
-        assert any(fit.usable for fit in fits), season.label
-        for fit in fits:
-            assert (
-                estimate_of(fit, "size").lower >= season.birds_seen if fit.usable else fit.warnings
-            )
+    seasons = read_seasons(histories=shared / "data/salamander-ponds/*_males.txt", codes=ponds)
+    assert len(seasons) == 6
+    for season in seasons:
+        constant, daily = (fit_model(season, ML_MODELS[name]) for name in ("constant", "daily_p"))
+        size = estimate_of(constant, "size")
+        assert (constant.usable, constant.warnings) == (True, [])
+        assert season.birds_seen < size.lower < size.estimate < size.upper < 2 * size.lower
+        assert daily.loglik > constant.loglik
+        # In 2014 few were caught again, and daily detection lets size run away.
+        assert daily.usable == (season.label != "2014")
 
 
+@pytest.mark.slow
 def test_station_exports_fit_or_are_called_too_sparse(shared):
     seasons = read_seasons(
         shared / "data/panola-banding/All *.xls",
@@ -71,8 +80,16 @@ def test_station_exports_fit_or_are_called_too_sparse(shared):
         step=7,
     )
     model = Model(entry="~Time", retention="~condition", condition={"value": "mass"})
-    fits = [fit_model(season, model) for season in seasons]
-    assert any("Too sparse" in " ".join(fit.warnings) for fit in fits)
-    for fit in fits:
-        assert fit.warnings or 17 < estimate_of(fit, "condition_departure").estimate < 25  # grams
-        assert fit.usable or fit.warnings
+    fitted = []
+    for season in seasons:
+        fit, mass = fit_model(season, model), season.measurements["mass"]
+        twice = (np.isfinite(mass).sum(axis=1) > 1).sum()
+        assert fit.usable == (twice >= 10)
+        if not fit.usable:
+            assert fit.warnings == [f"Too sparse to fit: mass was measured twice in {twice} birds."]
+            continue
+        fitted.append(season.label)
+        light, heavy = np.nanquantile(mass, [0.05, 0.95])
+        for quantity in ("condition_arrival", "condition_departure"):
+            assert light < estimate_of(fit, quantity).estimate < heavy
+    assert fitted == ["2015", "2017", "2020"]

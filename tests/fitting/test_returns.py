@@ -112,6 +112,7 @@ def test_the_gradient_and_the_information_hold_the_coupling(method, skipping):
         assert whole == pytest.approx(curvature_at(objective.whole, point), abs=1e-4)
 
 
+@pytest.mark.comparison
 def test_marks_robust_design(shared, tmp_path):
     lines = (shared / "reference/returns/histories.inp").read_text().split(";")[:-1]
     histories = [ch for ch, count in map(str.split, lines) for _ in range(int(count))]
@@ -131,6 +132,7 @@ def test_marks_robust_design(shared, tmp_path):
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_the_truth_is_recovered_across_a_year_without_fieldwork(method):
     seasons = [season for season in simulated(2, seasons=8) if season.label != "4"]
     fits = stopover.fit_together(seasons, method=method, entry="~first", returns={}, threads=2)
@@ -187,6 +189,7 @@ def with_passers_by(seed, share):
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_newcomers_that_pass_through_are_noticed_and_then_allowed_for(method):
     seasons, settings = with_passers_by(7, 0.5), {"entry": "~first", "method": method}
     plain = returns_rows(stopover.fit_together(seasons, entry="~first", returns={}), seasons)

@@ -83,6 +83,7 @@ def test_a_copy_points_to_its_own_arrays():
     assert duplicate.words[0] == duplicate.eggs.ctypes.data != original.words[0]
 
 
+@pytest.mark.slow
 def test_what_is_compiled_ahead_is_found_in_the_cache(tmp_path):
     script = """
 from stopover_core._glue.ahead import compiling_ahead
@@ -97,6 +98,7 @@ print(len(found.cache_hits), len(found.cache_misses))
     assert subprocess.check_output([sys.executable, "-c", script], env=env).split() == [b"1", b"0"]
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(tmp_path):
     script = """
 from stopover_core.kernels.weighing import count_events

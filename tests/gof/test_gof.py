@@ -11,6 +11,8 @@ from scipy import stats
 from stopover_core.gof.bootstrap import _fit_cjs, goodness_of_fit
 
 
+@pytest.mark.comparison
+@pytest.mark.slow
 def test_statistics_match_r2ucare(shared):
     folder = shared / "reference" / "gof"
     expected = pd.read_csv(folder / "expected.csv").set_index("season")
@@ -44,6 +46,7 @@ def test_an_untestable_season_has_no_df_and_no_p(histories):
     assert tests[["p", "signed", "p_bootstrap", "c_hat"]].isna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_an_extreme_sparse_table_has_a_finite_statistic():
     tests = goodness_of_fit(season_of_rows(["111", "010"], [40, 5000]), replicates=19)
     assert 100 < tests["statistic"].iloc[0] < np.inf
@@ -71,6 +74,7 @@ def test_the_fitted_model_is_jolly_and_sebers_where_theirs_is_in_range():
 
 
 @pytest.mark.parametrize(("size", "detection"), [(120, 0.2), (400, 0.3)])
+@pytest.mark.slow
 def test_the_bootstrap_is_calibrated_where_chi_square_is_not(size, detection):
     rng, runs = np.random.default_rng(3), 300
     overall = pd.DataFrame(

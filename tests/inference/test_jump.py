@@ -94,6 +94,7 @@ def rejection_sample(histories, tries, rng):
     return pd.DataFrame({"size": size[kept], "classes": classes[kept], "waves": waves[kept]})
 
 
+@pytest.mark.slow
 def test_a_tiny_posterior_agrees_with_rejection_sampling():
     histories, rng = {"111": 2, "100": 2, "001": 1}, np.random.default_rng(1)
     exact = pd.concat(rejection_sample(histories, 100_000, rng) for _ in range(30))
@@ -118,6 +119,8 @@ def test_a_tiny_posterior_agrees_with_rejection_sampling():
         assert (abs(ours - theirs) < 4 * se).all(), name
 
 
+@pytest.mark.comparison
+@pytest.mark.slow
 def test_rabbits_match_importance_sampling(shared):
     priors = {"size": "reciprocal", "classes": "uniform(1, 10)", "detection": "logistic(0, 1)"}
     model = Model(method="bayes", closed=True, classes="auto", detection="~mixture", priors=priors)
@@ -129,6 +132,7 @@ def test_rabbits_match_importance_sampling(shared):
     assert estimate_of(fit, "size").median == pytest.approx(130, abs=3)
 
 
+@pytest.mark.slow
 def test_two_waves_and_two_classes_are_found_and_reported():
     season = simulated_season(
         1,
@@ -157,6 +161,7 @@ def test_two_waves_and_two_classes_are_found_and_reported():
     assert set(fit.table("class_draws").query("count == 2")["class"]) == {1, 2}
 
 
+@pytest.mark.slow
 def test_one_seed_gives_one_chain_on_any_number_of_threads():
     """With the sandpipers' many waves, rounding that depends on memory's layout soon shows."""
     folder = Path(__file__).parents[2] / "examples/sandpiper"

@@ -3,6 +3,7 @@ import tempfile
 from contextlib import chdir
 from pathlib import Path
 
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -14,6 +15,7 @@ PARTS = st.lists(st.text() | st.text("aA-_./ é"), min_size=1, max_size=2).map(t
 
 @given(st.sets(PARTS, min_size=2, max_size=8))
 @example({("a-b",), ("a", "b"), ("A", "b"), ("a b",), ("..",), ("",), ("con",), ("x" * 500,)})
+@pytest.mark.slow
 def test_file_names_are_safe_and_distinct(names):
     files = {file_name(*parts) for parts in names}
     assert len(files) == len(names)

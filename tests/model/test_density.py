@@ -1,5 +1,7 @@
 """The log-density: its gradient, its priors, and what its formulas mean."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -9,8 +11,10 @@ from seasons import awkward_season, bind, differences, season_of
 
 from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Model
+from stopover_core.design.records import distinct_records, measured_values
 from stopover_core.design.splines import thin_plate_basis
 from stopover_core.errors import StopoverError
+from stopover_core.fitting.bayes.predictive import log_likelihood
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.block_hessian import BlockHessian
 from stopover_core.inference.nuts.whitening import to_point, to_slope, whitening_of
@@ -68,6 +72,19 @@ def test_gradients_match_finite_differences(parts, method, counted):
         value, gradient = function(point)
         assert np.isfinite(value)
         assert gradient == pytest.approx(differences(function, point), rel=1e-5, abs=2e-5)
+
+
+@pytest.mark.parametrize("parts", [MODELS[3], MODELS[4], MODELS[9]])
+def test_other_birds_at_the_same_rates_have_the_likelihood_of_their_own_binding(parts):
+    model, one = Model(**parts), awkward_season(True)
+    other = replace(one, frequency=one.frequency[::-1].copy(), counts=one.counts / 2)
+    stratum = bind(one, model)
+    point = starting_point(stratum, model.classes, model.waves, np.random.default_rng(1))
+    records, _ = distinct_records(other, measured_values(other, model), stratum.design.units)
+    reused = stratum.for_other_birds(stratum.at(point, model.classes), other, records)
+    fresh = replace(stratum, season=other, records=records).at(point, model.classes)
+    assert log_likelihood(reused, 200) == pytest.approx(log_likelihood(fresh, 200))
+    assert log_likelihood(reused, 200) != log_likelihood(stratum.at(point, model.classes), 200)
 
 
 def test_the_likelihood_with_counts_is_the_formula_of_the_manual():

@@ -11,6 +11,7 @@ FOLDERS = runpy.run_path(str(ROOT / "examples/generate.py"))["FOLDERS"]
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
+@pytest.mark.slow
 def test_shipped_data_are_what_the_generator_makes(folder):
     shipped = {
         path.name: path.read_text("utf-8").splitlines()

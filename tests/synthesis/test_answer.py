@@ -193,6 +193,7 @@ def fattening():
 
 
 @pytest.mark.xdist_group("fattening")
+@pytest.mark.slow
 def test_pooled_holds_the_truth_where_a_constant_stay_does_not(fattening):
     seasons, truths, fits = fattening
     for truth, fit in zip(truths, fits, strict=True):
@@ -246,6 +247,7 @@ def test_a_prior_for_a_term_that_best_lacks_goes_unused():
     assert final.priors.terms == {"retention": {"Intercept": "normal(2, 1)"}}
 
 
+@pytest.mark.slow
 def test_the_answer_from_python_is_a_studys_with_the_same_seed():
     season = simulated_season(1, **SMALL)
     fits = stopover.fit_together([season], "pooled", like="pooled", seed=3)

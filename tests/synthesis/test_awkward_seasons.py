@@ -94,6 +94,7 @@ def test_a_total_is_not_usable_where_one_group_stopped_early(read):
 
 
 @pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.slow
 def test_birds_that_came_before_the_window_arrived_on_or_before_it(one, method):
     season = one(as_csv(passage(1, mean=-5, sd=6, stay=20, size=500)))
     fit = stopover.fit_model(season, entry=SMOOTH, method=method, draws=300)
@@ -136,6 +137,7 @@ def test_a_passage_that_is_still_building_is_said_to_be_cut_short(one, mean, sd,
     assert ("peak on its last occasion" in tables["answer"]["warning"][0]) == warns
 
 
+@pytest.mark.slow
 def test_kiawahs_knots_peak_at_the_end_and_hold_transients(shared):
     folder = shared / "data/redknot-kiawah"
     season = stopover.read_season(

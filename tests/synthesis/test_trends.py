@@ -49,6 +49,7 @@ def test_the_variance_between_years_maximises_the_likelihood_of_the_contrasts():
 @pytest.mark.parametrize(
     ("years", "between"), [(3, 0.5), (5, 0.15), (8, 0.05), (8, 0.15), (20, 0.5)]
 )
+@pytest.mark.slow
 def test_intervals_cover_and_shrinking_helps(years, between):
     rng, year = np.random.default_rng(3), np.arange(float(years))
     results = []

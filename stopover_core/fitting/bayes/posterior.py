@@ -1,6 +1,7 @@
 """Every reported quantity at every posterior draw, with the birds' hidden stays drawn exactly."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -14,12 +15,11 @@ from stopover_core.fitting.marked_share import Share
 from stopover_core.fitting.stays import Tallies, draw_tallies
 from stopover_core.inference.chains import Chain, in_threads
 from stopover_core.kernels.returns import RATES
-from stopover_core.model.coefficients import coefficients, ordered
+from stopover_core.model import reported
+from stopover_core.model.coefficients import ordered
 from stopover_core.model.stratum import StratumModel
-from stopover_core.parts.arrival_waves import wave_quantities
-from stopover_core.parts.part import CurveKey
 from stopover_core.parts.size import Size
-from stopover_core.quantities.definition import Key
+from stopover_core.quantities.definition import Key, Series
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.quantities.population import Population
 
@@ -41,10 +41,8 @@ class Posterior:
     timing: Floats = field(default_factory=lambda: np.zeros(0))  # see Tallies
     # By the number of classes, (G, H): class membership summed over those draws.
     membership: dict[int, Floats] = field(default_factory=dict)
-    # Summaries alone, as the draws of many long seasons would fill the memory.
-    daily: dict[Key, Summary] = field(default_factory=dict)
-    curves: dict[CurveKey, tuple[Floats, Summary]] = field(default_factory=dict)  # x and height
-    stays: dict[float, Summary] = field(default_factory=dict)  # by days, the share that stayed so
+    # By table, summaries alone, as the draws of many long seasons would fill the memory.
+    details: dict[str, dict[Any, Summary]] = field(default_factory=dict)
 
     def lots(self, most: int) -> Iterator[tuple[Integers, Floats, int]]:
         """At most so many draws with the same numbers of classes and waves; points; classes."""
@@ -53,22 +51,6 @@ class Posterior:
             alike = np.flatnonzero((counts == count).all(axis=1))
             for own in np.array_split(alike, math.ceil(len(alike) / most)):
                 yield own, np.array([self.points[draw] for draw in own.tolist()]), int(count[0])
-
-    def put(self, into: dict[Any, Floats], draws: Integers, values: dict[Any, Floats]) -> None:
-        for key, value in values.items():
-            if key not in into:
-                into[key] = np.full((len(self.points), *value.shape[1:]), np.nan)
-            into[key][draws] = value
-
-
-@dataclass
-class _Series:
-    """The draws behind a posterior's summaries."""
-
-    daily: dict[Key, Floats] = field(default_factory=dict)
-    curves: dict[CurveKey, Floats] = field(default_factory=dict)
-    curve_x: dict[CurveKey, Floats] = field(default_factory=dict)
-    stays: dict[float, Floats] = field(default_factory=dict)
 
 
 def spaced(draws: int, most: int) -> Integers:
@@ -106,7 +88,7 @@ def derive(
     classes = np.concatenate([chain.classes for chain in chains])
     layout, sizes = stratum.layout, np.array(list(map(len, points)))
     waves = (sizes - layout.shared - classes * layout.class_block) // WAVE_BLOCK
-    posterior, series = Posterior(stratum, len(chains), points, classes, waves), _Series()
+    posterior = Posterior(stratum, len(chains), points, classes, waves)
     posterior.timing = np.zeros((2, len(stratum.records.first), stratum.season.occasions))
     posterior.yearly = np.zeros((len(points), RATES))
     lots = list(posterior.lots(len(chains[0].points)))
@@ -119,46 +101,49 @@ def derive(
         totals = stratum[Size].posterior_draws(rates, rngs[lot])
         return own, rates, draw_tallies(stratum, own, count, totals, rngs[lot])
 
-    for (draws, *_), found in zip(lots, in_threads(draw_birds, len(lots), threads), strict=True):
-        _add_lot(posterior, series, draws, *found, None if shares is None else shares[draws])
+    store: dict[str, dict[Any, Floats]] = defaultdict(dict)  # the draws, by table
+    curve_x = {}
+    for (draws, *_), (own, rates, tallies) in zip(
+        lots, in_threads(draw_birds, len(lots), threads), strict=True
+    ):
+        for draw, point in zip(draws.tolist(), own, strict=True):
+            points[draw] = point
+        posterior.yearly[draws] = rates.yearly
+        posterior.timing += tallies.timing
+        posterior.membership[rates.classes] = (
+            posterior.membership.get(rates.classes, 0) + rates.membership
+        )
+        found = _reported(stratum, rates, tallies, None if shares is None else shares[draws])
+        for name, of_table in found.items():
+            for key, series in of_table.items():
+                if key not in store[name]:
+                    store[name][key] = np.full((len(points), *series.values.shape[1:]), np.nan)
+                store[name][key][draws], curve_x[key] = series.values, series.x
 
-    daily = series.daily
-    posterior.entry, posterior.daily = daily.get(("entry", 0)), summarise_each(daily)
-    posterior.curves = {
-        key: (series.curve_x[key], height) for key, height in summarise_each(series.curves).items()
-    }
-    posterior.stays = {days: summarise(s) for days, s in series.stays.items() if s.any()}
+    posterior.scalars, posterior.wave_quantities = store.pop("estimates"), store.pop("waves", {})
+    posterior.coefficients, posterior.entry = (
+        store["coefficients"],
+        store["daily"].get(("entry", 0)),
+    )
+    for name in ("daily", "coefficients", "curves", "stays"):
+        summaries = summarise_each(
+            {k: v for k, v in store[name].items() if name != "stays" or v.any()}
+        )
+        posterior.details[name] = {key: s._replace(x=curve_x[key]) for key, s in summaries.items()}
     return posterior
 
 
-def _add_lot(
-    posterior: Posterior,
-    series: _Series,
-    draws: Integers,
-    points: Floats,
-    rates: DerivedRates,
-    tallies: Tallies,
-    shares: Matrix | None,
-) -> None:
-    stratum, classes, arrivals = posterior.stratum, rates.classes, tallies.arrivals
-    for draw, point in zip(draws.tolist(), points, strict=True):
-        posterior.points[draw] = point
-    posterior.yearly[draws] = rates.yearly
-    posterior.timing += tallies.timing
-    posterior.membership[classes] = posterior.membership.get(classes, 0) + rates.membership
+def _reported(
+    stratum: StratumModel, rates: DerivedRates, tallies: Tallies, shares: Matrix | None
+) -> dict[str, dict[Any, Series]]:
+    """By table. `stays` is the share of the birds that stayed so many days."""
+    arrivals, size = tallies.arrivals, tallies.arrivals.sum(axis=(1, 2))
     present = (arrivals - tallies.departures).cumsum(axis=2) + tallies.departures
-    size, days_seen = arrivals.sum(axis=(1, 2)), tallies.days_seen
     birds = Population(
-        stratum.season, stratum.model, rates, size, arrivals, present, days_seen, shares
+        stratum.season, stratum.model, rates, size, arrivals, present, tallies.days_seen, shares
     )
-    if not stratum.model.closed:
-        spans = (tallies.spans / size[:, None]).T
-        posterior.put(series.stays, draws, {k * tallies.unit: s for k, s in enumerate(spans)})
-    posterior.put(posterior.scalars, draws, stratum.estimates(birds))
-    posterior.put(series.daily, draws, stratum.daily_rates(rates) | birds.daily())
-    posterior.put(posterior.coefficients, draws, coefficients(stratum, rates.values, classes))
-    waves = stratum.layout.wave_blocks(rates.values, classes)
-    posterior.put(posterior.wave_quantities, draws, wave_quantities(waves))
-    curves = stratum.curves(rates)
-    posterior.put(series.curves, draws, {key: height for key, (_, height) in curves.items()})
-    series.curve_x = {key: x for key, (x, _) in curves.items()}
+    spans = () if stratum.model.closed else tallies.spans.T / size
+    stays = {k * tallies.unit: Series(share) for k, share in enumerate(spans)}
+    return {"estimates": reported.estimates(stratum, birds), "stays": stays} | reported.details(
+        stratum, birds
+    )

@@ -2,21 +2,20 @@
 
 import math
 from collections import defaultdict
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
-from stopover_core.design.records import as_design, to_records
+from stopover_core.design.records import Units, as_design, to_records
 from stopover_core.errors import listed
 from stopover_core.fitting.bayes.posterior import Posterior, spaced
 from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.stays import draw_latent
+from stopover_core.kernels.arrays import Records
 from stopover_core.model.density import other_factors
-from stopover_core.model.stratum import StratumModel
 from stopover_core.model.workspace import Workspace
 from stopover_core.parts.condition.complete_data import Lives, complete_data_statistics
 from stopover_core.parts.counts import OVERDISPERSED_COUNTS, Counts
@@ -94,19 +93,20 @@ def _add_replicates(
         size, work = posterior.scalars["size", 0][draw], stratum.at(point, classes)
         parameters = stratum.parameters(work, size)
         simulated = simulate(World(parameters, design, "binomial"), rng)
-        replica = _with_season(stratum, simulated.season)
+        records = _records_of(simulated.season, stratum.design.units)
+        replica = stratum.for_other_birds(work, simulated.season, records)
         replica_profiles = _profiles(simulated.season)
         observed = _statistics(season, observed_profiles, size * work.first_detection)
         replicated = _statistics(simulated.season, replica_profiles, size * work.first_detection)
         observed["log_likelihood"] = log_likelihood(work, size)
-        replicated["log_likelihood"] = log_likelihood(replica.at(point, classes), size)
+        replicated["log_likelihood"] = log_likelihood(replica, size)
         if (units := stratum.design.units) and simulated.condition is not None:
             birds = draw_latent(work, int(size) - season.birds_seen, rng, with_paths=int(size))
             paths = units.centre + units.spread * birds.condition
             lives = Lives(birds.classes[:-1], birds.arrival[:-1], birds.departure[:-1], paths[:-1])
             observed |= complete_data_statistics(stratum.records, parameters, lives)
             truth = _seen_first(simulated, simulated.condition)
-            replicated |= complete_data_statistics(replica.records, parameters, truth)
+            replicated |= complete_data_statistics(records, parameters, truth)
         for check, value in observed.items():
             pairs[check].append((value, replicated[check]))
         for check, profile in replica_profiles.items():
@@ -149,12 +149,11 @@ def _seen_first(simulated: Simulated, condition: Floats) -> Lives:
     return Lives(*(each[order] for each in (*hidden, condition)))  # type: ignore[arg-type]
 
 
-def _with_season(stratum: StratumModel, season: Season) -> StratumModel:
-    """The same model on other birds."""
-    units, rows = stratum.design.units, np.arange(len(season.frequency))
+def _records_of(season: Season, units: Units | None) -> Records:
     measured = units.standardised(season.measurements["condition"]) if units else None
-    records = to_records(season, measured, rows, season.frequency.astype(float))
-    return replace(stratum, season=season, records=records)
+    return to_records(
+        season, measured, np.arange(len(season.frequency)), season.frequency.astype(float)
+    )
 
 
 def _profiles(season: Season) -> dict[str, Floats]:

@@ -51,11 +51,9 @@ def _mean(items: Sequence[Any]) -> Any:
 
 def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, pd.DataFrame]:
     stratum, season = posterior.stratum, posterior.stratum.season
-    tables = {
-        "daily": fit_tables.daily_table(season, posterior.daily),
-        "coefficients": fit_tables.coefficient_table(summarise_each(posterior.coefficients)),
-        "curves": fit_tables.curve_table(posterior.curves),
-        "stays": table("stays", ((days, *s.interval) for days, s in posterior.stays.items())),
+    stays = posterior.details["stays"]
+    tables = fit_tables.detail_tables(season, posterior.details) | {
+        "stays": table("stays", ((days, *share.interval) for days, share in stays.items())),
         "birds": _bird_table(posterior),
         "class_draws": _class_draws(posterior),
         **_count_tables(posterior),

@@ -6,7 +6,7 @@ from stopover_core.array_types import Flags, Floats
 from stopover_core.confidence import Z95
 from stopover_core.fitting.fit_tables import Summary
 from stopover_core.inference.optimise import NO_INFORMATION, Optimum
-from stopover_core.quantities.definition import LOGIT, PLAIN, Scale
+from stopover_core.quantities.definition import LOGIT, Series
 
 BOUNDARY = 1e-5  # a probability this close to 0 or 1 is on its boundary
 _STEP = 1e-6
@@ -48,8 +48,9 @@ class Delta:
         slide = np.linalg.norm(self.slopes(quantity) @ self.flat, axis=-1) / np.sqrt(NO_INFORMATION)
         return slide > self.se(quantity) + 0.01 * np.maximum(np.abs(quantity[0]), 0.1)
 
-    def summary(self, quantity: Floats, scale: Scale = PLAIN) -> Summary:
+    def summary(self, series: Series) -> Summary:
         """What is unidentified, or a probability on its boundary, gets no SE and no interval."""
+        quantity, scale, x = series
         with np.errstate(all="ignore"):
             scaled = scale.to(quantity)
             margin = Z95 * self.se(scaled)
@@ -61,7 +62,7 @@ class Delta:
                 scale.back(scaled[0] - margin),
                 scale.back(scaled[0] + margin),
             )
-        return Summary(quantity[0], *np.where(unknown, np.nan, numbers))
+        return Summary(quantity[0], *np.where(unknown, np.nan, numbers))._replace(x=x)
 
 
 def on_boundary(probability: Floats) -> Flags:

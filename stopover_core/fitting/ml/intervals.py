@@ -11,7 +11,7 @@ from stopover_core.design.layout import HIGH, LOW, SHIFT
 from stopover_core.fitting.fit_tables import Summary
 from stopover_core.fitting.ml.delta import Delta
 from stopover_core.inference.profile import Profiler
-from stopover_core.quantities.definition import Key
+from stopover_core.quantities.definition import Key, Series
 from stopover_core.quantities.population import Population, halfway
 
 _FARTHEST_LOGIT = 14.0
@@ -93,10 +93,11 @@ def median_arrival(birds: Population, delta: Delta) -> dict[str, Summary]:
     }
 
 
-def total_size(delta: Delta, values: dict[Key, Floats], size: Summary, scans_at: int) -> Summary:
+def total_size(delta: Delta, series: dict[Key, Series], size: Summary, scans_at: int) -> Summary:
     """Its limits add the share's variance to each side of size's own, on the log scale."""
-    total, log_total = values["total_size", 0][0], np.log(values["total_size", 0])
-    beyond_size = delta.se(log_total) ** 2 - delta.se(np.log(values["size", 0])) ** 2
+    totals, sizes = series["total_size", 0].values, series["size", 0].values
+    total, log_total = totals[0], np.log(totals)
+    beyond_size = delta.se(log_total) ** 2 - delta.se(np.log(sizes)) ** 2
     added = max(float(beyond_size), float(delta.se(log_total, since=scans_at)) ** 2)
     below, above = (
         math.sqrt(math.log(limit / size.estimate) ** 2 + Z95**2 * added)

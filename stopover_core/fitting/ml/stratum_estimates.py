@@ -25,10 +25,10 @@ from stopover_core.inference.marginal import Marginal
 from stopover_core.inference.modes import Mode
 from stopover_core.inference.profile import Profiler
 from stopover_core.inference.variance_components import LOG_SDS
-from stopover_core.model.coefficients import BIRD_SD, coefficients
+from stopover_core.model import reported
+from stopover_core.model.coefficients import BIRD_SD
 from stopover_core.model.derived import present_on_both
 from stopover_core.model.needs import sparseness
-from stopover_core.parts.arrival_waves import WAVE_SCALES, wave_quantities
 from stopover_core.parts.counts import OVERDISPERSED_COUNTS, Counts
 from stopover_core.parts.heterogeneity import Heterogeneity
 from stopover_core.parts.part import Part
@@ -36,7 +36,7 @@ from stopover_core.parts.registry import TRENDING, quantity_named
 from stopover_core.parts.returns.between_seasons import Returns
 from stopover_core.parts.size import Size
 from stopover_core.parts.smooth_terms import SmoothTerms
-from stopover_core.quantities.definition import ANGLE, DAY_OF_YEAR, LOGIT, PLAIN, ROOT, Key
+from stopover_core.quantities.definition import DAY_OF_YEAR, ROOT, Key, Series
 from stopover_core.quantities.population import expected_population
 
 Limits = tuple[float, float]
@@ -63,7 +63,7 @@ class StratumEstimates:
         self.rates = self.stratum.derived(self.points, mode.classes)
         marked_share = share.scans.daily_share(of_scans) if share else None
         self.birds = expected_population(self.season, fit.model, self.rates, marked_share)
-        self.values = self.stratum.estimates(self.birds)
+        self.series = reported.estimates(self.stratum, self.birds)
 
     def fill_estimates(self, is_identified: bool, rng: np.random.Generator) -> None:
         fit, mode, stratum, size = self.fit, self.mode, self.stratum, self.birds.size
@@ -97,29 +97,37 @@ class StratumEstimates:
             fit.tables["loadings"] = self._loadings()
 
     def fill_details(self) -> None:
-        fit, daily = self.fit, self.stratum.daily_rates(self.rates)
-        trouble.report_boundaries(fit, daily, self.delta)
+        fit, stratum, summary = self.fit, self.stratum, self.delta.summary
+        details = reported.details(stratum, self.birds)
+        summaries = {name: {k: summary(v) for k, v in own.items()} for name, own in details.items()}
+        self._improve_sds(summaries["coefficients"])
+        fit.tables |= fit_tables.detail_tables(self.season, summaries)
+        if fit.model.has_overlap:
+            pairs, classes = np.triu_indices(self.season.occasions), self.mode.classes
+            both = [present_on_both(stratum.presence(each, classes))[pairs] for each in self.points]
+            overlap = summary(Series(self.birds.size[:, None] * both, ROOT))
+            fit.tables["overlap"] = fit_tables.overlap_table(self.season, overlap)
+        rates = {
+            key: each.values for key, each in details["daily"].items() if each.scale is not ROOT
+        }
+        trouble.report_boundaries(fit, rates, self.delta)
         trouble.report_collapse(fit, self.rates)
         counts = self.stratum.get(Counts)
         if counts and counts.are_overdispersed(self.birds.size[0], self.rates.first_detection[0]):
             fit.warnings.append(OVERDISPERSED_COUNTS)
         trouble.report_short_stays(fit, self.season)
         trouble.report_starts(fit, self.mode, self.marginal.number)
-        self._fill_tables(daily)
 
     def _estimates(self, rng: np.random.Generator) -> dict[Key, Summary]:
         """By the delta method on each quantity's scale, and then better where that falls short."""
         delta, profiler, profile = self.delta, self.profiler, self.fit.usable
-        result = {
-            key: delta.summary(values, quantity_named(key[0]).scale)
-            for key, values in self.values.items()
-        }
+        result = {key: delta.summary(each) for key, each in self.series.items()}
         if profile:
             limits = intervals.bounded_limits(profiler, 0)
             result["size", 0] = intervals.with_limits(result["size", 0], *limits)
         if (key := ("total_size", 0)) in result:
             result[key] = intervals.total_size(
-                delta, self.values, result["size", 0], len(self.point)
+                delta, self.series, result["size", 0], len(self.point)
             )
         for key in result if not profile else ():
             if quantity_named(key[0]).grows_with_size:
@@ -181,8 +189,9 @@ class StratumEstimates:
         """How the quantities that have trends and totals move with what the strata share."""
         of_point, rows = self.marginal.inverse.loadings(self.marginal.number), []
         for name in TRENDING:
-            if (values := self.values.get((name, 0))) is None:
+            if (name, 0) not in self.series:
                 continue
+            values = self.series[name, 0].values
             if quantity_named(name).unit == DAY_OF_YEAR:  # a median has no useful slope
                 arrived = self.birds.arrived
                 values = -arrived[:, np.abs(arrived[0] - 0.5).argmin()]
@@ -200,9 +209,7 @@ class StratumEstimates:
         marginal = self.mode.sd_marginals[penalty.key]
         return np.exp(LOG_SDS[marginal > marginal.max() - Z95**2 / 2])
 
-    def _coefficients(self) -> dict[tuple[str, str], Summary]:
-        terms = coefficients(self.stratum, self.rates.values, self.mode.classes)
-        result = {key: self.delta.summary(values) for key, values in terms.items()}
+    def _improve_sds(self, result: dict[tuple[str, str], Summary]) -> None:
         for penalty in (each for each in self.stratum.design.penalties if not each.is_spline):
             key, sds = (penalty.part, f"sd{penalty.term}"), self._plausible_sds(penalty)
             lower = 0.0 if sds[0] <= math.exp(LOG_SDS[0]) else sds[0]
@@ -211,27 +218,3 @@ class StratumEstimates:
         for name, at in self.stratum[Heterogeneity].at.items() if self.fit.converged else ():
             limits = self._once(name, partial(intervals.bounded_limits, self.profiler, at))
             result[name, BIRD_SD] = intervals.with_limits(result[name, BIRD_SD], *limits)
-        return result
-
-    def _fill_tables(self, rates: dict[Key, Floats]) -> None:
-        stratum, season, tables = self.stratum, self.season, self.fit.tables
-        summary, classes = self.delta.summary, self.mode.classes
-        daily = {key: summary(v, ANGLE if key[0] == "entry" else LOGIT) for key, v in rates.items()}
-        daily |= {key: summary(birds, ROOT) for key, birds in self.birds.daily().items()}
-        tables["daily"] = fit_tables.daily_table(season, daily)
-        tables["coefficients"] = fit_tables.coefficient_table(self._coefficients())
-        if waves := wave_quantities(stratum.layout.wave_blocks(self.rates.values, classes)):
-            summaries = {key: summary(values, WAVE_SCALES[key[0]]) for key, values in waves.items()}
-            tables["waves"] = fit_tables.table("waves", fit_tables.wave_rows(season, summaries))
-        if curves := stratum.curves(self.rates):
-            tables["curves"] = fit_tables.curve_table(
-                {
-                    key: (x, summary(y, LOGIT if key[0] == "departure" else PLAIN))
-                    for key, (x, y) in curves.items()
-                }
-            )
-        if stratum.model.has_overlap:
-            pairs = np.triu_indices(season.occasions)
-            both = [present_on_both(stratum.presence(each, classes))[pairs] for each in self.points]
-            overlap = summary(self.birds.size[:, None] * both, ROOT)
-            tables["overlap"] = fit_tables.overlap_table(season, overlap)

@@ -19,7 +19,7 @@ from stopover_core.kernels.arrays import Drift, Rates
 from stopover_core.parts.condition.drift import ConditionLink
 from stopover_core.parts.condition.spacing import first_grid
 from stopover_core.parts.part import Curves, LinkInputs, Parameter, Part
-from stopover_core.quantities.definition import LOG, PER_DAY, Values, quantity
+from stopover_core.quantities.definition import LOG, LOGIT, PER_DAY, Series, Values, quantity
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 from stopover_core.simulation.parameters import ConditionProcess
@@ -31,6 +31,7 @@ _FEWEST_REMEASURED = 10
 
 class Condition(Part):
     link_name = "condition"
+    link_holds_data = True
 
     def __init__(self, design: Design, grid: Floats, usual: Floats, longest: float) -> None:
         """Over all strata, nearly all measurements are `usual`, and records span `longest` days."""
@@ -136,10 +137,13 @@ class Condition(Part):
         if self.design.by_class("retention") and self.model.classes != "auto":
             by_class = {g + 1: leaving[:, g] for g in range(rates.classes)}
         x = self.centre + self.spread * z
-        result = {("departure", "retention", "condition", g): (x, y) for g, y in by_class.items()}
+        result = {
+            ("departure", "retention", "condition", g): Series(y, LOGIT, x)
+            for g, y in by_class.items()
+        }
         mean, arrival = (self._in_units(rates, name)[:, None] for name in ("mean", "arrival"))
         decay = np.exp(-rates.values[:, self.at["rate"], None] * days)
-        return result | {("condition", "", "", 0): (days, mean + (arrival - mean) * decay)}
+        return result | {("condition", "", "", 0): Series(mean + (arrival - mean) * decay, x=days)}
 
     def as_fitted(self, link: ConditionLink, at: Coordinates, rates: Rates) -> dict[str, Any]:
         """It takes retention to a condition of 0 in the user's units."""

@@ -11,15 +11,15 @@ from stopover_core.files.table import Table
 
 _COMMENT = re.compile(r"```|#+$|#+ ?[A-Za-z]+:? ")
 _TOTALS = re.compile(r"\b(?:sub)?totals?\b|^gesamt|^\(\d+ rows?\b", re.IGNORECASE)
-_FURNITURE = re.compile(rf"^(?:#|```|---|===|sum(?:me)?:?$)|{_TOTALS.pattern}", re.IGNORECASE)
+_NO_DATA = re.compile(rf"^(?:#|```|---|===|sum(?:me)?:?$)|{_TOTALS.pattern}", re.IGNORECASE)
 
 
-def drop_furniture(table: Table) -> None:
+def drop_non_data_rows(table: Table) -> None:
     """Comments, totals, and the header again where files were joined end to end."""
     columns = [column for column, cell in enumerate(table.header) if cell]
     names = [header_key(table.header[column]) for column in columns]
     first = table.cells[columns[0]]
-    odd = [t for t in first.unique().tolist() if _FURNITURE.search(t) or header_key(t) == names[0]]
+    odd = [t for t in first.unique().tolist() if _NO_DATA.search(t) or header_key(t) == names[0]]
     if not odd:
         return
     suspects = table.cells.loc[first.isin(odd), columns]
