@@ -144,11 +144,11 @@ def _fit_all(
 
 
 def _as_measured_for(model: Model, season: Season) -> Season:
-    """Whatever the model calls condition, a ratio included, is what was simulated."""
-    if not (model.condition and season.measurements):
+    """Whatever value the model takes, a ratio included, is what was simulated."""
+    if not (model.measured and season.measurements):
         return season
     [values] = season.measurements.values()
-    columns = zip(model.condition.columns, (values, 0 * values + 1), strict=False)
+    columns = zip(model.measured_columns, (values, 0 * values + 1), strict=False)
     return replace(season, measurements=dict(columns))
 
 

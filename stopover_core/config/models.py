@@ -74,10 +74,6 @@ class Condition(Settings):
     start: Literal["arrival", "season"] = "arrival"
     """Whether condition is drawn on arrival, or for all birds on the season's first day."""
 
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return tuple(name.strip() for name in self.value.split("/"))
-
     @field_validator("value")
     @classmethod
     def _column_or_ratio(cls, value: str) -> str:
@@ -180,6 +176,19 @@ class Model(Settings):
         if entry is None or entry.random:
             return False
         return entry.has_term("time") and len(entry.terms) == 1
+
+    @property
+    def measured(self) -> str:
+        """The value of each record that the likelihood holds too, if any.
+
+        Models that differ in it have different data. It makes a model far slower, too.
+        """
+        return self.condition.value if self.condition else ""
+
+    @property
+    def measured_columns(self) -> tuple[str, ...]:
+        """That value's column, and then any that it is divided by."""
+        return tuple(name.strip() for name in self.measured.split("/") if name)
 
     @property
     def has_overlap(self) -> bool:

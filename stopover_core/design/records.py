@@ -24,9 +24,9 @@ class Units(NamedTuple):
 
 def measured_values(season: Season, model: Model) -> Floats:
     """(H, T): the value that the model takes from each record, or NaN. Empty if it takes none."""
-    if not model.condition:
+    if not model.measured:
         return np.zeros((0, 0))
-    first, *others = (season.measurements[name] for name in model.condition.columns)
+    first, *others = (season.measurements[name] for name in model.measured_columns)
     with np.errstate(divide="ignore", invalid="ignore"):
         values = first / others[0] if others else first
     return np.where(season.histories & np.isfinite(values), values, np.nan)

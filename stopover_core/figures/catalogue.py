@@ -35,7 +35,7 @@ def season_plates(
             fit is quoted
             or model.method == "bayes"
             or model.waves
-            or model.condition
+            or model.measured
             or model.across
         ):
             shown = [fit, simpler] if simpler and fit.model.classes != 1 else [fit]

@@ -34,7 +34,7 @@ def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False)
     if curves.empty:
         return None
     plate = fit_plate(fit, "fitted curves", f"Fitted curves of {fit.name}, with 95% bands.")
-    measured = fit.model.condition.value if fit.model.condition else ""
+    measured = fit.model.measured
     for (curve, part, term), rows in curves.groupby(
         ["curve", "part", "term"], sort=False, dropna=False
     ):

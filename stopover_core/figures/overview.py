@@ -132,7 +132,7 @@ def _contrasted(answer: Answer) -> list[str]:
     )
     ranked = sorted((f for f in answer.fits if delta[f.name] >= 0), key=lambda f: -delta[f.name])
     best = {
-        (fit.model.classes == 1, fit.model.condition): fit
+        (fit.model.classes == 1, fit.model.measured): fit
         for fit in ranked
         if fit.model.classes == 1 or delta[fit.name] < _UNSUPPORTED
     }.values()

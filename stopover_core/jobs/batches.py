@@ -50,6 +50,6 @@ def work_of(models: Iterable[Model]) -> int:
     """Of fitting each to a season, in simple ML fits."""
     return sum(
         (100 if model.method == "bayes" else 1 if model.classes == 1 else 3)
-        * (30 if model.condition or model.jumps else 5 if model.has_random else 1)
+        * (30 if model.measured or model.jumps else 5 if model.has_random else 1)
         for model in models
     )

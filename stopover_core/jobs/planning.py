@@ -90,7 +90,7 @@ def _name_of(seasons: list[StoredSeason]) -> str:
 
 def _is_slow(model: Model) -> bool:
     """Whether a fit takes minutes, so that it gets a job of its own and a thread per chain."""
-    return model.method == "bayes" and bool(model.jumps or model.condition or model.across)
+    return model.method == "bayes" and bool(model.jumps or model.measured or model.across)
 
 
 class _Planner:
@@ -203,5 +203,5 @@ class _Planner:
 
     def takes_minutes(self, name: str) -> bool:
         if self.models[name].like:
-            return all(self.models[candidate].condition for candidate in self.ml)
+            return all(self.models[candidate].measured for candidate in self.ml)
         return _is_slow(self.models[name])

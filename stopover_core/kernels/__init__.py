@@ -1,1 +1,1 @@
-"""Compiled recursions on plain arrays; they know nothing of formulas or priors."""
+"""Compiled recursions on plain arrays of probabilities. docs/likelihood.md explains them."""

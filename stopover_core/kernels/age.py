@@ -2,6 +2,7 @@
 
 Let U(f, d) be the chance of having come by f, without a record before f, and of staying until d.
 Then W(f, l) = Σ_{d ≥ l} U(f, d) · P(missed from l + 1 to d). Both follow by one step a cell.
+docs/likelihood.md gives the recursions and their gradient.
 """
 
 import numpy as np

@@ -2,6 +2,7 @@
 
 A measured bird's condition is known exactly. Between measurements, before the first and after
 the last, it is summed over the grid. P(y) includes the density of the measurements.
+docs/likelihood.md gives the recursions and their gradient.
 """
 
 import math
@@ -26,7 +27,7 @@ from stopover_core.kernels.weighing import weigh_classes
 
 
 class Passes(Bundle):
-    """Tables for one class, and room for one bird at a time. Rows are occasions."""
+    """Tables for one class, and scratch for one bird at a time. Rows are occasions."""
 
     approaching: Matrix  # (T, K): unrecorded up to and on t, and staying on
     ahead: Matrix  # (T, K): P(missed on t and never recorded after | present on t)

@@ -4,13 +4,7 @@ import math
 
 from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Floats
-from stopover_core.kernels.arrays import (
-    Expected,
-    Rates,
-    Records,
-    chance_unrecorded,
-    over_interval,
-)
+from stopover_core.kernels.arrays import Expected, Rates, Records, chance_unrecorded, over_interval
 from stopover_core.kernels.condition import (
     Tables,
     forward_bird,

@@ -21,8 +21,8 @@ class Birds(Bundle):
     departure: Integers  # the last occasion present
     condition: Matrix  # (rows, T) while present
     spells: Cube  # (C, arrival, departure)
-    chance: Cube  # room for that of each kind of unseen bird
-    weights: Floats  # room for those of one choice
+    chance: Cube  # scratch for that of each kind of unseen bird
+    weights: Floats  # scratch for those of one choice
     by_age: age.Tables
 
 

@@ -20,7 +20,7 @@ from stopover_core.kernels.weighing import count_events
 
 
 class Likelihood(Bundle):
-    """Histories and rates, with room for all that follows from them."""
+    """Histories and rates, with memory for all that follows from them."""
 
     records: Records
     rates: Rates

@@ -1,4 +1,7 @@
-"""Retention that depends on class and date alone: W(f, l) = unrecorded(f) · Π stay · tail(l)."""
+"""Retention that depends on class and date alone: W(f, l) = unrecorded(f) · Π stay · tail(l).
+
+docs/likelihood.md gives the recursions and their gradient.
+"""
 
 import math
 
@@ -31,7 +34,7 @@ def forward(records: Records, rates: Rates, unrecorded: Matrix) -> None:
 
 @routine
 def weigh(records: Records, rates: Rates, tail: Matrix, expected: Expected) -> None:
-    """`tail` (G, T) is room for P(never recorded after t | present on t)."""
+    """`tail` (G, T) is filled with P(never recorded after t | present on t)."""
     classes, occasions = rates.seen.shape
     unrecorded, missed = expected.unrecorded, rates.missed
     for g in range(classes):

@@ -1,6 +1,7 @@
 """Birds between seasons: present, absent or dead, from each record until the next.
 
 A record shows a bird to be present, so the data are just the years that pass between records.
+docs/likelihood.md gives the recursions and their gradient.
 """
 
 import math

@@ -45,10 +45,9 @@ def needs_of(models: Mapping[str, Model]) -> Needs:
                     )
                     wrapped.add(factor.variable)
         needs.built_in |= model.written_built_ins
-        if model.condition:
-            for column in model.condition.columns:
-                needs.measurements.setdefault(column, f"the condition of model '{name}'")
-            needs.divisors.update(model.condition.columns[1:])
+        for column in model.measured_columns:
+            needs.measurements.setdefault(column, f"the condition of model '{name}'")
+        needs.divisors.update(model.measured_columns[1:])
         if model.across or any(model.covariates.values()) or model.bird_effects:
             needs.to_check[name] = model.model_dump(
                 include={*PARTS, "condition", "across", "built_in", "returns"}
@@ -92,7 +91,7 @@ def check_season(season: Season, model: Model) -> None:
                 problems.append(f"{part} needs '{name}', which has no value on {days}.")
     problems += [
         f"the season has no measurement '{name}'; read it with measurements=[\"{name}\"]."
-        for name in (model.condition.columns if model.condition else ())
+        for name in model.measured_columns
         if name not in season.measurements
     ]
     if problems:

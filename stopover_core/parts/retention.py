@@ -30,15 +30,7 @@ from stopover_core.parts.heterogeneity import (
     detectability,
 )
 from stopover_core.parts.part import LinkInputs, Part
-from stopover_core.quantities.definition import (
-    DAYS,
-    LOG,
-    LOGIT,
-    Key,
-    Series,
-    Values,
-    quantity,
-)
+from stopover_core.quantities.definition import DAYS, LOG, LOGIT, Key, Series, Values, quantity
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
 from stopover_core.simulation.scenarios import ScenarioSeason

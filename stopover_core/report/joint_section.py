@@ -7,6 +7,7 @@ import pandas as pd
 from stopover_core.fitting.between_strata import NO_TOTAL, without_partial_totals
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import MARKED_BEFORE
+from stopover_core.parts.registry import quantity_named
 from stopover_core.report.detail_tables import NOT_LISTED, numbers_text
 from stopover_core.report.page_tables import Row, Table, answer_cell, season_cell
 from stopover_core.synthesis.headline import Answer, headline_quantities
@@ -127,17 +128,14 @@ def _by_stratum(members: list[Fit], answers: list[Answer]) -> Table:
 
 
 def _shared(members: list[Fit], answers: list[Answer]) -> Table:
-    """The coefficients that hold in several strata, and the process that condition follows."""
+    """The coefficients that hold in several strata, and the quantities that hold in all."""
     cells = {}
     for fit in members:
         rows = fit.table("coefficients").merge(fit.table("shared"))
         for row in (row for row in rows.itertuples() if not row.term.startswith(NOT_LISTED)):
             cells[f"{row.part}: {row.term}"] = numbers_text(row.estimate, row.lower, row.upper)
-    process = [
-        f"condition_{name}" for name in ("mean", "rate", "variance", "start_variance", "arrival")
-    ]
     for row in members[0].table("estimates").to_dict("records"):
-        if row["quantity"] in process:
+        if quantity_named(row["quantity"]).is_shared:
             cells[row_label(row)] = estimate_text(row, answers[0].season)
     status = "" if any(fit.usable for fit in members) else "unusable"
     caption = (

@@ -117,12 +117,10 @@ def models_table(answer: Answer) -> Table:
         for quantity in ("size", "total_size", "stay")
         if (answer.tables["estimates"]["quantity"] == quantity).any()
     ]
-    measured = {fit.name: fit.model.condition and fit.model.condition.value for fit in answer.fits}
+    measured = {fit.name: fit.model.measured for fit in answer.fits}
     rows: list[Row] = []
     delta = models["delta"].fillna(-1)  # Bayesian fits come first
-    for fit in sorted(
-        answer.fits, key=lambda f: (not f.usable, measured[f.name] or "", delta[f.name])
-    ):
+    for fit in sorted(answer.fits, key=lambda f: (not f.usable, measured[f.name], delta[f.name])):
         row = models.loc[fit.name]
         name = fit.name + ("\n(Bayesian)" if fit.model.method == "bayes" else "")
         name += "\n(joint)" * bool(fit.model.across)

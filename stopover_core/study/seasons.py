@@ -86,7 +86,7 @@ def part_digests(season: Season) -> dict[str, str]:
 def digest_for(model: Model, parts: dict[str, str]) -> str:
     used = ["records", *(f"covariate {k}" for ks in model.covariates.values() for k in ks)]
     used += ["all records"] * (model.blank_days == "infer")
-    used += [f"measured {name}" for name in (model.condition.columns if model.condition else ())]
+    used += [f"measured {name}" for name in model.measured_columns]
     return key_of([parts.get(name) for name in sorted(set(used))])
 
 

@@ -118,7 +118,7 @@ def _better_but_unusable(answer: Answer, best: Fit) -> list[str]:
         for fit in answer.fits
         if fit.converged
         and not fit.usable
-        and fit.model.condition == best.model.condition
+        and fit.model.measured == best.model.measured
         and score[fit.name] < score[best.name] - _CLEAR_LEAD
     ]
 

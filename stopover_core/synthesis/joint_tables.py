@@ -49,11 +49,8 @@ def joint_ranking(fits: list[Fit]) -> pd.DataFrame:
         for name, own in by_model.items():
             members = [own[place] for place in sorted(places)]
             if all(_places(fit) <= places for fit in members):
-                condition = members[0].model.condition
                 row = {"group": group, "season": season, "model": name} | _summed(members)
-                rivals[condition.value if condition else "", bool(members[0].model.returns)].append(
-                    row
-                )
+                rivals[members[0].model.measured, bool(members[0].model.returns)].append(row)
         for alike in rivals.values():
             if ranked := [row for row in alike if row["usable"] and math.isfinite(row["aicc"])]:
                 weights = akaike_weights([row["aicc"] for row in ranked])

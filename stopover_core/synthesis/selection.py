@@ -57,7 +57,7 @@ def rank(fits: list[Fit], c_hat: float = 1.0) -> dict[str, tuple[float, float]]:
 
 
 def candidates(fits: list[Fit]) -> list[Fit]:
-    """The fits from which `best` and `average` come: those without condition, if any ran."""
+    """The fits from which `best` and `average` come: those without measurements, if any ran."""
     sets = _same_data(fit for fit in fits if fit.model.method == "ml" and not fit.model.across)
     return [fit for fit in sets[min(sets)] if _rankable(fit)] if sets else []
 
@@ -105,5 +105,5 @@ def _same_data(fits: Iterable[Fit]) -> dict[str, list[Fit]]:
     sets = defaultdict(list)
     for fit in fits:
         days = [note for note in fit.notes if FRUITLESS in note]
-        sets["".join([fit.model.condition.value if fit.model.condition else "", *days])].append(fit)
+        sets["".join([fit.model.measured, *days])].append(fit)
     return sets

@@ -400,3 +400,16 @@ def test_a_fit_is_stored_whole(fattening, tmp_path):
     assert loaded.point.to_json() == fit.point.to_json()
     for name, table in fit.tables.items():
         pd.testing.assert_frame_equal(loaded.table(name), table)
+
+
+def test_nothing_that_grows_with_an_unusable_size_has_an_interval(plain):
+    season = replace(plain, scans=np.array([[1, 95, 5000], [4, 105, 5000]]))
+    fit = fitted(season, priors={"size_max": plain.birds_seen + 1})
+    assert not fit.usable
+    table = fit.table("estimates").set_index("quantity")
+    assert (
+        table.loc[["size", "total_size", "bird_days"], ["se", "lower", "upper"]]
+        .isna()
+        .all(axis=None)
+    )
+    assert table.loc["marked_share", "lower"] < 0.02 < table.loc["marked_share", "upper"]

@@ -23,6 +23,8 @@ from stopover_core.quantities.definition import Key, Series
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.quantities.population import Population
 
+_SUMMARISED = ("daily", "coefficients", "curves", "stays")
+
 
 @dataclass
 class Posterior:
@@ -101,36 +103,45 @@ def derive(
         totals = stratum[Size].posterior_draws(rates, rngs[lot])
         return own, rates, draw_tallies(stratum, own, count, totals, rngs[lot])
 
-    store: dict[str, dict[Any, Floats]] = defaultdict(dict)  # the draws, by table
-    curve_x = {}
-    for (draws, *_), (own, rates, tallies) in zip(
-        lots, in_threads(draw_birds, len(lots), threads), strict=True
-    ):
+    kept, drawn = _Kept(len(points)), in_threads(draw_birds, len(lots), threads)
+    for (draws, _, count), (own, rates, tallies) in zip(lots, drawn, strict=True):
         for draw, point in zip(draws.tolist(), own, strict=True):
             points[draw] = point
         posterior.yearly[draws] = rates.yearly
         posterior.timing += tallies.timing
-        posterior.membership[rates.classes] = (
-            posterior.membership.get(rates.classes, 0) + rates.membership
+        posterior.membership[count] = posterior.membership.get(count, 0) + rates.membership
+        kept.add(
+            draws, _reported(stratum, rates, tallies, None if shares is None else shares[draws])
         )
-        found = _reported(stratum, rates, tallies, None if shares is None else shares[draws])
+
+    posterior.scalars, posterior.wave_quantities = kept.of("estimates"), kept.of("waves")
+    posterior.coefficients = kept.of("coefficients")
+    posterior.entry = kept.of("daily").get(("entry", 0))
+    posterior.details = {name: kept.summaries(name) for name in _SUMMARISED}
+    return posterior
+
+
+class _Kept:
+    """The draws of each table's series, which come lot by lot."""
+
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self.tables: dict[str, dict[Any, Series]] = defaultdict(dict)
+
+    def add(self, draws: Integers, found: dict[str, dict[Any, Series]]) -> None:
         for name, of_table in found.items():
             for key, series in of_table.items():
-                if key not in store[name]:
-                    store[name][key] = np.full((len(points), *series.values.shape[1:]), np.nan)
-                store[name][key][draws], curve_x[key] = series.values, series.x
+                if key not in self.tables[name]:
+                    absent = np.full((self.count, *series.values.shape[1:]), np.nan)
+                    self.tables[name][key] = series._replace(values=absent)
+                self.tables[name][key].values[draws] = series.values
 
-    posterior.scalars, posterior.wave_quantities = store.pop("estimates"), store.pop("waves", {})
-    posterior.coefficients, posterior.entry = (
-        store["coefficients"],
-        store["daily"].get(("entry", 0)),
-    )
-    for name in ("daily", "coefficients", "curves", "stays"):
-        summaries = summarise_each(
-            {k: v for k, v in store[name].items() if name != "stays" or v.any()}
-        )
-        posterior.details[name] = {key: s._replace(x=curve_x[key]) for key, s in summaries.items()}
-    return posterior
+    def of(self, name: str) -> dict[Any, Floats]:
+        return {key: series.values for key, series in self.tables[name].items()}
+
+    def summaries(self, name: str) -> dict[Any, Summary]:
+        found = summarise_each(self.of(name))
+        return {key: each._replace(x=self.tables[name][key].x) for key, each in found.items()}
 
 
 def _reported(

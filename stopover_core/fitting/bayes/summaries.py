@@ -53,7 +53,9 @@ def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, p
     stratum, season = posterior.stratum, posterior.stratum.season
     stays = posterior.details["stays"]
     tables = fit_tables.detail_tables(season, posterior.details) | {
-        "stays": table("stays", ((days, *share.interval) for days, share in stays.items())),
+        "stays": table(
+            "stays", ((days, *share.interval) for days, share in stays.items() if share.estimate)
+        ),
         "birds": _bird_table(posterior),
         "class_draws": _class_draws(posterior),
         **_count_tables(posterior),

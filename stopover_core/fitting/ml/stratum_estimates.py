@@ -120,18 +120,8 @@ class StratumEstimates:
 
     def _estimates(self, rng: np.random.Generator) -> dict[Key, Summary]:
         """By the delta method on each quantity's scale, and then better where that falls short."""
-        delta, profiler, profile = self.delta, self.profiler, self.fit.usable
-        result = {key: delta.summary(each) for key, each in self.series.items()}
-        if profile:
-            limits = intervals.bounded_limits(profiler, 0)
-            result["size", 0] = intervals.with_limits(result["size", 0], *limits)
-        if (key := ("total_size", 0)) in result:
-            result[key] = intervals.total_size(
-                delta, self.series, result["size", 0], len(self.point)
-            )
-        for key in result if not profile else ():
-            if quantity_named(key[0]).grows_with_size:
-                result[key] = Summary(result[key].estimate, np.nan, np.nan, np.nan)
+        result = {key: self.delta.summary(each) for key, each in self.series.items()}
+        self._improve_sizes(result)
         for part in self.stratum.parts.values():
             self._profile_rates(part, result)
         for name, spline in self.stratum[SmoothTerms].splines.items():
@@ -139,13 +129,20 @@ class StratumEstimates:
             result[name, 0] = intervals.with_limits(result[name, 0], plausible[0], plausible[-1])
         if not self.fit.model.closed:
             self._improve_stays(result, rng)
-            medians = intervals.median_arrival(self.birds, delta)
-            result |= {
-                key: medians[unit]
-                for key in result
-                if (unit := quantity_named(key[0]).unit) in medians
-            }
+            medians = intervals.median_arrival(self.birds, self.delta)
+            for key in result:
+                result[key] = medians.get(quantity_named(key[0]).unit, result[key])
         return result
+
+    def _improve_sizes(self, result: dict[Key, Summary]) -> None:
+        if not self.fit.usable:
+            for key in (key for key in result if quantity_named(key[0]).grows_with_size):
+                result[key] = Summary(result[key].estimate, np.nan, np.nan, np.nan)
+            return
+        size = intervals.with_limits(result["size", 0], *intervals.bounded_limits(self.profiler, 0))
+        result["size", 0], scans_at = size, len(self.point)
+        if ("total_size", 0) in result:
+            result["total_size", 0] = intervals.total_size(self.delta, self.series, size, scans_at)
 
     def _profile_rates(self, part: Part, result: dict[Key, Summary]) -> None:
         names = {each.name for each in part.quantities()}

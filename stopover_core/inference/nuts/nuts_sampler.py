@@ -15,7 +15,7 @@ from stopover_core.model.joint import Joint
 from stopover_core.seeds import derive_seed
 
 ACCEPTANCES = (0.9, 0.96, 0.99, 0.998)  # a chain that diverges goes on at the next
-# Joint models and those with condition try longer steps first, which saves a third of their dear
+# Joint models and those with measurements try longer steps first, which saves a third of their dear
 # gradients. A lone season's mixture would diverge, and lose more than that in warming up again.
 _BOLD = 0.8
 _ENOUGH_KEPT = 1000  # draws of a chain
@@ -33,7 +33,7 @@ class NutsSampler:
         self.joint, self.preconditioners = prepare(mode)
         self.classes, self.seed, self.draws = mode.classes, seed, mode.joint.model.chain_length
         self.warm_up = min(max(self.draws // 4, 150), 1000)
-        is_dear = bool(mode.joint.model.condition or mode.joint.model.across)
+        is_dear = bool(mode.joint.model.measured or mode.joint.model.across)
         self.acceptances = (_BOLD,) * is_dear + ACCEPTANCES
         self.levels = [0] * mode.joint.model.chains  # of those
         self.chains: list[Chain] = []

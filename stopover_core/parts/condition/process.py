@@ -54,7 +54,7 @@ class Condition(Part):
     def obstacle(seasons: Sequence[Season], model: Model) -> str | None:
         if not model.condition:
             return None
-        name, measured = model.condition.value, [measured_values(s, model) for s in seasons]
+        name, measured = model.measured, [measured_values(s, model) for s in seasons]
         birds = sum(
             int(season.frequency[np.isfinite(values).sum(axis=1) > 1].sum())
             for season, values in zip(seasons, measured, strict=True)
@@ -100,23 +100,23 @@ class Condition(Part):
         name = "mean" if name == "arrival" and self.start == "season" else name
         return self.centre + self.spread * rates.values[:, self.at[name]]
 
-    @quantity(label="Long-run mean condition")
+    @quantity(label="Long-run mean condition", is_shared=True)
     def condition_mean(self, rates: DerivedRates) -> Values:
         return self._in_units(rates, "mean")
 
-    @quantity(label="Rate of return to that mean", unit=PER_DAY, scale=LOG)
+    @quantity(label="Rate of return to that mean", unit=PER_DAY, scale=LOG, is_shared=True)
     def condition_rate(self, rates: DerivedRates) -> Values:
         return rates.values[:, self.at["rate"]]
 
-    @quantity(label="Condition variance", scale=LOG)
+    @quantity(label="Condition variance", scale=LOG, is_shared=True)
     def condition_variance(self, rates: DerivedRates) -> Values:
         return (self.spread * rates.values[:, self.at["sd"]]) ** 2
 
-    @quantity(label="Condition start variance", scale=LOG)
+    @quantity(label="Condition start variance", scale=LOG, is_shared=True)
     def condition_start_variance(self, rates: DerivedRates) -> Values:
         return (self.spread * rates.values[:, self.at["start_sd"]]) ** 2
 
-    @quantity(label="Condition on arrival")
+    @quantity(label="Condition on arrival", is_shared=True)
     def condition_arrival(self, rates: DerivedRates) -> Values:
         return self._in_units(rates, "arrival")
 
@@ -182,7 +182,7 @@ class Condition(Part):
 
     @staticmethod
     def describe(models: Sequence[Model], seasons: Sequence[Season]) -> Iterator[str]:
-        if values := sorted({model.condition.value for model in models if model.condition}):
+        if values := sorted({model.measured for model in models if model.condition}):
             yield (
                 f"Body condition ({listed(values)}) followed an Ornstein–Uhlenbeck process (Wu et "
                 "al. 2021), integrated numerically between captures."
