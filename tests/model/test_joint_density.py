@@ -264,15 +264,21 @@ def compare_with_dense(strata, seed):
     assert slope == pytest.approx(factor @ vector)
 
 
-def test_the_samplers_coordinates_carry_the_density_and_its_gradient(monkeypatch):
+@pytest.mark.parametrize("classes", [1, 2])
+def test_the_samplers_coordinates_carry_the_density_and_its_gradient(monkeypatch, classes):
     monkeypatch.setattr(preconditioner, "_ENTANGLED", 0)
     monkeypatch.setattr(ridge, "_RIDGE", 0)
     parts = {"entry": "~first", "detection": "~(1 | season) + (1 | time)"}
     parts["condition"] = {"value": "mass"}
+    if classes > 1:
+        parts |= {"retention": "~season + mixture", "classes": 2, "starts": 1}
     joint = bind_together(awkward_strata()[:3], Model(across=BOTH, method="bayes", **parts))
-    posterior, [changes] = preconditioner.prepare(find_mode(joint, 1, 0, np.random.default_rng(1)))
+    posterior, [changes] = preconditioner.prepare(
+        find_mode(joint, classes, 0, np.random.default_rng(1))
+    )
+    assert len(changes.whitening.levels) == 2 * (classes > 1)
     assert (len(changes.non_centrings), len(changes.ridges)) == (2, 1)
-    chain, size = chain_density(posterior, 1, changes), len(changes.whitening.centre)
+    chain, size = chain_density(posterior, classes, changes), len(changes.whitening.centre)
 
     def density(z):
         return density_at(chain, z, gradient := np.empty(size)), gradient
@@ -287,5 +293,5 @@ def test_the_samplers_coordinates_carry_the_density_and_its_gradient(monkeypatch
         expected = differences(density, at)
         assert gradient == pytest.approx(expected, rel=1e-4, abs=1e-4)
         volume = np.linalg.slogdet(differences(moved, at))[1]
-        gaps.append(value - posterior.log_density(moved(at)[0], 1)[0] - volume)
+        gaps.append(value - posterior.log_density(moved(at)[0], classes)[0] - volume)
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-5)
