@@ -76,13 +76,9 @@ class StratumModel:
         return replace(self, layout=replace(self.layout, table=table))
 
     def new_workspace(self, classes: int, buffers: Buffers) -> Workspace:
-        inputs, occasions = (
-            LinkInputs(self.season, self.records, classes, buffers),
-            len(self.losses),
-        )
-        links: dict[str, Any] = {
-            p.link_name: p.link(inputs) for p in self.parts.values() if p.link_name
-        }
+        inputs = LinkInputs(self.season, self.records, classes, buffers)
+        linked = (part for part in self.parts.values() if part.link_name)
+        links: dict[str, Any] = {part.link_name: part.link(inputs) for part in linked}
         birds, retention = links["heterogeneity"], links["retention"]
         rates = empty_rates(
             self[Retention].kernel,
@@ -93,12 +89,11 @@ class StratumModel:
             retention.has_other_days,
             buffers,
         )
-        values = np.zeros((4, self.layout.length(classes, MAX_WAVES * bool(self.model.waves))))
-        shares = np.zeros(max(occasions, classes, MAX_WAVES))
+        occasions, waves = self.season.occasions, MAX_WAVES * bool(self.model.waves)
+        values, slopes, d_prior, d_values = np.zeros((4, self.layout.length(classes, waves)))
+        shares = np.zeros(max(occasions, classes, waves))
         return Workspace(
-            at=Coordinates(
-                self.layout, classes, values[0], values[1], values[2], values[3], shares
-            ),
+            at=Coordinates(self.layout, classes, values, slopes, d_prior, d_values, shares),
             likelihood=likelihood_of(self.records, rates, buffers),
             first_detection=np.zeros(occasions),
             d_first_detection=np.zeros(occasions),
