@@ -296,7 +296,8 @@ def test_condition_with_a_spline_agrees_with_ml_on_any_number_of_threads():
         "detection": "~s(Time, knots=3)",
         "condition": {"value": "mass"},
     }
-    one, two = (fitted(season, threads=threads, chains=2, **settings) for threads in (1, 2))
+    chains = {"chains": 2, "draws": 1000}  # at the default length, one fit in ten falls short
+    one, two = (fitted(season, threads=n, **chains, **settings) for n in (1, 2))
     pd.testing.assert_frame_equal(one.draws, two.draws, check_exact=True)
     assert one.usable
     ml = fit_model(season, Model(**settings))
