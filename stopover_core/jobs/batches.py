@@ -9,6 +9,7 @@ from stopover_core.study.paths import STORE
 
 Task = TypeVar("Task")
 _JOB_COST = 1000  # in simple ML fits: enough work to outweigh starting the job
+_LONG_JOB_COST = 2500  # where there is work for four such jobs
 _BATCHES = STORE / "batches"
 
 
@@ -31,7 +32,8 @@ def batches(stem: str, replicates: int, cost: int) -> dict[str, range]:
         first, last = map(int, path.stem.rpartition(".")[2].split("-"))
         if last <= replicates:
             finished[first - 1] = max(last, finished.get(first - 1, 0))
-    spans, start, size = {}, 0, max(1, _JOB_COST // cost)
+    work = min(max(_JOB_COST, replicates * cost // 4), _LONG_JOB_COST)
+    spans, start, size = {}, 0, max(1, work // cost)
     while start < replicates:
         stop = finished.get(start) or min(
             start + size, replicates, *(later for later in finished if later > start)
