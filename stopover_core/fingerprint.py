@@ -47,4 +47,5 @@ def _imports(source: str) -> list[str]:
 @cache
 def _source(module: str) -> str:
     path = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py")
-    return path.read_text(encoding="utf-8") if path.is_file() else ""
+    with_data = (path, path.with_suffix(".toml"))
+    return "".join(each.read_text(encoding="utf-8") for each in with_data if each.is_file())

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopover_core.array_types import Flags, Floats, Integers
+from stopover_core.spelling import mark_key
 
 
 def _no_scans() -> Integers:
@@ -45,6 +46,14 @@ class Season:
     # By occasion, the birds recorded in all groups; empty unless they alone leave some unsampled.
     all_records: tuple[int, ...] = ()
     caught_first: int = 0  # birds whose first record the files call a capture
+    exact_identifiers: bool = False  # case and spaces tell birds apart
+    doubts: tuple[str, ...] = ()  # signs that its files were misread, which the answer repeats
+
+    @property
+    def marks(self) -> list[str]:
+        """The birds' identifiers, spelt as in any other season."""
+        names = [] if self.birds is None else self.birds.tolist()
+        return [mark_key(name, self.exact_identifiers) or name for name in names]
 
     @property
     def occasions(self) -> int:

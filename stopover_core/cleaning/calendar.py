@@ -1,11 +1,11 @@
 """A season's window, and its division into occasions.
 
-Rows are placed in *slots*: the day's ordinal in dated encounters, and the occasion's number in
-histories. A Calendar maps slots to occasions.
+Rows are placed in *slots*: the day's ordinal in dated encounters, and otherwise the occasion's
+number. A Calendar maps slots to occasions.
 """
 
 from calendar import isleap
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from stopover_core.array_types import Floats, Integers
 from stopover_core.config.data import SeasonSettings
+from stopover_core.season import year_of
 
 
 @dataclass(frozen=True)
@@ -22,9 +23,14 @@ class Calendar:
     window: range  # the slots before any were trimmed
     first_day: int | None  # the ordinal of the first occasion's date
     slots_are_days: bool
+    day_edges: Floats | None = None  # the dates of numbered occasions' edges, if they have any
 
     def __len__(self) -> int:
         return len(self.lengths)
+
+    @property
+    def pools_days(self) -> bool:
+        return self.slots_are_days and self.lengths.max() > 1
 
     def occasions(self, slots: Any) -> Integers:
         """Below 0 before the first occasion, and T after the last."""
@@ -36,22 +42,20 @@ class Calendar:
     def name(self, slot: int) -> str:
         return str(date.fromordinal(int(slot))) if self.slots_are_days else f"occasion {slot}"
 
-    def trimmed(self, sampled: Integers) -> "Calendar":
+    def trimmed(self, sampled: frozenset[int]) -> "Calendar":
         """Without the occasions before the first sampled slot and after the last."""
-        first, last = self.occasions([sampled.min(), sampled.max()])
-        skipped = int(self.lengths[:first].sum())
-        return Calendar(
-            self.edges[first : last + 2],
-            self.lengths[first : last + 1],
-            self.window,
-            self.first_day and self.first_day + skipped,
-            self.slots_are_days,
-        )
+        first, last = self.occasions([min(sampled), max(sampled)])
+        edges, lengths = self.edges[first : last + 2], self.lengths[first : last + 1]
+        first_day = self.first_day and self.first_day + int(self.lengths[:first].sum())
+        return replace(self, edges=edges, lengths=lengths, first_day=first_day)
 
 
-def pooled_days(first: int, last: int, step: int) -> Calendar:
-    edges = np.append(np.arange(first, last + 1, step), last + 1)
-    if len(edges) > 2 and edges[-1] - edges[-2] < step / 2:
+def pooled_days(label: str, sampled: frozenset[int], settings: SeasonSettings) -> Calendar:
+    bounds = window(int(label), settings)
+    first = bounds[0] if settings.start else min(sampled)
+    last = bounds[-1] if settings.end else max(sampled)
+    edges = np.append(np.arange(first, last + 1, settings.step), last + 1)
+    if len(edges) > 2 and edges[-1] - edges[-2] < settings.step / 2:
         edges = np.delete(edges, -2)
     return Calendar(edges, np.diff(edges).astype(float), range(first, last + 1), first, True)
 
@@ -63,9 +67,18 @@ def window(year: int, settings: SeasonSettings) -> range:
     return range(first, _ordinal(year + (end < start), end, leap_day="02-28") + 1)
 
 
-def season_year(day: int, settings: SeasonSettings) -> int | None:
+def season_of(day: int, settings: SeasonSettings) -> str:
+    """The label of the season in whose window a day lies, or a blank."""
     year = date.fromordinal(day).year
-    return next((start for start in (year, year - 1) if day in window(start, settings)), None)
+    return next((str(start) for start in (year, year - 1) if day in window(start, settings)), "")
+
+
+def is_wanted(label: str, settings: SeasonSettings) -> bool:
+    return not settings.years or bool({label, f"{year_of(label):g}"} & {*settings.years})
+
+
+def outside(settings: SeasonSettings) -> str:
+    return f"outside the season, {settings.start or '01-01'} to {settings.end or '12-31'}"
 
 
 def _ordinal(year: int, month_day: str, leap_day: str) -> int:

@@ -1,22 +1,12 @@
-"""What the words in a `type` column mean."""
+"""What the words in the columns `type` and `removed` mean."""
 
-from stopover_core.cleaning.birds.absences import is_absence
-from stopover_core.files.findings import quoted
-from stopover_core.files.headers import header_key, named
-from stopover_core.files.numbers import is_missing
+from stopover_core.files.findings import naming, setting
+from stopover_core.files.headers import named
+from stopover_core.files.numbers import is_missing, read_switch
 from stopover_core.files.table import Table, per_value
+from stopover_core.files.words import says
 
-_WORDS = {
-    "capture": "capture captured captures catch caught recapture recaptured recap retrap new "
-    "banding banded ringing ringed marking marked fang wiederfang",
-    "resight": "resight resighted resights resighting resightings sighting sighted seen "
-    "observation observed ablesung sichtung",
-    # From `event` on, these are what Darwin Core means by the type of a record.
-    "": "detect detection sampled event occurrence physicalobject stillimage movingimage sound",
-    "absent": "unmarked unbanded unringed",
-    "none": "none unsampled notsampled nosampling",
-}
-_MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+_TYPES = ("capture", "resight", "", "absent", "none")
 
 
 def read_types(table: Table) -> None:
@@ -29,8 +19,9 @@ def read_types(table: Table) -> None:
     def meaning(text: str) -> str:
         if text.casefold() in codes:
             return codes[text.casefold()]
-        usual = "" if is_missing(text) else _MEANINGS.get(header_key(text), "unknown")
-        if usual == "unknown" and table.file.kind == "encounters" and is_absence(text):
+        usual = next((kind for kind in _TYPES if says(text, f"type_{kind}")), "unknown")
+        usual = "" if is_missing(text) else usual
+        if usual == "unknown" and table.file.kind == "encounters" and says(text, "absent"):
             usual = "absent"
         return codes.get(usual, usual)
 
@@ -44,16 +35,21 @@ def read_types(table: Table) -> None:
                 table.understand("type", [column], f"'{table.header[column]}'")
                 words, types = table.cells[column], found
                 break
-    sighted = per_value(words, lambda text: _MEANINGS.get(header_key(text)) == "resight", bool)
-    table.cells = table.cells.assign(type=types, caught=(types == "capture") & ~sighted)
-    unknown = types == "unknown"
+    sighted = per_value(words, lambda text: says(text, "type_resight"), bool)
+    table.add(type=types, caught=(types == "capture") & ~sighted)
+    unknown = table.column("type")[types == "unknown"]
+    codes = dict.fromkeys(sorted(unknown.unique())[:10], "capture")
     table.refuse(
-        unknown & ~table.column("type").duplicated(),
+        (types == "unknown") & ~table.column("type").duplicated(),
         "type",
-        lambda text: (
-            "is not capture, resight or none. Say what it means, as in "
-            f"data.codes: {{{quoted(text)}: capture}}, or disregard the column with "
-            "data.columns: {type: null}."
-        ),
+        f"is not capture, resight or none. Say which it is, as in {setting('data.codes', codes)}, "
+        f"or disregard the column with {naming(type=None)}.",
     )
     table.cells = table.cells[table.cells["type"] != "unknown"]
+
+
+def read_removals(table: Table) -> None:
+    read_switch(table, "removed", blank=False, yes="removed dead died", no="released alive")
+    if "lost" in table.cells:
+        table.understood.setdefault("removed", f"codes of {table.database.name}")
+        table.add(removed=table.cells["removed"] | table.cells["lost"])

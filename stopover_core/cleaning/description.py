@@ -1,6 +1,7 @@
-"""What was understood of a study's files, as text for a terminal."""
+"""What was understood of a study's files, as text for a terminal and as numbers for a figure."""
 
 import textwrap
+from typing import Any
 
 import pandas as pd
 
@@ -11,6 +12,18 @@ from stopover_core.season import Season
 from stopover_core.wording import counted
 
 _DATES_SHOWN = 12
+
+
+def tally_records(records: pd.DataFrame, dated: bool) -> dict[str, dict[str, Any]]:
+    tallies = {}
+    for label, rows in records.filter(["season", "slot", "key", "freq"]).groupby("season"):
+        rows = rows.assign(freq=rows.get("freq", 1))
+        daily = rows.groupby("slot")["freq"].sum()
+        birds = rows[rows["key"] != ""].groupby("key")["freq"].agg(["size", "first"])
+        pairs = birds.groupby("size", as_index=False).sum().to_numpy().tolist()
+        days = {"dated": dated, "slots": daily.index.tolist(), "records": daily.tolist()}
+        tallies[str(label)] = days | {"birds": pairs}
+    return tallies
 
 
 def describe_table(table: Table, rows: int) -> str:

@@ -35,7 +35,7 @@ def main(arguments: list[str] | None = None) -> None:
             if given.command == "init":
                 init(given.study, given.example)
             elif given.command == "check":
-                check(given.study, given.configfile)
+                check(given.study, given.configfile, given.figure)
             else:
                 from stopover_core.cli.stopping import stop_on_signals
 
@@ -75,7 +75,7 @@ def _as_typed(path: Path) -> str:
     return shlex.quote(str(path))
 
 
-def check(study: Path, files: list[Path]) -> None:
+def check(study: Path, files: list[Path], figure: Path | None = None) -> None:
     from stopover_core.cleaning.pipeline import clean
     from stopover_core.config.study import load_study
     from stopover_core.jobs.intake import Intake, StoredSeason
@@ -84,12 +84,19 @@ def check(study: Path, files: list[Path]) -> None:
     from stopover_core.wording import season_title
 
     settings = load_study(study, files, is_example=study.resolve() == BUNDLE.resolve())
+    if figure and not settings.data:
+        raise StopoverError("--figure draws the study's data, and this study has none.")
     intake, verdict = Intake(), "The study is ready to run."
     if settings.data:
         own_files(settings.data, study)
         cleaned = clean(settings.data, settings.season, settings.resolved_models, study)
         intake = Intake([StoredSeason.of(season) for season in cleaned.seasons])
         print(cleaned.describe())
+        if figure:
+            from stopover_core.figures.records import save_records
+
+            save_records(cleaned.tallies, figure)
+            print(f"The figure of the records is in {figure}.")
         if sparse := len(cleaned.too_sparse):
             verdict = (
                 f"The study can run, but {sparse} of its {len(cleaned.seasons)} seasons "
@@ -158,7 +165,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     summaries = {
         "init": "start a study from an example's config and data",
-        "check": "show how the config and data are understood; writes nothing",
+        "check": "show how the config and data are understood, without fitting",
         "run": "run or resume a study; other flags pass to Snakemake",
     }
     command = {
@@ -170,6 +177,9 @@ def _parser() -> argparse.ArgumentParser:
     command["init"].add_argument("--example", help=f"one of: {', '.join(examples())}")
     command["check"].add_argument(
         "--configfile", type=Path, nargs="+", default=[], help="overlays, as for run"
+    )
+    command["check"].add_argument(
+        "--figure", type=Path, metavar="PATH", help="draw the records that were read, as PNG or PDF"
     )
     command["run"].add_argument(
         "--cores", "-c", help="how many cores to use (default: all that are allowed)"

@@ -37,7 +37,8 @@ def show_summary(request: Request) -> None:
         console.print(_table(group, is_narrow=console.width < 120))
         console.print(group["caption"])
         warnings += [f"{title}, {text}" if title else text for text in group["warnings"]]
-    warnings += summary["remarks"]  # on the files, which must not crowd out those on the numbers
+    # Those on the files must not crowd out those on the numbers.
+    warnings += [text for text in summary["remarks"] if not any(text in said for said in warnings)]
     if warnings:
         console.print("\nWarnings", style="bold")
     for text in warnings[:_MOST_WARNINGS]:

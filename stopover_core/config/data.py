@@ -68,6 +68,22 @@ def _month_day(value: Any) -> str:
         raise ValueError(f"'{value}' is not a month and day, such as \"05-10\".") from None
 
 
+def _time_of_day(value: Any) -> str:
+    if not (parts := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", str(value).strip())):
+        raise ValueError(f"'{value}' is not a time of day, such as \"12:00\".")
+    return f"{int(parts[1]):02}:{parts[2]}"
+
+
+def _each_year(labels: tuple[str, ...]) -> tuple[str, ...]:
+    years: list[str] = []
+    for label in labels:
+        ends = re.fullmatch(r"(\d{4}) ?\.\. ?(\d{4})", label)
+        years += map(str, range(int(ends[1]), int(ends[2]) + 1)) if ends else [label]
+    if labels and not years:
+        raise ValueError("a range starts with its first year, as in 2015..2020.")
+    return tuple(years)
+
+
 Text = Annotated[str, BeforeValidator(_as_text), Field(min_length=1)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
 Header = Annotated[Text | tuple[Text, ...] | None, BeforeValidator(_one_or_several)]
@@ -102,6 +118,14 @@ class Reading(Settings):
     time_zone: Annotated[str, AfterValidator(_known_zone)] | None = None
     """The site's zone, such as `America/New_York`, in which time stamps get their date. Default:
     UTC for seconds since 1970, and otherwise the date as written."""
+    day_starts: Annotated[str, BeforeValidator(_time_of_day)] | None = None
+    """The time at which a day of fieldwork begins, such as `"12:00"` for night work. An earlier
+    record counts for the day before."""
+    fill_down: Texts = ()
+    """Columns in which a blank means the same as the row above."""
+    separator: str | None = None
+    """What stands between two identifiers in one cell, such as `";"`. `""` says that no cell
+    holds two."""
 
 
 class Source(Reading):
@@ -110,7 +134,10 @@ class Source(Reading):
     path: Text
     """A path or a glob, relative to the study."""
     sheet: Text | None = None
-    """The name of a workbook's sheet, where several could be the table."""
+    """The name of a workbook's sheet, where several could be the table, or a pattern such as
+    `"Visit *"`."""
+    date: Text | None = None
+    """The date of all rows of a file that has no dates."""
     season: Text | None = None
     """The season's label, for all rows of a file that has no dates."""
 
@@ -137,8 +164,13 @@ class DataSettings(Reading):
     not_birds: Texts | None = None
     """Identifiers that stand for no one bird, such as a test tag, beside the usual placeholders.
     With a list, even `[]`, others that look like placeholders no longer stop a run."""
+    exact_identifiers: bool | None = None
+    """Whether case and spaces tell birds apart. Default: no, but ask if they seem to."""
     keep: dict[Text, Annotated[Texts, Field(min_length=1)]] = Field(default_factory=dict)
     """Use only rows with one of these values in each named column, as in `{site: [north]}`."""
+    omit: dict[Text, Annotated[Texts, Field(min_length=1)]] = Field(default_factory=dict)
+    """Leave out rows with one of these values in any named column, as in `{fate: [dead]}`.
+    `blank` stands for an empty cell."""
     split_by: Texts = ()
     """Columns whose values divide the birds into groups, each analysed by itself."""
     groups: Texts = ()
@@ -164,6 +196,8 @@ class SeasonSettings(Settings):
     seasons are years take it as the date of their first occasion."""
     end: MonthDay | None = None
     """The last day, which may fall after New Year. Default: each year's last sampled day."""
+    years: Annotated[Texts, AfterValidator(_each_year)] = ()
+    """The seasons to use, as in `[2019, 2021]` or `2015..2020`. Default: all."""
     step: int = Field(1, ge=1, le=366, strict=True)
     """Days pooled into one occasion; a last one under half a step joins the one before."""
     intervals: Intervals | None = None

@@ -6,7 +6,8 @@ Each PNG carries its own caption and panel titles, so the page needs no other in
 import base64
 import json
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
@@ -34,17 +35,19 @@ class Picture:
     tiles: list[tuple[str, str]]  # each panel's title, and its image as a data URI
 
 
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        yield
+
+
 def save_plates(plates: Iterable[tuple[str, tuple[str, ...], Plate]], folder: Path) -> None:
     """Replace `folder` with these figures, each given by file name and place on the page.
 
     Pass a generator, so that they are made in the default style and held one at a time.
     """
-    with (
-        replacing(folder) as scratch,
-        matplotlib.style.context(["default", _STYLE]),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+    with replacing(folder) as scratch, house_style():
         scratch.mkdir()
         for order, (name, place, plate) in enumerate(plates):
             about = {

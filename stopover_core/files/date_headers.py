@@ -6,11 +6,10 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from itertools import pairwise
 
-from stopover_core.files.date_text import make_date, readings
+from stopover_core.files.date_text import readings
 
 _WITHIN = re.compile(r"(\D*)(\d.*\d)(\D*)")
 _CLOCK = re.compile(r"(?<=\d)[._ T]\d\d[._:]\d\d[._:]\d\d$")  # also as R and janitor respell it
-_YEAR_FIRST = re.compile(r"(\d{4})\D(\d\d?)\D(\d\d?)(?!\d)")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 _LONGEST_GAP = 180  # days, where a header gives no year
 
@@ -40,9 +39,6 @@ def possible_gaps(headers: Sequence[str]) -> list[list[int]]:
     figures = [re.sub(r"^\D+|\D+$", "", cell) for cell in headers]
     figures = [re.sub(r"^(\d\d?)(\d\d)$", r"\1/\2", text) for text in figures]
     lettered = all(re.search(r"[^\W\d_]{3}", text) for text in named)
-    if all(year_first := [_YEAR_FIRST.search(cell) for cell in headers]):
-        days = [make_date(*parts.groups()) for parts in filter(None, year_first)]
-        return [[(b - a).days for a, b in pairwise(filter(None, days))]] * all(days)
     for texts in ([named] if lettered else []) + [figures]:
         found = [gaps for order in ("dmy", "mdy") if (gaps := _gaps(texts, order))]
         if found:

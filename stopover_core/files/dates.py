@@ -9,67 +9,98 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.errors import StopoverError
+from stopover_core.files.contents import guess
+from stopover_core.files.databases import MEANINGS
 from stopover_core.files.date_text import ORDERS, make_date, month_number, readings, without_time
-from stopover_core.files.exports import known_export
-from stopover_core.files.findings import quoted
-from stopover_core.files.headers import DATE_PARTS, header_key, header_words
+from stopover_core.files.findings import naming, quoted, setting
+from stopover_core.files.headers import DATE_PARTS
 from stopover_core.files.numbers import is_missing
-from stopover_core.files.stamps import with_local_dates
 from stopover_core.files.table import Table, per_value
+from stopover_core.files.times import minutes_of, with_local_times
+from stopover_core.files.words import header_key, header_words
 
 Readings = dict[str, dict[str, date]]
 
 
 def read_dates(table: Table) -> None:
-    """Add `day`, the date's ordinal or NaN, and `written`, its text."""
+    """Add `day`, the date's ordinal or NaN; `written`, its text; and `clock`, in minutes."""
     if table.has("date"):
-        written = table.column("date")
-        texts = _local(table, written).str.replace(
-            r"[ T]\d\d?:\d\d(:\d\d(\.\d+)?)?$", "", regex=True
-        )
-        days = _column_days(table, texts)
+        texts = _local(table, _starts(table))
+        written, clock = table.column("date"), _clock(table, texts)
+        days = _column_days(table, texts.str.replace(r"[ T]\d\d?:\d\d[:.\d]*$", "", regex=True))
     else:
         year, month, day = (table.column(part).str.removesuffix(".0") for part in DATE_PARTS)
         written = (year + " " + month + " " + day).str.strip()
-        days = per_value(written, _from_parts, float)
-    table.cells = table.cells.assign(day=days, written=written)
-
-
-def read_any_dates(table: Table) -> None:
-    if is_dated(table):
-        read_dates(table)
+        days, clock = per_value(written, _from_parts, float), _clock(table, written)
+    if starts := table.file.source.day_starts:
+        days -= clock < minutes_of(starts)
+        if table.file.kind == "encounters" and len(clock) and clock.isna().all():
+            table.doubt("it gives no times of day, so data.day_starts is not applied to it.")
+    table.add(day=days, written=written, clock=clock.astype("float32"))
 
 
 def is_dated(table: Table) -> bool:
     return table.has("date") or all(map(table.has, DATE_PARTS))
 
 
+def _starts(table: Table) -> pd.Series:
+    """The dates, with an interval of ISO 8601 as its start. One of several days is dropped."""
+    spans = table.column("date")
+    spans = spans[spans.str.match(r"\d{4}-\d\d-\d\d[^/]*/")]
+
+    def is_longer(text: str) -> bool:  # its end may leave out what it shares with its start
+        end = re.sub(r"[T ]?\d\d:.*", "", text.partition("/")[2])
+        return not text[:10].endswith(end)
+
+    longer = per_value(spans, is_longer, bool).reindex(table.cells.index, fill_value=False)
+    table.drop(longer, MEANINGS["vague"][1], "Give each its day, if that is known.")
+    texts = table.column("date")
+    return texts.str.replace(r"^(\d{4}-[^/]*)/.*", r"\1", regex=True) if len(spans) else texts
+
+
 def _local(table: Table, written: pd.Series) -> pd.Series:
-    zone, export = table.file.source.time_zone, known_export(table.header)
-    header = table.header[table.parts("date")[0]]
-    in_utc = bool(header_words(header) & {"utc", "gmt"})
-    in_utc |= bool(export and export.in_utc and header_key(header) in export.signs)
-    texts, counted = with_local_dates(written, zone, in_utc)
+    zone, header = table.file.source.time_zone, table.header[table.parts("date")[0]]
+    in_utc = bool(header_words(header) & {"utc", "gmt"}) or header_key(header) in table.database.utc
+    if table.delimiter is None and (timed := written.str.contains(":")).mean() >= 0.25:
+        # A workbook holds a date as its midnight.
+        written = written.mask(~timed & written.str.fullmatch(r"[-\d]{10}"), written + " 00:00")
+    texts, counted = with_local_times(written, zone, in_utc)
     if counted:
         table.understood["date"] += f" (time since 1970, dated in {zone or 'UTC'})"
     if (counted or in_utc) and not zone:
-        table.findings.remarks.append(
-            f"{table.name}: days change at midnight UTC. For local days, name the site's zone "
-            "with data.time_zone, such as America/New_York."
+        table.remark(
+            f"days change at midnight UTC. For local days, name the site's zone, "
+            f"as in {setting('data.time_zone', 'America/New_York')}."
         )
     return texts
+
+
+def _clock(table: Table, dates: pd.Series) -> pd.Series:
+    """From the dates if they have times, and otherwise from a column of times."""
+    if dates.str.contains(":").mean() >= 0.25:
+        times = dates.str.replace(
+            r"^.*?(\d\d?:\d\d)[:.,\d]*\s*([aApP]\.?[mM])?.*", r"\1\2", regex=True
+        )
+        return per_value(times.where(dates.str.contains(":"), ""), minutes_of, float)
+    if table.file.source.day_starts and table.has("time"):
+        return per_value(table.column("time"), minutes_of, float)
+    for position, cells in table.sample(table.unexplained()).items():
+        if sum(":" in cell and minutes_of(cell) >= 0 for cell in cells) > len(cells) / 2:
+            if table.file.source.day_starts:
+                table.understand("time", [position], quoted(table.header[position]))
+            return per_value(table.cells[position], minutes_of, float)
+    return pd.Series(np.nan, index=dates.index)
 
 
 def require_dates(table: Table) -> None:
     """Drop the rows without a date, and refuse those whose date cannot be read."""
     undated = table.cells[table.cells["day"].isna()]
-    blank = _is_blank(undated)
-    if blank.sum() > max(len(table.cells) / 3, 2):
-        table.findings.problems.append(
-            f"{table.name}: {blank.sum():,} of {len(table.cells):,} rows have no date, from row "
-            f"{undated['row'][blank].iloc[0]} on. Give each row its date."
-        )
-    table.findings.log(undated[blank], "dropped", "no date")
+    blank = undated[_is_blank(undated)]
+    mend = table.if_blank(*(["date"] if table.has("date") else DATE_PARTS))
+    if len(blank) > max(len(table.cells) / 3, 2):
+        share = f"{len(blank):,} of {len(table.cells):,} rows"
+        table.findings.doubt(blank, f"{share} have no date. {mend}", stop=True)
+    table.findings.log(blank, "dropped", "no date", mend)
     refuse_unreadable(table)
     table.cells = table.cells.drop(undated.index)
 
@@ -93,23 +124,24 @@ def _is_blank(rows: pd.DataFrame) -> pd.Series:
 
 def _advice(text: str, table: Table, column: int | None) -> str:
     order = table.file.source.date_order
+    if column is None and len(text.split()) < 3:
+        return table.if_blank(*DATE_PARTS)
     if column is not None and table.file.kind != "marks" and re.fullmatch(r"\d{1,3}", text):
-        header = table.header[column]
-        return (
-            f'If it numbers the occasions, set data.columns: {{occasion: "{header}", date: null}}.'
-        )
+        columns = guess("date", table.header, table.sample([*range(len(table.header))]))
+        columns = columns if "year" in columns else {"occasion": table.header[column]}
+        meaning = "is the day of the month" if "year" in columns else "numbers the occasions"
+        return f"If it {meaning}, set {naming(**columns, date=None)}."
     if re.fullmatch(r"[2-6]\d{4}([.,]\d+)?", text):
         return "It looks like a spreadsheet's day number; format the column as dates."
     if order and readings(text):
-        return f"It does not fit data.date_order: {order}."
+        return f"It does not fit the date_order {order}."
     return "Write it as year-month-day, such as 2021-05-31."
 
 
 def _from_parts(text: str) -> float:
-    parts = text.split()
-    if len(parts) != 3:
-        return np.nan
-    day = make_date(parts[0], str(month_number(header_key(parts[1])) or parts[1]), parts[2])
+    year, month, *rest = [*text.split(), "", ""]
+    month = month if month.isdigit() else str(month_number(month.strip(".")))
+    day = make_date(year, month, " ".join(rest).strip())
     return day.toordinal() if day else np.nan
 
 
@@ -138,9 +170,8 @@ def decide_dates(
             dates[text] = possible["any"]
         elif possible:
             bare = without_time(text)
-            styles["named" if re.search("[a-z]", bare) else re.sub(r"[\d\s]", "", bare)][text] = (
-                possible
-            )
+            named = len(re.findall(r"\d+", bare)) == 2
+            styles["named" if named else re.sub(r"[\w\s]", "", bare)][text] = possible
     given = table.file.source.date_order
     if not given and table.delimiter is None:
         _refuse_half_converted(dates, styles, table, place)
@@ -170,15 +201,14 @@ def _order(possible: Readings, table: Table, place: Callable[[str], str]) -> str
         beside = f", and {place(other)} cannot be read the other way" if other else ""
         raise StopoverError(
             f"{table.name}: the dates follow no one order. {place(misfits[usual][0])} is not a "
-            f"date in the order {usual}{beside}. Correct the rows, or set data.date_order to "
-            "list those that do not fit."
+            f"date in the order {usual}{beside}. Correct the rows."
         )
     for text, by in possible.items():
         if len({by[order] for order in fitting}) > 1:
-            meanings = " or ".join(f"{by[order]:%d %B %Y} ({order})" for order in fitting)
+            meanings = " or ".join(f"{by[order]:%d %B %Y}" for order in fitting)
             raise StopoverError(
                 f"{table.name}: {place(text)} could be {meanings}, and no date in the file "
-                f"settles it. Set data.date_order to {' or '.join(fitting)}."
+                f"settles it. Set {' or '.join(setting('data.date_order', o) for o in fitting)}."
             )
     return fitting[0]
 
@@ -191,8 +221,9 @@ def _refuse_half_converted(
     swappable = [text for text, day in cells.items() if day.day != day.month]
     only_low = all(day.day <= 12 for day in cells.values())
     if left and swappable and only_low and not any({"dmy", "mdy"} <= {*by} for by in left.values()):
+        order = min(left[min(left)])
         raise StopoverError(
             f"{table.name}: dates up to the 12th are date cells ({place(swappable[0])}) and later "
             f"ones are text ({place(min(left))}), so the spreadsheet may have swapped day and "
-            "month. Correct the cells or, if they are right, set data.date_order for the text."
+            f"month. Correct them or, if they are right, set {setting('data.date_order', order)}."
         )

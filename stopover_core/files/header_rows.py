@@ -4,11 +4,12 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
+from typing import Any
 
-from stopover_core.errors import StopoverError, some_of
-from stopover_core.files.contents import SAMPLE_ROWS, Sample, holds_dates, likely_column
+from stopover_core.errors import StopoverError
+from stopover_core.files.contents import SAMPLE_ROWS, Sample, guess
 from stopover_core.files.date_text import readings
-from stopover_core.files.findings import quoted
+from stopover_core.files.findings import naming, quoted, setting
 from stopover_core.files.headers import candidates, headers_of, judge_header
 from stopover_core.files.limits import MAX_COLUMNS
 from stopover_core.files.sources import InputFile
@@ -130,46 +131,29 @@ def _made_up(file: InputFile, row: int, cells: list[str]) -> Header:
 def unrecognised(file: InputFile, name: str, header: Header, sample: Sample) -> StopoverError:
     if not header.cells:
         return StopoverError(f"{name} is empty.")
-    guesses = {role: _guess(role, file, header, sample) for role in header.lacks}
-    if header.made_up:
-        example = ", ".join(guess or f"{role}: column N" for role, guess in guesses.items())
-        return StopoverError(
-            f"{name} has no header: row {header.row + 2} is a record. Add a header above it, or "
-            f"name the columns by their places under data.columns, as in {{{example}}}."
-        )
-    problems = []
-    for role, guess in guesses.items():
-        parts = headers_of(file.source.columns.get(role))
-        if parts:
-            wanted = f"{' and '.join(map(quoted, parts))}, which columns.{role} names"
+    columns: dict[str, Any] = {}
+    wanted, hint = [], ""
+    for role in header.lacks:
+        only = {role: header.cells[0]} if header.made_up and len(header.cells) == 1 else {}
+        blank = {role: "FIRST..LAST" if role == "ch" else "HEADER"}
+        columns |= only or guess(role, header.cells, sample) or blank
+        if parts := headers_of(file.source.columns.get(role)):
+            wanted.append(f"{' and '.join(map(quoted, parts))}, which columns.{role} names")
             hint = nearest_header(parts[-1], header.cells)
         else:
-            names = dict.fromkeys(filter(None, header.cells))
-            wanted, hint = f"for '{role}'", f"Its columns are: {some_of(map(quoted, names), 25)}."
-        blank = "ch: HEADER} or {ch: FIRST..LAST" if role == "ch" else f"{role}: HEADER"
-        problems.append(
-            f"{name} has no column {wanted}. {hint} "
-            f"Name it under data.columns, as in {{{guess or blank}}}."
+            wanted.append(f"for '{role}'")
+    if header.made_up:
+        return StopoverError(
+            f"{name} has no header: row {header.row + 2} is a record. Add a header above it, or "
+            f"name the columns by their places, as in {naming(**columns)}."
         )
+    problems = [
+        f"{name} has no column {' or '.join(wanted)}. {hint or nearest_header('', header.cells)} "
+        f"Name what is missing, as in {naming(**columns)}."
+    ]
     other = {"histories": "encounters", "encounters": "histories"}.get(file.kind)
     fits = other and not judge_header(header.cells, {}, other)[0]
-    if fits and (_guess("ch", file, header, sample) is None) == (other == "encounters"):
-        problems.append(f"{name} is laid out like {other}. If so, give it as data.{other}.")
+    if fits and bool(guess("ch", header.cells, sample)) == (other == "histories"):
+        given = setting(f"data.{other}", file.name)
+        problems.append(f"{name} is laid out like {other}. If so, give it as {given} instead.")
     return StopoverError(*problems)
-
-
-def _guess(role: str, file: InputFile, header: Header, sample: Sample) -> str | None:
-    """The entry of `columns` that the cells suggest."""
-    names = header.cells
-    if header.made_up and role == "bird" and len(names) == 1:
-        return f'bird: "{names[0]}"'
-    if found := likely_column(role, names, sample):
-        return f'{role}: "{found}"'
-    if role == "date" and not any(holds_dates(names[i], cells) for i, cells in sample.items()):
-        return _guess("occasion", file, header, sample)
-    if role == "ch":
-        coded = [i for i, cells in sample.items() if cells and {*cells} <= {"0", "1", "2", "."}]
-        coded = [i for i in coded if re.search(r"\d", names[i])]
-        if len(coded) > 1 and coded[-1] - coded[0] == len(coded) - 1:
-            return f'ch: "{names[coded[0]]}..{names[coded[-1]]}"'
-    return None

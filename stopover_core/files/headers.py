@@ -1,59 +1,16 @@
 """Which column is which: the names that each table's columns go by."""
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any
 
 from stopover_core.files.date_headers import dated_headers
 from stopover_core.files.date_text import readings
+from stopover_core.files.words import bare_key, header_key, says
 
 Columns = Mapping[str, str | tuple[str, ...] | None]
 
-_MARKS = ("ring", "band", "flag", "tag", "id", "individual", "animal", "bird", "pit", "pittag")
-_EVENTS = {"capture", "recapture", "recap", "banding", "ringing", "sighting", "resighting"}
-_EVENTS |= {"resight", "observation", "obs", "encounter", "survey", "scan", "event"}
-_SYNONYMS = {
-    "bird": {mark + end for mark in _MARKS for end in ("", "id", "code", "number", "no", "nr")}
-    | {"ringnum", "bandnum", "ringnummer", "individuum", "bague", "anilla", "colourring"}
-    | {"colorband", "colourcode", "colorcode"},
-    "date": {"datum", "fecha", "dato", "datetime", "timestamp"}
-    | {name for event in _EVENTS for name in (event + "date", "date" + event)},
-    "year": {"yr", "jahr", "jaar", "annee", "ano"},
-    "month": {"mo", "mon", "monat", "maand", "mois", "mes"},
-    "day": {"dag", "jour", "dia"},
-    "type": {"recordtype", "encountertype", "eventtype", "daytype", "occasiontype"},
-    "removed": {"lossoncapture", "lostoncapture", "dead", "died"},
-    "ch": {"history", "capturehistory", "encounterhistory", "eh"},
-    "freq": {"frequency"},
-    "season": {"year", "yr", "jahr"},
-    "occasion": {"occ", "week", "wk", "period"},
-    "marked": {"nmarked", "flagged", "banded", "ringed", "tagged"},
-    "scanned": {"nscanned", "checked", "total", "examined"},
-    "unmarked": {"nunmarked", "unflagged", "unbanded", "unringed", "untagged"},
-    "replacement": {"withreplacement"},
-    "count": {"counts", "unmarked", "unmarkedcount"},
-}
-_DATED = r"(?:date|datum|fecha|data)"
-_MARKING = r"(?:ring|band|tag|mark|flag)g?(?:ed|ing)|beringungs?|ring|baguage|anillamiento"
-_DOING = (
-    "visit|activity|seen|sighted|resighted|observed|caught|captured|recaptured|retrap|trapped|"
-    "trapping|trap|detection|detected|record|sample|sampling|fang|wiederfang|beobachtungs|"
-    f"ablese|vangst|waarnemings|controle|captura|{'|'.join(sorted(_EVENTS))}|{_MARKING}"
-)
-_CLOCK = r"(?:(?:and)?time(?:stamp|value)?|utc|gmt|local|mmddyyyy)*"
-# Names that count only where a table has none of those above, so they make no new rivals.
-_FURTHER = {
-    "bird": "organismid|individuallocalidentifier|motustagid|(?:individual|animal|bird)name|"
-    "(?:ring|band)(?:nr|num|nummer|numero)|(?:numero|num|no|n)(?:de)?(?:bague|anilla|anello)|"
-    "rengas(?:numero)?|anello|anilha|transponder(?:id|code)?",
-    "date": rf"(?:(?:{_DOING})?{_DATED}|{_DATED}(?:of|de|d)?(?:{_DOING})){_CLOCK}|"
-    r"ts|(?:studylocal|utc|unix|local)time(?:stamp)?|timestamp(?:utc|gmt|local)|epoch|"
-    "zeitstempel|paivamaara|pvm",
-}
-MARKING_DATE = re.compile(rf"(?:{_MARKING}){_DATED}|{_DATED}(?:of|de)?(?:{_MARKING})")
 DATE_PARTS = ("year", "month", "day")
 _WHEN = ("date", *DATE_PARTS, "season", "occasion")
 ROLES = {
@@ -65,13 +22,6 @@ ROLES = {
 }
 
 
-@lru_cache(maxsize=10_000)
-def header_key(text: str) -> str:
-    """A header without its case, accents, spacing and punctuation."""
-    plain = unicodedata.normalize("NFKD", text.casefold().replace("#", "no"))
-    return "".join(filter(str.isalnum, plain))
-
-
 def candidates(name: str, header: Sequence[str], columns: Columns, kind: str) -> list[int]:
     """The columns that could be `name`: by the settings, else by name, else by a synonym."""
     given = columns.get(name, name)
@@ -80,46 +30,30 @@ def candidates(name: str, header: Sequence[str], columns: Columns, kind: str) ->
     parts = [named(part, header) for part in headers_of(given)]
     if all(parts):
         return parts[0]
-    taken = {
-        i
-        for other in ROLES[kind]
-        for part in headers_of(columns.get(other))
-        for i in named(part, header)
-    }
+    given_parts = (part for other in ROLES[kind] for part in headers_of(columns.get(other)))
+    taken = {i for part in given_parts for i in named(part, header)}
     found = [i for i in named(name, header) if i not in taken]
     if found or name not in ROLES[kind]:
         return found
-    keys = list(map(bare_key, header))
-    synonyms = _SYNONYMS[name]
-    if "monat" in keys:  # then Tag is German for day
-        synonyms = synonyms | {"tag"} if name == "day" else synonyms - {"tag"}
-    found = [i for i, key in enumerate(keys) if key in synonyms and i not in taken]
+    # Beside Monat, Tag is German for day.
+    german = {"tag": "dag"} if "monat" in map(bare_key, header) else {}
+    free = {i: german.get(key := bare_key(c), key) for i, c in enumerate(header) if i not in taken}
+    found = [i for i, key in free.items() if says(key, name)]
     if name == "date" and not found and not candidates("month", header, columns, kind):
         found = named("day", header)
-    if found or name not in _FURTHER or kind == "histories":
+    if found or name not in ("bird", "date") or kind == "histories":
         return found
     if name == "date":
         by_parts = all(candidates(part, header, columns, kind) for part in DATE_PARTS)
         numbered = kind in ("scans", "occasions") and candidates("occasion", header, columns, kind)
         if by_parts or numbered:
             return []
-    return [i for i, key in enumerate(keys) if re.fullmatch(_FURTHER[name], key) and i not in taken]
+    return [i for i, key in free.items() if says(key, f"further_{name}")]
 
 
 def headers_of(given: str | tuple[str, ...] | None) -> tuple[str, ...]:
     """The headers that one entry of `columns` names."""
     return (given,) if isinstance(given, str) else given or ()
-
-
-def bare_key(cell: str) -> str:
-    """The key of a header without its unit."""
-    return header_key(_without_unit(cell))
-
-
-def header_words(cell: str) -> set[str]:
-    """The words of a header, also where capitals divide them."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", cell))
-    return set(map(header_key, words))
 
 
 def named(name: str, header: Sequence[str]) -> list[int]:
@@ -130,11 +64,6 @@ def named(name: str, header: Sequence[str]) -> list[int]:
         or [i for i, cell in enumerate(header) if key and header_key(cell) == key]
         or [i for i, cell in enumerate(header) if key and bare_key(cell) == key]
     )
-
-
-@lru_cache(maxsize=10_000)
-def _without_unit(cell: str) -> str:
-    return re.sub(r"[(\[][^()\[\]]*[)\]]$", "", cell)
 
 
 def occasion_runs(header: Sequence[str]) -> dict[str, list[tuple[int, int]]]:

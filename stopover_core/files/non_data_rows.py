@@ -6,8 +6,8 @@ import numpy as np
 
 from stopover_core.files.date_text import readings
 from stopover_core.files.formats.aligned import RULER
-from stopover_core.files.headers import header_key
 from stopover_core.files.table import Table
+from stopover_core.files.words import header_key
 
 _COMMENT = re.compile(r"```|#+$|#+ ?[A-Za-z]+:? ")
 _TOTALS = re.compile(r"\b(?:sub)?totals?\b|^gesamt|^\(\d+ rows?\b", re.IGNORECASE)

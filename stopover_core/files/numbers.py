@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import quoted
+from stopover_core.files.findings import quoted, setting
 from stopover_core.files.limits import MAX_COUNT
 from stopover_core.files.table import Table, per_value
 
@@ -38,6 +38,15 @@ def yes_or_no(text: str) -> bool | None:
     return True if word in _YES else False if word in _NO else None
 
 
+def sign_of(text: str) -> float:
+    """Of a number, a duration such as 2:30, or a yes or no."""
+    if (answer := yes_or_no(text)) is not None:
+        return float(answer)
+    if not (number := re.fullmatch(r"([-−]?)([\d.,:]*\d)(?:[eE][-+]?\d+)?\s*[a-z]*", text)):
+        return np.nan
+    return (-1 if number[1] else 1) * bool(number[2].strip("0.,:"))
+
+
 def read_numbers(table: Table, name: str, whole: bool = False) -> pd.Series:
     """The column's numbers, and NaN for each cell that holds none."""
     cells = table.column(name)
@@ -55,7 +64,7 @@ def read_numbers(table: Table, name: str, whole: bool = False) -> pd.Series:
             raise StopoverError(
                 f"{table.name}, row {table.cells['row'][cells == text].iloc[0]}: in {quoted(text)} "
                 f"(column '{name}') the '{mark}' could mark decimals or thousands. "
-                'Set data.decimal to "." or ",".'
+                f"Set {' or '.join(setting('data.decimal', mark) for mark in '.,')}."
             )
 
     def number(text: str) -> float:
@@ -68,6 +77,13 @@ def read_numbers(table: Table, name: str, whole: bool = False) -> pd.Series:
         return np.nan
 
     return per_value(cells, number, float)
+
+
+def is_code_for_missing(values: pd.Series) -> pd.Series:
+    """-999 and its like, where they lie far below all other values."""
+    codes = values.isin([-99, -99.9, -999, -999.9, -9999, -9999.9, -99999, -32768])
+    others = values[~codes]
+    return codes & (others.min() - values > 2 * (others.max() - others.min()))
 
 
 def _plain(text: str) -> str:
@@ -109,7 +125,7 @@ def _decimal_marks(texts: Iterable[str]) -> set[str]:
 def read_whole(table: Table, name: str, least: int = 0) -> None:
     """Add the column as whole numbers, NaN where missing, and refuse anything else."""
     numbers = read_numbers(table, name, whole=True)
-    table.cells = table.cells.assign(**{name: numbers})
+    table.add(**{name: numbers})
     sound = (numbers % 1 == 0) & numbers.between(least, MAX_COUNT)
     missing = per_value(table.column(name), is_missing, bool)
     bounds = f"from {least:,} to {MAX_COUNT:,}" if least >= 0 else f"within ±{MAX_COUNT:,}"
@@ -121,5 +137,5 @@ def read_switch(table: Table, name: str, blank: bool, yes: str, no: str) -> None
     meanings = dict.fromkeys(_MISSING, float(blank))
     meanings |= dict.fromkeys([*_YES, *yes.split()], 1.0) | dict.fromkeys([*_NO, *no.split()], 0.0)
     flags = per_value(table.column(name), lambda text: meanings.get(text.casefold(), np.nan), float)
-    table.cells = table.cells.assign(**{name: flags == 1})
+    table.add(**{name: flags == 1})
     table.refuse(flags.isna(), name, f"is neither yes nor no, which '{name}' needs.")

@@ -12,11 +12,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from stopover_core.errors import StopoverError
-from stopover_core.files.contents import holds_dates
-from stopover_core.files.exports import known_export, with_conventions
+from stopover_core.files.contents import guess, holds_dates
+from stopover_core.files.conventions import apply_rules, with_conventions
+from stopover_core.files.filling import fill_down, supply_dates
 from stopover_core.files.findings import Findings
 from stopover_core.files.formats.aligned import aligned_rows
-from stopover_core.files.formats.euring import euring_table, is_euring
+from stopover_core.files.formats.euring import euring_rows, is_euring
 from stopover_core.files.formats.mark import is_mark, mark_rows
 from stopover_core.files.formats.packing import read_content
 from stopover_core.files.formats.workbooks import Book, Rows, open_book
@@ -24,7 +25,7 @@ from stopover_core.files.header_rows import Header, find_header, unrecognised
 from stopover_core.files.headers import candidates
 from stopover_core.files.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, require_at_most
 from stopover_core.files.non_data_rows import check_widths, drop_non_data_rows
-from stopover_core.files.sheets import choose_sheet, other_sheets
+from stopover_core.files.sheets import choose_sheets, offer, other_sheets
 from stopover_core.files.sources import InputFile
 from stopover_core.files.table import ALIGNED, Table
 from stopover_core.files.text import DELIMITERS, read_text, split_rows
@@ -33,20 +34,21 @@ _CHUNK_CELLS = 50_000
 _START = 300_000  # characters that show the layout
 
 
-def read_table(file: InputFile, groups: tuple[str, ...], findings: Findings) -> Table:
-    """`groups` names the frequency columns of a MARK file."""
+def read_tables(file: InputFile, findings: Findings) -> list[Table]:
+    """One table, or one for each sheet that fits a pattern."""
     content, form = read_content(file)
     if form != "text":
         with open_book(file, content, form) as book:
             return _from_book(file, book, form, findings)
-    text, assumed = read_text(file, content, findings)
+    text, garbled = read_text(file, content, findings)
     del content
     if is_euring(text):
-        return euring_table(file, text, findings)
+        return [
+            _finished(Table(file, file.name, *euring_rows(file, text, findings), findings, "|"))
+        ]
     if file.kind == "histories" and is_mark(file, text):
-        header, cells = mark_rows(file, text, groups, findings)
-        return Table(file, file.name, header, cells, findings, " ", mark=True)
-    return replace(_from_text(file, text, findings), code_page_assumed=assumed)
+        return [Table(file, file.name, *mark_rows(file, text, findings), findings, " ", mark=True)]
+    return [replace(_from_text(file, text, findings), garbled=garbled)]
 
 
 def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
@@ -129,24 +131,22 @@ def _with_histories_joined(file: InputFile, header: Header, rows: Callable[[], R
         yield row
 
 
-def _from_book(file: InputFile, book: Book, form: str, findings: Findings) -> Table:
+def _from_book(file: InputFile, book: Book, form: str, findings: Findings) -> list[Table]:
     headers = {name: find_header(file, rows()) for name, rows in book.sheets.items()}
-    sheet = choose_sheet(file, headers, wanted=file.source.sheet if form != "Parquet" else None)
-    name = f"{file.name} [{sheet}]" if file.source.sheet or len(headers) > 1 else file.name
-    first_row = 0 if form == "Parquet" else 1  # Parquet's header is no row
-    try:
-        table = _table(file, name, headers[sheet], book.sheets[sheet], None, findings, first_row)
-    except StopoverError as error:
-        others = [f"'{other}'" for other in headers if other != sheet and headers[other].cells]
-        if not (others and headers[sheet].lacks) or file.source.sheet:
-            raise
-        raise StopoverError(
-            *error.problems,
-            f"{file.name} also has the sheets {', '.join(others)}. To read one, name it, as in "
-            f'{{path: "{file.name}", sheet: {others[0]}}}.',
-        ) from None
-    skipped = other_sheets(table, book.sheets, {k: v for k, v in headers.items() if k != sheet})
-    return replace(table, sheet=sheet, other_sheets=skipped, long_numbers=book.long_numbers)
+    chosen = choose_sheets(file, headers, wanted=file.source.sheet if form != "Parquet" else None)
+    file = replace(file, one_of_many=file.one_of_many or len(chosen) > 1)
+    others = {name: header for name, header in headers.items() if name not in chosen}
+    tables = []
+    for sheet in chosen:
+        name = f"{file.name} [{sheet}]" if file.source.sheet or len(headers) > 1 else file.name
+        try:
+            table = _table(file, name, headers[sheet], book.sheets[sheet], None, findings, sheet)
+        except StopoverError as error:
+            elsewhere = headers[sheet].lacks and not file.source.sheet
+            raise StopoverError(*error.problems, *offer(file, others) * bool(elsewhere)) from None
+        tables.append(replace(table, long_numbers=book.long_numbers))
+    tables[0].other_sheets = other_sheets(tables[0], book.sheets, others)
+    return tables
 
 
 def _table(
@@ -156,27 +156,39 @@ def _table(
     read: Callable[[], Rows],
     delimiter: str | None,
     findings: Findings,
-    first_row: int = 1,
+    sheet: str = "",
 ) -> Table:
     require_at_most(len(header.cells), MAX_COLUMNS, name, "columns")
-    rows = read()
-    if header.lacks:
-        raise unrecognised(file, name, header, header.sample(rows))
-    above = list(islice(rows, header.row + 1))[: None if header.made_up else -1]
-    titles = [number for number, row in enumerate(above, first_row) if "".join(row).strip()]
+    sample = header.sample(read()) if header.lacks else {}
+    undated = header.lacks == ["date"] and not (header.made_up or "date" in file.own_columns)
+    if header.lacks and not (
+        undated and (file.source.date or not guess("date", header.cells, sample))
+    ):
+        raise unrecognised(file, name, header, sample)
+    rows, first_row = read(), int(bool(delimiter or sheet))  # Parquet's header is no row
+    above = [" ".join(row).strip() for row in islice(rows, header.row + 1)]
+    above = above if header.made_up else above[:-1]
+    titles = [number for number, text in enumerate(above, first_row) if text]
     findings.log(pd.DataFrame({"file": name, "row": titles}), "dropped", "above the header")
     cells, widths = _cells(rows, len(header.cells), name)
     filled = np.logical_or.reduce([cells[column].array != "" for column in cells])
-    cells = cells.assign(file=name, row=cells.index + header.row + first_row + 1)
-    file = with_conventions(file, header.cells)
-    table = Table(file, name, header.cells, cells[filled], findings, delimiter, header.made_up)
-    if export := known_export(header.cells):
-        table.understood["format"] = export.name
+    cells = cells.assign(file=name, row=cells.index + header.row + first_row + 1)[filled]
+    table = Table(file, name, header.cells, cells, findings, delimiter, header.made_up, sheet=sheet)
     drop_non_data_rows(table)
     if delimiter and delimiter != ALIGNED:
         check_widths(table, widths[table.cells.index])
+    if header.lacks and not supply_dates(table, above):
+        raise unrecognised(file, name, header, sample)
     if not filled.any():
         findings.remarks.append(f"{name} has a header but no rows.")
+    return _finished(table)
+
+
+def _finished(table: Table) -> Table:
+    fill_down(table)
+    table.file, table.database = with_conventions(table.file, table.header)
+    if table.database.name:
+        apply_rules(table)
     return table
 
 

@@ -1,16 +1,11 @@
 """Which sheet of a workbook to read, and what the others hold."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from fnmatch import fnmatch
 
 from stopover_core.errors import StopoverError, some_of, suggestion
-from stopover_core.files.contents import (
-    SAMPLE_ROWS,
-    Sample,
-    filled,
-    holds_encounter_dates,
-    names_a_mark,
-)
-from stopover_core.files.findings import Findings, quoted
+from stopover_core.files.contents import Sample, filled, holds_encounter_dates, names_a_mark
+from stopover_core.files.findings import Findings, quoted, setting
 from stopover_core.files.formats.workbooks import Sheets
 from stopover_core.files.header_rows import Header
 from stopover_core.files.headers import candidates, judge_header
@@ -20,13 +15,14 @@ from stopover_core.files.table import Table
 _FEWEST_ROWS = 3  # of a sheet that is more than a note
 
 
-def choose_sheet(file: InputFile, headers: Mapping[str, Header], wanted: str | None) -> str:
+def choose_sheets(file: InputFile, headers: Mapping[str, Header], wanted: str | None) -> list[str]:
     if wanted is not None:
         same = [name for name in headers if name.strip().casefold() == wanted.strip().casefold()]
-        if not same:
+        like = [n for n in headers if fnmatch(n, wanted) and headers[n].lacks in ([], ["date"])]
+        if not (same or like):
             hint = suggestion(wanted, headers)
             raise StopoverError(f"{file.name} has no sheet '{wanted}'. {hint}")
-        return same[0]
+        return same[:1] or like
     if not headers:
         raise StopoverError(f"{file.name} is empty.")
     fitting = [name for name, header in headers.items() if not header.lacks]
@@ -40,7 +36,16 @@ def choose_sheet(file: InputFile, headers: Mapping[str, Header], wanted: str | N
             f"{file.name}: the sheets {some_of(map(quoted, fitting))} could each hold the "
             f"{file.kind}. Name each one to read, as in {_example(file, fitting)}."
         )
-    return fitting[0] if fitting else max(headers, key=lambda name: headers[name].rank)
+    return fitting or [max(headers, key=lambda name: headers[name].rank)]
+
+
+def offer(file: InputFile, others: Mapping[str, Header]) -> list[str]:
+    """What to say of the other sheets, when the likeliest cannot be read."""
+    names = [name for name, header in others.items() if header.cells]
+    how = f"To read one, name it, as in {_example(file, names[:1])}."
+    if any(header.lacks == ["date"] for header in others.values()):
+        how = f"If each has its date in its name or above its header, set {_example(file, '*')}."
+    return [f"{file.name} also has the sheets {some_of(map(quoted, names))}. {how}"] * bool(names)
 
 
 def other_sheets(table: Table, sheets: Sheets, headers: Mapping[str, Header]) -> dict[str, bool]:
@@ -48,7 +53,7 @@ def other_sheets(table: Table, sheets: Sheets, headers: Mapping[str, Header]) ->
     found = {}
     for name, header in headers.items():
         # Once a sheet is named, it only matters that there are others.
-        sample = header.sample(sheets[name](), 10 if table.file.source.sheet else SAMPLE_ROWS)
+        sample = header.sample(sheets[name](), 10 if table.file.source.sheet else 2_000)
         rows = len(sample.get(0, ()))
         records = (
             bool(rows) and table.file.kind == "encounters" and _dates_birds(table, header, sample)
@@ -92,5 +97,4 @@ def account_for_sheets(tables: Sequence[Table], findings: Findings) -> None:
 
 
 def _example(file: InputFile, sheets: Iterable[str]) -> str:
-    entries = (f'{{path: "{file.name}", sheet: "{sheet}"}}' for sheet in sheets)
-    return f"{file.kind}: [{', '.join(entries)}]"
+    return setting(f"data.{file.kind}", [{"path": file.name, "sheet": sheet} for sheet in sheets])

@@ -19,6 +19,7 @@ class InputFile:
     source: Source  # with the study's settings filled in
     own_columns: frozenset[str]  # those of source.columns that were given for this file alone
     one_of_many: bool
+    data: DataSettings
 
 
 def find_files(data: DataSettings, folder: Path) -> tuple[list[InputFile], list[str]]:
@@ -35,20 +36,13 @@ def find_files(data: DataSettings, folder: Path) -> tuple[list[InputFile], list[
             for name in names:
                 path = folder / os.path.expanduser(name)  # noqa: PTH111 (never raises)
                 require_at_most(path.stat().st_size, MAX_FILE_BYTES, name, "bytes")
-                identity = (
-                    kind,
-                    path.resolve(),
-                    source.sheet,
-                    source.season,
-                    *source.columns.items(),
-                )
+                part = source.sheet, source.season, *source.columns.items()
+                identity = kind, path.resolve(), part
                 if identity in files:
                     problems.append(f"data.{kind}: {name} is named twice.")
                 many = len(sources) > 1 or name != source.path
-                settings = _with_defaults(source, data)
-                files[identity] = InputFile(
-                    kind, path, name, settings, frozenset(source.columns), many
-                )
+                whole, own = _with_defaults(source, data), frozenset(source.columns)
+                files[identity] = InputFile(kind, path, name, whole, own, many, data)
     return list(files.values()), problems
 
 
@@ -73,8 +67,8 @@ def _absent(pattern: str, folder: Path) -> str:
 
 def _with_defaults(source: Source, data: DataSettings) -> Source:
     merged = {
-        name: getattr(data, name) | own if isinstance(own, dict) else own or getattr(data, name)
+        name: getattr(data, name) | own if isinstance(own, dict) else getattr(data, name)
         for name, own in source
-        if name in Reading.model_fields
+        if name in Reading.model_fields and (isinstance(own, dict) or own in (None, ()))
     }
     return source.model_copy(update=merged)

@@ -9,7 +9,8 @@ import pandas as pd
 
 from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.contents import SAMPLE_ROWS, Sample, likely_column
-from stopover_core.files.findings import Findings, quoted
+from stopover_core.files.databases import Database
+from stopover_core.files.findings import Findings, naming, quoted, setting
 from stopover_core.files.headers import ROLES, candidates, headers_of, named
 from stopover_core.files.sources import InputFile
 
@@ -31,7 +32,8 @@ class Table:
     delimiter: str | None  # None for a workbook or Parquet file
     made_up: bool = False  # the header, as the file has none
     mark: bool = False  # read from a MARK file
-    code_page_assumed: bool = False
+    garbled: bool = False  # its code page was assumed, and seems to be another
+    database: Database = field(default_factory=Database)
     understood: dict[str, str] = field(default_factory=dict)  # name: where it was found
     used: set[int] = field(default_factory=set)  # the positions that were read
     sheet: str = ""
@@ -43,14 +45,15 @@ class Table:
         columns = self.file.source.columns
         found = candidates(name, self.header, columns, self.file.kind)
         for given in headers_of(columns.get(name)) if name in self.file.own_columns else ():
-            if not named(given, self.header):
+            if not named(given, self.header) and ".." not in given:
                 raise self.no_column(given, f"which columns.{name} names")
         if not found:
             return None
         if not all(self._agree(name, found[0], other) for other in found[1:]):
             headers = [self.header[column] for column in found]
             likely = likely_column(name, self.header, self.sample(found))
-            fix = "Rename all but one." if len(set(headers)) == 1 else choose(name, likely)
+            fix = f"Say which, as in {naming(**{name: likely or headers[0]})}."
+            fix = "Rename all but one." if len(set(headers)) == 1 else fix
             raise StopoverError(
                 f"{self.name}: {' and '.join(map(quoted, headers))} could each be '{name}'. {fix}"
             )
@@ -92,6 +95,13 @@ class Table:
         given = headers_of(columns.get(name))
         return name in columns and all(named(part, self.header) for part in given)
 
+    def disregards(self, name: str) -> bool:
+        return self.file.source.columns.get(name, name) is None
+
+    def unexplained(self) -> list[int]:
+        """The unused columns that the settings do not disregard."""
+        return [i for i in self.unused() if not self.disregards(self.header[i])]
+
     def unused(self) -> list[int]:
         """The positions of the columns that nothing has read so far."""
         return [i for i, cell in enumerate(self.header) if cell and i not in self.used]
@@ -99,9 +109,15 @@ class Table:
     def sample(self, positions: list[int]) -> Sample:
         return {i: self.cells[i].head(SAMPLE_ROWS).tolist() for i in positions}
 
-    def add_column(self, header: str, cells: Any) -> None:
+    def add(self, **columns: Any) -> None:
+        self.cells = self.cells.assign(**columns)
+
+    def set_column(self, position: int, cells: Any) -> None:
         self.cells = self.cells.copy(deep=False)
-        self.cells[len(self.header)] = cells
+        self.cells[position] = cells
+
+    def add_column(self, header: str, cells: Any) -> None:
+        self.set_column(len(self.header), cells)
         self.header = [*self.header, header]
 
     def spare_headers(self) -> list[str]:
@@ -112,35 +128,43 @@ class Table:
         spare = [cell for i, cell in enumerate(self.header) if cell and i not in used]
         return [aliases.get(cell, cell) for cell in spare]
 
-    def drop(self, unwanted: Any, reason: str) -> None:
-        self.cells = self.findings.drop(self.cells, unwanted, reason)
+    def drop(self, unwanted: Any, reason: str, mend: str = "") -> None:
+        self.cells = self.findings.drop(self.cells, unwanted, reason, mend)
+
+    def if_blank(self, *names: str) -> str:
+        """What to do about rows that are dropped for a blank in these columns."""
+        headers = [self.header[i] for name in names for i in self.parts(name)]
+        fill = setting("data.fill_down", headers)
+        omit = setting("data.omit", dict.fromkeys(headers[-1:], "blank"))
+        accept = setting("data.not_birds", []) if names == ("bird",) else omit
+        return f"If a blank means as above, set {fill}. If they are rightly left out, set {accept}."
+
+    def remark(self, text: str) -> None:
+        self.findings.remarks.append(f"{self.name}: {text}")
+
+    def doubt(self, text: str, stop: Any = False) -> None:
+        """About the table as a whole."""
+        self.findings.doubt(self.cells, text, stop, self.name)
 
     def disown(self, rows: Any, reason: str) -> None:
         """Note that these rows record no bird, though they still show fieldwork."""
-        cells = self.cells
-        void = cells["void"] if "void" in cells else pd.Series("", index=cells.index, dtype="str")
-        void = void.mask(rows & (cells["key"] != ""), reason)
-        self.cells = cells.assign(void=void, key=cells["key"].mask(rows, ""))
+        void = self.cells["void"].mask(rows & (self.cells["key"] != ""), reason)
+        self.cells = self.cells.assign(void=void, key=self.cells["key"].mask(rows, ""))
 
     def refuse(self, wrong: Any, name: str, why: str | Callable[[str], str]) -> None:
         """Report the rows whose cell in this column is wrong, and go on without them."""
-        if not np.any(wrong):
-            return
-        position = self.find(name)
-        assert position is not None
-        self.refuse_at(wrong, position, why)
+        if np.any(wrong):
+            self.refuse_at(wrong, self.parts(name)[0], why)
 
     def refuse_at(self, wrong: Any, position: int, why: str | Callable[[str], str]) -> None:
-        if not np.any(wrong):
-            return
-
         def explain(row: Any) -> str:
             cause = why if isinstance(why, str) else why(row[position])
             cell = quoted(row[position]) if row[position] else "the blank"
             return f"{cell} in column {quoted(self.header[position])} {cause}"
 
-        self.findings.refuse(self.cells[wrong], explain)
-        self.cells = self.cells[~wrong]
+        if np.any(wrong):
+            self.findings.refuse(self.cells[wrong], explain)
+            self.cells = self.cells[~wrong]
 
     def no_column(self, name: str, purpose: str) -> StopoverError:
         return StopoverError(
@@ -154,11 +178,6 @@ def nearest_header(name: str, header: list[str]) -> str:
     return (
         hint if hint.startswith("Did") else f"Its columns are: {some_of(map(quoted, names), 25)}."
     )
-
-
-def choose(name: str, header: str | None) -> str:
-    example = f'"{header}"' if header else "HEADER"
-    return f"Say which under data.columns, as in {{{name}: {example}}}."
 
 
 def per_value(cells: pd.Series, read: Callable[[str], Any], dtype: Any = "str") -> pd.Series:

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings, quoted
+from stopover_core.files.findings import Findings, quoted, setting
 from stopover_core.files.limits import MAX_ROWS, require_at_most
 from stopover_core.files.sources import InputFile
 
@@ -20,26 +20,29 @@ _MARKS = {  # UTF-32's little-endian mark starts with UTF-16's
 }
 # cp1252 is Latin-1 but for these, of which it leaves five undefined.
 _WINDOWS = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
+_CODE_PAGES = "cp932 euc_jp gb18030 cp950 cp949 cp1250 cp1251 cp1252 cp1253 cp1257 mac_roman"
+NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[\x80-\xaf\xb1-\xb9\xbb-\xbf]")
 _ESCAPED_SPACE = re.compile("_x00(?:0[9ADad]|20|[Aa]0)_")  # left by programs that convert xlsx
 _INVISIBLE = re.compile("[\0\x1a\u00ad\u200b\u200e\u200f\u2060\ufeff]|\x1b\\[[\\d;]*m")
 
 
 def read_text(file: InputFile, raw: bytes, findings: Findings) -> tuple[str, bool]:
-    """The text, with every line ending in a line feed, and whether its code page was assumed."""
+    """The text, with every line ending in a line feed, and whether it looks garbled."""
     encoding = _wide_encoding(raw) or file.source.encoding
-    assumed = False
+    garbled = False
     try:
         text = raw.decode("utf-8" if raw.startswith(codecs.BOM_UTF8) else encoding or "utf-8")
     except UnicodeError:
         if encoding:
             raise StopoverError(
-                f"{file.name} is not text in {encoding}. Save it as UTF-8, or name its code page "
-                "with data.encoding."
+                f"{file.name} is not text in {encoding}. {_code_pages(raw)}"
             ) from None
-        text, assumed = _as_windows(raw, file.name, findings), True
+        text = _as_windows(raw, file.name, findings)
+        if garbled := bool(NOT_WESTERN.search(text)):
+            findings.causes.append(f"{file.name} may not be Western European. {_code_pages(raw)}")
     text = re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text
     require_at_most(text.count("\n"), MAX_ROWS, file.name, "rows")
-    return tidy_text(_ESCAPED_SPACE.sub(" ", text)), assumed
+    return tidy_text(_ESCAPED_SPACE.sub(" ", text)), garbled
 
 
 def tidy_text(text: str) -> str:
@@ -58,6 +61,16 @@ def _wide_encoding(raw: bytes) -> str | None:
         if zeros.count(0) > len(zeros) / 2 and not letters.count(0):
             return encoding
     return None
+
+
+def _code_pages(raw: bytes) -> str:
+    """A few words seldom decide between code pages, so the reader is shown what each gives."""
+    from charset_normalizer import from_bytes
+
+    words = dict.fromkeys(re.findall(rb"[^\0-/:-?]*[\x80-\xff][^\0-/:-?]*", raw[:100_000]))
+    matches = from_bytes(b" ".join(words), cp_isolation=_CODE_PAGES.split(), threshold=0.5)
+    options = [f"{setting('data.encoding', m.encoding)} for {quoted(str(m)[:20])}" for m in matches]
+    return f"Save it as UTF-8, or name its code page: {', or '.join(options) or 'data.encoding'}."
 
 
 def _as_windows(raw: bytes, name: str, findings: Findings) -> str:

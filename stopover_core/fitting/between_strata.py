@@ -14,7 +14,6 @@ from stopover_core.fitting.fit_tables import table
 from stopover_core.model.coefficients import coefficient_places
 from stopover_core.model.joint import Joint
 from stopover_core.season import Season
-from stopover_core.spelling import mark_key
 
 _SIZES = ("size", "total_size")
 NO_TOTAL = "There is no total over the groups"
@@ -100,8 +99,7 @@ def without_partial_totals(fits: list[Fit]) -> list[Fit]:
 
 
 def _in_several(seasons: list[Season]) -> int:
-    named = [season.birds for season in seasons if season.birds is not None]
-    keys = pd.Series([mark_key(bird) for birds in named for bird in birds.tolist()])
+    keys = pd.Series([mark for season in seasons for mark in season.marks])
     return int(keys[keys.duplicated()].nunique())
 
 

@@ -60,17 +60,17 @@ def new_intake(request: Request, study: Study) -> Intake:
 
     from stopover_core.cleaning.pipeline import clean
 
-    intake, log = Intake(), pd.DataFrame()
+    intake, log, tallies = Intake(), pd.DataFrame(), {}
     if study.data:
         cleaned = clean(study.data, study.season, study.resolved_models, Path())
         if changed := changes_since(request.record):
             raise StopoverError(*changed)
         intake = Intake([StoredSeason.of(season) for season in cleaned.seasons], cleaned.remarks)
-        log = cleaned.log
+        log, tallies = cleaned.log, cleaned.tallies
         for season, entry in zip(cleaned.seasons, intake.seasons, strict=True):
             if not Path(entry.path).exists():
                 save_season(season, Path(entry.path))
-    write_parquet(Path(request.cleaning_log), log)
+    write_parquet(Path(request.cleaning_log), log, {"tallies": tallies})
     intake.dropped_rows.append(request.cleaning_log)
     write_json(Path(request.cleaned), asdict(intake))
     return intake

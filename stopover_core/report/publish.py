@@ -12,6 +12,7 @@ from stopover_core.figures.birds import birds_plate
 from stopover_core.figures.canvas import Look, Plate, palette
 from stopover_core.figures.gallery import read_pictures, save_plates
 from stopover_core.figures.overview import models_plate, years_plate
+from stopover_core.figures.records import records_plate
 from stopover_core.figures.yearly import returns_plate
 from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name
@@ -29,6 +30,7 @@ def write_report(
     record: dict[str, Any],
     results_folder: Path,
     earlier: Path | None = None,
+    tallies: dict[str, Any] | None = None,
 ) -> list[dict[str, Any]]:
     """Draw the figures across seasons, and write the page with those of `draw_season` in it.
 
@@ -38,7 +40,7 @@ def write_report(
     for season in seasons:
         groups[season.group].append(Answer.of(season, fits, tables, record["config"].get("answer")))
     looks = palette(list(dict.fromkeys([*(fit.name for fit in fits), *tables["bias"]["model"]])))
-    plates = _overview_plates(groups, tables, looks)
+    plates = _overview_plates(groups, tables, looks, tallies)
     save_plates(plates, results_folder / "figures" / "_overview")
     page = render_page(groups, tables, read_pictures(results_folder), record, read_earlier(earlier))
     with replacing(results_folder / "report.html") as scratch:
@@ -47,8 +49,13 @@ def write_report(
 
 
 def _overview_plates(
-    groups: dict[str, list[Answer]], tables: dict[str, pd.DataFrame], looks: dict[str, Look]
+    groups: dict[str, list[Answer]],
+    tables: dict[str, pd.DataFrame],
+    looks: dict[str, Look],
+    tallies: dict[str, Any] | None,
 ) -> Iterator[tuple[str, tuple[str, ...], Plate]]:
+    if tallies:
+        yield "records", ("records",), records_plate(tallies)
     for group, answers in groups.items():
         for kind, draw in (
             ("years", years_plate),

@@ -15,6 +15,7 @@ from stopover_core.storage import read_parquet, write_parquet
 from stopover_core.study.keys import key_of
 
 _SINCE_FORMAT_2 = ("traits", "skipped", "common_scans")
+_IF_SET = ("exact_identifiers", "doubts")
 
 
 def save_season(season: Season, path: Path) -> None:
@@ -61,6 +62,8 @@ def load_season(path: Path) -> Season:
         notes=tuple(about["notes"]),
         all_records=tuple(about.get("all_records", ())),
         caught_first=about.get("caught_first", 0),
+        exact_identifiers=about.get("exact_identifiers", False),
+        doubts=tuple(about.get("doubts", ())),
         **{name: about[name] for name in _SINCE_FORMAT_2 if name in about},
     )
 
@@ -72,7 +75,7 @@ def season_digest(season: Season, model: Model | None = None) -> str:
 
 def part_digests(season: Season) -> dict[str, str]:
     """Hashes of the records, and of `all_records`, each covariate and each measurement."""
-    bare = replace(season, covariates={}, measurements={}, notes=(), all_records=())
+    bare = replace(season, covariates={}, measurements={}, notes=(), doubts=(), all_records=())
     parts = {"records": bare, "all records": replace(bare, all_records=season.all_records)}
     parts |= {
         f"covariate {k}": replace(bare, covariates={k: v}) for k, v in season.covariates.items()
@@ -117,6 +120,7 @@ def _about(season: Season) -> dict[str, Any]:
         "all_records": list(season.all_records),
         "caught_first": season.caught_first,
         **{name: getattr(season, name) for name in _SINCE_FORMAT_2},
+        **{name: value for name in _IF_SET if (value := getattr(season, name))},
     }
 
 

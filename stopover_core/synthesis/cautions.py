@@ -53,6 +53,7 @@ def too_short(answer: Answer) -> str:
 
 def season_cautions(answer: Answer) -> Iterator[str]:
     quoted, tables = answer.quoted, answer.tables
+    yield from answer.season.doubts
     if answer.usual_days:
         yield too_short(answer)
     if quoted is None:

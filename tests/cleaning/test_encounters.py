@@ -75,18 +75,6 @@ def test_case_and_spaces_make_no_new_bird(read):
     assert logged(cleaned, "changed") == [4]
 
 
-def test_likely_misreads_are_listed_and_kept(read):
-    cleaned = read(may("AB12 1", "AB12 2", "AB72 2", "AB1 2", "AB123 2", "BA12 2", "XY99 1"))
-    assert logged(cleaned, "flagged") == [4, 5, 6]
-    assert cleaned.seasons[0].birds_seen == 6
-    assert "one character from AB12" in cleaned.log["reason"][0]
-
-
-def test_a_ring_within_a_series_is_no_likely_misread(read):
-    rings = [f"R{number:03} 1" for number in range(1, 13)]
-    assert logged(read(may("R705 1", "R0O5 1", *rings, "R005 2")), "flagged") == [2, 3]
-
-
 def test_a_removed_bird_cannot_come_back(one, refusal):
     records = ["A 1 no", "A 2 yes", "B 1", "B 3"]
     assert one(may(*records, columns="removed")).removed.tolist() == [True, False]

@@ -79,7 +79,7 @@ def test_typed_days_and_counts_are_not_pooled(refusal):
 
 def test_unknown_types_are_a_question(one, refusal):
     records = may("A 10 N", "A 11 R", columns="type")
-    assert "data.codes: {'R': capture}" in refusal(records)
+    assert 'data.codes: {"N": capture, "R": capture}' in refusal(records)
     assert one(records, codes={"N": "capture", "r": "resight"}).types.tolist() == TYPES[3:]
     assert by_bird(one(records, columns={"type": None})) == {"A": "11"}
 

@@ -33,7 +33,7 @@ def test_such_codes_are_birds_among_their_like(one, birds):
 def test_an_unknown_word_on_every_day_is_a_question(one, refusal):
     content = table("ring,date", ROWS + [("gyűrűtlen", day) for day in DAYS])
     message = refusal(content)
-    assert totals(one(content, not_birds=advice(message, "Set data.not_birds:"))) == (12, 24)
+    assert totals(one(content, **advice(message)[0])) == (12, 24)
     assert totals(one(content, not_birds=[])) == (13, 30)
 
 
@@ -60,7 +60,7 @@ def test_a_test_tag_is_pointed_out_but_a_long_stay_is_not(read):
 def test_the_column_that_a_refusal_names_is_the_right_one(one, refusal, header, rows):
     content = table(header, rows)
     message = refusal(content)
-    columns = advice(message, "as in" if "as in" in message else "data.columns:")
+    columns = advice(message)[0]["columns"]
     assert totals(one(content, columns=columns)) == (12, 24)
 
 
@@ -83,8 +83,8 @@ def test_two_occasions_are_enough_only_for_a_closed_model(read):
 
 def test_a_second_column_of_dates_is_asked_about(one, refusal):
     rows = [(*ROWS[i], ROWS[i + 1][1] * (i < 8)) for i in range(0, 24, 2)]
-    again = advice(refusal(table("ring,date,controlled", rows)), "once as")
-    assert totals(one(["encounters.csv", again])) == (12, 16)
+    twice = advice(refusal(table("ring,date,controlled", rows)))[0]
+    assert totals(one(**twice)) == (12, 16)
 
 
 def test_the_date_of_ringing_beside_a_recapture_stops_nothing(read):
@@ -100,7 +100,7 @@ def test_a_replaced_band_is_the_same_bird(read, one, header):
     cleaned = read(content)
     assert by_bird(cleaned.seasons[0])[RINGS[0]] == "110111"
     assert logged(cleaned, "changed") == [26, 27, 28]
-    assert one(content, columns=advice(cleaned.remarks[0], "data.columns:")).birds_seen == 14
+    assert one(content, **advice(cleaned.remarks[0])[0]).birds_seen == 14
 
 
 def test_a_new_ring_may_be_given_beside_the_old(one):
@@ -117,13 +117,13 @@ def test_a_code_in_such_a_column_joins_no_birds(one, value):
 def test_a_column_that_follows_birds_through_their_marks_is_a_question(one, refusal):
     rows = [(ring if i != 1 else "N111", day, ring) for i, (ring, day) in enumerate(ROWS)]
     content = table("ring,date,alkuperäinen", rows)
-    assert totals(one(content, columns=advice(refusal(content), "data.columns:"))) == (12, 24)
+    assert totals(one(content, **advice(refusal(content))[0])) == (12, 24)
 
 
 def test_a_ring_that_ends_where_another_starts_is_a_question(one, refusal):
     rows = [(*row, "") for row in ROWS] + [(f"N11{i}", DAYS[5], RINGS[i]) for i in range(2)]
     content = table("ring,date,ring 2", rows)
-    assert totals(one(content, columns=advice(refusal(content), "data.columns:"))) == (12, 26)
+    assert totals(one(content, **advice(refusal(content))[0])) == (12, 26)
 
 
 def test_a_mates_ring_joins_no_birds(read):
@@ -145,13 +145,6 @@ def test_one_mark_in_two_spellings(read):
     cleaned = read(may("AB-12 1", "AB–12 2", "AB12 3"))
     assert cleaned.seasons[0].birds_seen == 2
     assert "only by punctuation" in cleaned.remarks[0]
-
-
-@pytest.mark.parametrize("step", [1, 3])
-def test_a_run_of_hexadecimal_tags_holds_no_misreads(read, step):
-    tags = [f"3D9.1BF2{0x3A0FA + step * i:06X}" for i in range(30)]
-    records = [f"{tag} 1" for tag in tags] + [f"{tag} 2" for tag in tags[::2]]
-    assert logged(read(may(*records, tags[0].replace("BF", "8F") + " 1")), "flagged") == [47]
 
 
 MARKS = "ring,date ringed,sex\nA,2020-06-01,F\nB,2021-05-11,M\nC,,M\nD,2021-05-01,F\n"

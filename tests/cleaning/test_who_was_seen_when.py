@@ -52,8 +52,8 @@ def test_a_bird_that_was_not_found_is_no_sighting(read, column):
 def test_an_unclear_column_of_that_kind_is_a_question(one, refusal, column):
     content = roll_call(*column)
     message = refusal(content)
-    assert totals(one(content, columns=advice(message, "Set data.columns:"))) == (12, 24)
-    assert totals(one(content, columns=advice(message, "sightings, and"))) == (12, 84)
+    assert totals(one(content, **advice(message)[0])) == (12, 24)
+    assert totals(one(content, **advice(message)[1])) == (12, 84)
 
 
 def test_codes_explain_a_column_of_sightings(one, refusal):
@@ -149,17 +149,14 @@ TALLY = [("0011", 6, 5), ("0110", 1, 0), ("1100", 2, 1), ("1000", 0, 9)]
 @pytest.mark.parametrize("header", ["ch,males,females", "ch,koiraat,naaraat", "ch,site1,site2"])
 def test_columns_of_frequencies_are_asked_about(one, refusal, header):
     content = table(header, TALLY)
-    assert (
-        one(histories=content, groups=advice(refusal(histories=content), "groups:")).birds_seen
-        == 24
-    )
+    assert one(histories=content, **advice(refusal(histories=content))[0]).birds_seen == 24
     assert one(histories=content, columns={"freq": None}).birds_seen == 4
 
 
 @pytest.mark.parametrize("header", ["Anzahl", "n_birds", "lkm"])
 def test_one_column_of_frequencies_is_asked_about(one, refusal, header):
     content = table(f"ch,{header}", [row[:2] for row in TALLY])
-    columns = advice(refusal(histories=content), "data.columns to")
+    columns = advice(refusal(histories=content))[0]["columns"]
     assert one(histories=content, columns=columns).birds_seen == 9
 
 
@@ -181,7 +178,16 @@ def wide(form):
 
 
 @pytest.mark.parametrize(
-    "form", ["X%Y.%m.%d", "X%m.%d.%Y", "d%Y%m%d", "x%Y_%m_%d", "%d/%m/%Y seen", "obs_%b_%d_%Y"]
+    "form",
+    [
+        "X%Y.%m.%d",
+        "X%m.%d.%Y",
+        "d%Y%m%d",
+        "x%Y_%m_%d",
+        "%d/%m/%Y seen",
+        "obs_%b_%d_%Y",
+        "%Y年%m月%d日",
+    ],
 )
 def test_dates_within_headers_give_the_intervals(one, form):
     content, span = wide(form)
@@ -191,11 +197,11 @@ def test_dates_within_headers_give_the_intervals(one, form):
 
 @pytest.mark.parametrize(
     "form",
-    ["%b%d", "%d-%b", "X%d.%b", "%d/%m", "X%m.%d", "d%m%d", "doy%j", "%Y年%m月%d日", "day %j am"],
+    ["%b%d", "%d-%b", "X%d.%b", "%d/%m", "X%m.%d", "d%m%d", "doy%j", "day %j am"],
 )
 def test_headers_without_a_year_lead_to_the_right_intervals(one, refusal, form):
     content, span = wide(form)
-    intervals = advice(refusal(histories=content, columns={"ch": span}), "such as")
+    intervals = advice(refusal(histories=content, columns={"ch": span}))[0]["intervals"]
     season = one(histories=content, columns={"ch": span}, intervals=intervals)
     assert season.days.tolist() == [0, 1, 4, 9]
 
@@ -238,10 +244,10 @@ def test_records_with_the_number_of_their_occasion(read, content):
     assert (len(logged(cleaned, "merged")), season.scans.tolist()) == (1, [[1, 1, 9]])
 
 
-@pytest.mark.parametrize(("header", "words"), [("visit", "as in"), ("day", "data.columns:")])
-def test_advice_leads_to_numbered_occasions(one, refusal, header, words):
+@pytest.mark.parametrize("header", ["visit", "day"])
+def test_advice_leads_to_numbered_occasions(one, refusal, header):
     content = table(f"id,{header}", NUMBERED)
-    assert totals(one(content, columns=advice(refusal(content), words))) == (2, 3)
+    assert totals(one(content, **advice(refusal(content))[0])) == (2, 3)
 
 
 def test_numbered_records_have_seasons_groups_and_losses(read):

@@ -1,10 +1,12 @@
 from datetime import date, timedelta
+from itertools import product
 
 import pytest
+from babel.dates import format_date
 from hypothesis import given
 from hypothesis import strategies as st
-from test_file_forms import workbook
 from views import logged
+from workbooks import workbook
 
 from stopover_core.files.date_text import readings
 
@@ -32,6 +34,10 @@ def days_seen(cleaned):
         "04MAY2021",
         "4. Mai 2021",
         "4 de mayo de 2021",
+        "4.V.2021",
+        "2021年5月4日(火) 6時15分",
+        "2021. 5. 4. 오후 3:15",
+        "4 мая 2021 г.",
     ],
 )
 def test_dates_that_show_their_own_order(read, text):
@@ -43,6 +49,22 @@ def test_the_true_date_is_always_among_the_readings(day):
     for order, form in {"dmy": "%d.%m.%y", "mdy": "%m/%d/%Y %H:%M", "ymd": "%y-%m-%d"}.items():
         assert readings(day.strftime(form))[order] == day
     assert readings(day.strftime("%d %B %Y")) == {"any": day}
+
+
+LOCALES = "en de nl fr es ca it pt da sv nb fi et lv lt pl cs sk hu ro sl bg ru uk el tr ja zh ko"
+
+
+@pytest.mark.parametrize("locale", LOCALES.split())
+def test_each_languages_dates_as_its_programs_write_them(locale):
+    for month, form in product(range(1, 13), ("full", "long", "medium")):
+        day = date(2021, month, 13 + month)
+        text = format_date(day, form, locale)
+        assert set(readings(text).values()) == {day}, text
+
+
+@pytest.mark.parametrize("text", ["K12-5-21", "平成30年5月6日", "5 knots 2021", "12V21"])
+def test_what_is_no_date(text):
+    assert not readings(text)
 
 
 def test_one_date_settles_the_order_for_the_file(read):

@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 import xlsxwriter
-from test_file_forms import workbook
 from views import advice, by_bird, flock, logged, table, tally, totals
+from workbooks import workbook
 
 from stopover_core.files.formats import packing
 
@@ -256,7 +256,7 @@ def test_no_record_is_taken_for_a_header(one, refusal, title, delimiter):
     content = title + "".join(delimiter.join([*row, "06:15:00"]) + "\n" for row in ROWS)
     message = refusal(content)
     assert "has no header" in message
-    assert by_bird(one(content, columns=advice(message, "as in"))) == EXPECTED
+    assert by_bird(one(content, **advice(message)[0])) == EXPECTED
     assert (
         by_bird(one(content, columns=dict(zip(["bird", "date"], ROWS[0], strict=True)))) == EXPECTED
     )
@@ -265,13 +265,13 @@ def test_no_record_is_taken_for_a_header(one, refusal, title, delimiter):
 @pytest.mark.parametrize("when", [seconds, lambda day: day[-1:] + "1"], ids=["stamps", "occasions"])
 def test_nor_is_a_record_without_a_written_date(one, refusal, when):
     content = "".join(f"{ring},{when(day)}\n" for ring, day in ROWS)
-    assert totals(one(content, columns=advice(refusal(content), "as in"))) == (12, 24)
+    assert totals(one(content, **advice(refusal(content))[0])) == (12, 24)
 
 
 @pytest.mark.parametrize("form", ["{},1,0,1", "{},0101"])
 def test_histories_without_a_header_lose_no_bird(one, refusal, form):
     content = "".join(form.format(ring) + "\n" for ring in EXPECTED)
-    columns = advice(refusal(histories=content), "as in")
+    columns = advice(refusal(histories=content))[0]["columns"]
     assert one(histories=content, columns=columns).birds_seen == 12
 
 
@@ -298,7 +298,7 @@ def test_histories_with_spaces_or_a_trailing_frequency(one, content):
 )
 def test_a_second_sheet_of_records_is_asked_about(read, one, refusal, retraps):
     content = workbook(Ringed=[["ring", "date"], *ROWS[::2]], Retraps=[retraps, *ROWS[1::2]])
-    sheets = advice(refusal(content), "encounters:")
+    sheets = advice(refusal(content))[0]["encounters"]
     columns = dict(zip(["bird", "date"], retraps, strict=True))
     assert by_bird(one(sheets, columns=columns)) == EXPECTED
     assert "sheet 'Retraps' is not read" in read(sheets[0]).remarks[0]

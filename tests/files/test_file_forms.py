@@ -11,6 +11,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from views import by_bird, logged, may
+from workbooks import typed, workbook
 
 from stopover_core.errors import StopoverError
 from stopover_core.files import reading, sources, text
@@ -43,22 +44,6 @@ def saved(rows, encoding="utf-8", end="\n", delimiter=",", **options):
 
 def edited(rows, pattern, replacement):
     return [[re.sub(pattern, replacement, cell) for cell in row] for row in rows]
-
-
-def typed(cell):
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", cell):
-        return date.fromisoformat(cell)
-    return float(cell) if re.fullmatch(r"-?(0|[1-9]\d*)(\.\d+)?", cell) else cell
-
-
-def workbook(**sheets):
-    book, stream = openpyxl.Workbook(), io.BytesIO()
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append([typed(cell) for cell in row])
-    book.save(stream)
-    return stream.getvalue()
 
 
 ISO = r"(\d{4})-(\d\d)-(\d\d)"

@@ -27,5 +27,20 @@ def rows_of(records, year=2020, **columns):
     return pd.DataFrame({"bird": names, "date": [day(each, year) for each in t], **columns})
 
 
+def passage(seed=1, size=80, days=14, stay=4, detection=0.6, name=None):
+    """(bird, date) in order of date. Birds have random rings, or `name` of their number."""
+    rng = np.random.default_rng(seed)
+    seen = presence(rng, size, days, days * 0.4, days / 5, stay)
+    seen &= rng.random(seen.shape) < detection
+    rings = rng.choice(9_000_000, size, replace=False) + 1_000_000
+    names = [name(bird) if name else f"K{ring}" for bird, ring in enumerate(rings)]
+    return [(names[bird], day(t, 2021)) for t, bird in np.argwhere(seen.T)]
+
+
+def counts(rows):
+    """The birds and detections of (bird, date, ...) rows."""
+    return len({row[0] for row in rows}), len({row[:2] for row in rows})
+
+
 def as_csv(*tables):
     return pd.concat(tables).to_csv(index=False)

@@ -1,6 +1,6 @@
 """Short forms of tables and seasons, for tests that can be read at a glance."""
 
-from itertools import accumulate
+import re
 
 import yaml
 
@@ -54,8 +54,19 @@ def totals(season):
     return season.birds_seen, season.detections
 
 
-def advice(message, after):
-    """The YAML in brackets or braces that follows the last of these words in a message."""
-    text = message[message.rindex(after) + len(after) :].lstrip()
-    depths = accumulate((letter in "[{") - (letter in "]}") for letter in text)
-    return yaml.safe_load(text[: next(i for i, depth in enumerate(depths) if not depth) + 1])
+ADVICE = re.compile(r"\b(data|season)\.(\w+): (?=[\[{\"\d]|true|false|dmy|mdy|ymd)")
+
+
+def advice(message):
+    """The settings that a message offers, in its order, each as keywords for `read`."""
+    offers = []
+    for start in ADVICE.finditer(message):
+        rest = message[start.end() :]
+        tokens = re.finditer(r'"(?:\\.|[^"\\])*"|\w+|.', rest)
+        depth = 0
+        for token in tokens:
+            depth += (token[0] in "[{") - (token[0] in "]}")
+            if not depth:
+                offers.append({start[2]: yaml.safe_load(rest[: token.end()])})
+                break
+    return offers

@@ -44,6 +44,7 @@ rule write_report:
     """The page and the figures; then whatever the study no longer uses is deleted."""
     input:
         plan=PLAN,
+        cleaned=plan.outputs("clean_data"),
         tables=plan.tables,
         fits=plan.outputs(*FITTING),
         figures=plan.outputs("draw_season"),

@@ -14,7 +14,7 @@ with (
     from stopover_core.jobs.request import Request, changes_since
     from stopover_core.naming import season_name
     from stopover_core.report.publish import write_report
-    from stopover_core.storage import replacing, write_json
+    from stopover_core.storage import read_parquet, replacing, write_json
     from stopover_core.study.fits import load_fits
     from stopover_core.study.plan import Plan, listed_paths
     from stopover_core.study.results import load_tables
@@ -33,7 +33,8 @@ with (
     fits = load_fits(snakemake.input.fits, record["config"]["models"])
     tables = load_tables(Path(snakemake.input.tables))
     earlier = PREVIOUS / TABLES.name / "answer.csv"
-    groups = write_report(tables, seasons, fits, record, staged, earlier)
+    tallies = read_parquet(Path(plan.cleaned[0]))[1].get("tallies")
+    groups = write_report(tables, seasons, fits, record, staged, earlier, tallies)
     for result in (FIGURES, REPORT):
         with replacing(result) as place:
             (staged / result.name).replace(place)

@@ -7,8 +7,8 @@ from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.selecting import label_key, usual_spelling
 from stopover_core.design.variables import occasions_using
 from stopover_core.errors import StopoverError, some_of
-from stopover_core.files.findings import Findings
-from stopover_core.files.numbers import is_missing, read_numbers
+from stopover_core.files.findings import Findings, place, quoted
+from stopover_core.files.numbers import is_code_for_missing, is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
 from stopover_core.model.needs import Needs, is_blank
 
@@ -27,14 +27,38 @@ def read_covariate(tables: list[Table], name: str, needs: Needs) -> None:
     if levels and (name in needs.as_levels or not like_numbers):
         spelling = dict(zip(given, usual_spelling(given, per_value(given, label_key)), strict=True))
         for table, text in zip(tables, texts, strict=True):
-            table.cells = table.cells.assign(**{PREFIX + name: text.map(spelling).astype("str")})
+            table.add(**{PREFIX + name: text.map(spelling).astype("str")})
             if name in table.understood:
                 table.understood[name] += " (levels)"
     elif name in needs.covariates or not levels:
         advice = f" If its values are levels, write factor({name})." * levels
         for table, values, wrong in zip(tables, numbers, unread, strict=True):
-            table.cells = table.cells.assign(**{PREFIX + name: values})
+            table.add(**{PREFIX + name: _plausible(table, name, values, needs)})
             table.refuse(wrong, name, f"is not a number.{advice}")
+
+
+def _plausible(table: Table, name: str, values: pd.Series, needs: Needs) -> pd.Series:
+    """Without codes for missing. Any other value that is far from all the rest is pointed out."""
+    if (coded := is_code_for_missing(values)).any():
+        text = f"{values[coded].min():g} in column {quoted(name)} is taken to mean missing."
+        table.findings.log(table.cells[coded], "changed", f"{name} is a code for missing")
+        table.findings.causes.append(f"{place(table.cells[coded])}: {text}")
+        table.findings.remarks.append(table.findings.causes[-1])
+    values = values.mask(coded)
+    levels = np.unique(values.dropna())
+    if len(levels) > 4 and name in needs.covariates and name not in needs.as_levels:
+        for value, rest in ((levels[0], levels[1:]), (levels[-1], levels[:-1])):
+            # Rain is mostly 0, and effort may be taken on a log scale.
+            skewed = value > 0 and (
+                (values == 0).mean() > 0.3 or any(n == name for n, *_ in needs.rooted)
+            )
+            if min(abs(rest - value)) > (50 if skewed else 5) * np.ptp(rest):
+                table.findings.doubt(
+                    table.cells[values == value],
+                    f"{value:g} in column {quoted(name)} is far from all other values, which lie "
+                    f"from {rest[0]:g} to {rest[-1]:g}. It is used as given.",
+                )
+    return values
 
 
 def read_spare_covariates(tables: list[Table], needs: Needs) -> None:

@@ -18,7 +18,7 @@ from stopover_core.cleaning.fieldwork.covariates import (
     read_spare_covariates,
 )
 from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots
-from stopover_core.cleaning.fieldwork.protocol import Evidence, occasion_counts, occasion_types
+from stopover_core.cleaning.fieldwork.protocol import occasion_counts, occasion_types
 from stopover_core.cleaning.fieldwork.scan_tables import pool_scans, read_scans
 from stopover_core.cleaning.selecting import label_key, rows_for_group, split_columns
 from stopover_core.config.data import DataSettings
@@ -100,24 +100,26 @@ class Fieldwork:
         ]
 
     def season_fields(
-        self, member: pd.Series, calendar: Calendar, evidence: Evidence, notes: list[str]
+        self,
+        records: pd.DataFrame,
+        effort: pd.DataFrame,
+        calendar: Calendar,
+        sampled: frozenset[int],
+        notes: list[str],
     ) -> dict[str, Any]:
         """All of a Season but its birds. `notes` is added to."""
+        member = records.iloc[0]
         days, scans = self._rows("days", member), self._rows("scans", member)
-        types, about_types = occasion_types(
-            evidence, days, calendar, self.needs, season_phrase(member)
-        )
-        notes += about_types
+        where = season_phrase(member)
+        types, about = occasion_types(sampled, [records, days, effort], calendar, self.needs, where)
+        notes += about
         covariates = {}
         if len(days):
             self._check_days(days, calendar)
             covariates = pool_covariates(days, calendar, types, self.needs, self.findings)
         splits = list(zip(self.data.split_by, split_columns(self.data), strict=True))
         unnamed = [name for name, column in splits if (scans[column] == "").any()]
-        notes += [
-            f"The scans give no {name}, so one marked share serves every {name}."
-            for name in unnamed
-        ]
+        notes += [f"The scans give no {n}, so one marked share serves every {n}." for n in unnamed]
         counts = occasion_counts(days, calendar, types, self.findings)
         if np.isfinite(counts).any() and not np.nansum(counts):
             counts[:] = np.nan
@@ -203,8 +205,8 @@ def _read_days(table: Table) -> None:
     read_types(table)
     read_whole(table, "count")
     meanings = {"removed": "capture", "absent": ""}
-    table.cells = table.cells.assign(type=table.cells["type"].replace(meanings))
-    table.cells = table.cells.assign(idle=idle_rows(table, table.cells["count"] > 0))
+    table.add(type=table.cells["type"].replace(meanings))
+    table.add(idle=idle_rows(table, table.cells["count"] > 0))
 
 
 def _read_covariates(

@@ -1,85 +1,63 @@
 """What kind of fieldwork each occasion was, and the counts of unmarked birds that go with it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.errors import StopoverError, some_of
-from stopover_core.files.findings import Findings
+from stopover_core.files.findings import Findings, naming, setting
 from stopover_core.model.needs import Needs
 
-AS_DETECTIONS = "To count all records as plain detections, set data.codes: {%s: capture}."
+_KINDS = ("capture", "resight")
 
 
-@dataclass(frozen=True)
-class Activity:
-    """The slots with captures, and those with resightings."""
-
-    captures: frozenset[int]
-    resightings: frozenset[int]
-
-    @classmethod
-    def of(cls, rows: pd.DataFrame) -> "Activity":
-        slots, types = rows["slot"].to_numpy(), rows["type"].array
-        return cls(*(frozenset(slots[types == kind].tolist()) for kind in ("capture", "resight")))
-
-    @property
-    def slots(self) -> frozenset[int]:
-        return self.captures | self.resightings
-
-    def including(self, other: "Activity", within: frozenset[int]) -> "Activity":
-        return Activity(
-            self.captures | (other.captures & within),
-            self.resightings | (other.resightings & within),
-        )
-
-
-@dataclass(frozen=True)
-class Evidence:
-    sampled: frozenset[int]
-    recorded: frozenset[int]  # the slots with a record of this group
-    own: Activity  # what this group's records say
-    others: Activity  # what all groups' records say
+def as_detections(code: object) -> str:
+    return f"To count all as plain detections, set {setting('data.codes', {code: 'capture'})}."
 
 
 def occasion_types(
-    evidence: Evidence, days: pd.DataFrame, calendar: Calendar, needs: Needs, where: str
+    sampled: frozenset[int],
+    sources: list[pd.DataFrame],
+    calendar: Calendar,
+    needs: Needs,
+    where: str,
 ) -> tuple[np.ndarray, list[str]]:
-    """Each occasion's type, and notes. `days` are the season's rows of the occasions table."""
-    known = evidence.own.including(Activity.of(days), evidence.sampled)
-    known = known.including(evidence.others, evidence.sampled - known.slots)
+    """Each occasion's type, and notes.
+
+    The `sources` are the group's records, its rows of the occasions table, and all groups' records.
+    """
+    records, days, everyone = sources
+    own = pd.concat([records[["slot", "type"]], days[["slot", "type"]]]).drop_duplicates()
+    own = own[own["type"].isin(_KINDS)]
+    known = pd.concat([own, everyone[~everyone["slot"].isin(own["slot"])]])
+    captures, resightings = (sampled & {*known["slot"][known["type"] == kind]} for kind in _KINDS)
     counted = frozenset(days["slot"].to_numpy()[days["count"].to_numpy() > 0].tolist())
     types = np.full(len(calendar), "none", dtype="<U7")
-    shared = known.captures & known.resightings
-    pooled = calendar.slots_are_days and calendar.lengths.max() > 1
-    if not shared and known.resightings and known.captures & evidence.recorded:
-        if pooled:
+    shared = captures & resightings
+    if not shared and resightings and captures & {*records["slot"].unique()}:
+        if calendar.pools_days:
             raise StopoverError(
-                f"{where}: capture and resighting days cannot be pooled. Set season.step to 1. "
-                + AS_DETECTIONS % "resight"
+                f"{where}: capture and resighting days cannot be pooled. Set "
+                f"{setting('season.step', 1)}. {as_detections('resight')}"
             )
-        if unknown := sorted(evidence.sampled - known.slots - counted):
+        if unknown := sorted(sampled - captures - resightings - counted):
             raise StopoverError(
                 f"{where}: nothing says whether the fieldwork on "
                 f"{some_of(map(calendar.name, unknown))} was capture or resighting. "
                 "Give the type in data.occasions, or 'none' if there was no fieldwork."
             )
-        types[calendar.occasions(sorted(evidence.sampled))] = "resight"
-        types[calendar.occasions(sorted(known.captures))] = "capture"
+        types[calendar.occasions(sorted(sampled))] = "resight"
+        types[calendar.occasions(sorted(captures))] = "capture"
         return types, []
-    types[calendar.occasions(sorted(evidence.sampled))] = "detect"
+    types[calendar.occasions(sorted(sampled))] = "detect"
     notes = []
     if shared:
         cause = f"captures and resightings share days ({calendar.name(min(shared))} is the first)"
         notes.append(f"All records count as plain detections, because {cause}.")
-    elif known.resightings:
+    elif resightings:
         cause = "all records are resightings, of birds marked elsewhere"
-        notes += ["No bird was captured, so all are taken as marked elsewhere."] * bool(
-            known.captures
-        )
+        notes += ["No bird was captured, so all are taken as marked elsewhere."] * bool(captures)
     else:
         cause = "no day has the type 'resight'"
     problems = [
@@ -89,14 +67,16 @@ def occasion_types(
     ]
     if counted:
         row = days[days["count"] > 0].iloc[0]
-        cause = "season.step is above 1, and counts cannot be pooled" if pooled else cause
+        cause = (
+            "season.step is above 1, and counts cannot be pooled" if calendar.pools_days else cause
+        )
         # Scans would give the share of birds marked before the season, not of those caught in it.
-        scans = not known.captures and known.resightings
+        scans = not captures and resightings
         advice = "Use scans for a marked share, or disregard" if scans else "Disregard"
         problems.append(
             f"{row['file']}, row {row['row']}: counts of unmarked birds belong on resighting days, "
             f"apart from capture days, but in {where} {cause}. {advice} the counts with "
-            "data.columns: {count: null}."
+            f"{naming(count=None)}."
             + " Where birds are caught and marked on site, size counts the unmarked without them."
             * (not scans)
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from stopover_core.array_types import Integers
 from stopover_core.cleaning.calendar import Calendar
-from stopover_core.files.findings import Findings
+from stopover_core.files.findings import Findings, naming
 from stopover_core.files.numbers import read_switch, read_whole
 from stopover_core.files.table import Table
 from stopover_core.season import Season
@@ -25,7 +25,7 @@ def read_scans(table: Table) -> None:
         (cells["scanned"] - total).abs() > 0,
         "scanned",
         "is not the sum of marked and unmarked. Correct it, or disregard one column with "
-        "data.columns: {scanned: null}.",
+        f"{naming(scanned=None)}.",
     )
     too_many = table.cells["marked"] > table.cells["scanned"]
     table.refuse(too_many, "marked", "is more than the birds scanned.")
@@ -43,7 +43,7 @@ def with_note_on_scans(season: Season) -> Season:
     if "resight" not in season.types:
         note += (
             " If the records are only of birds that were marked before the season, disregard "
-            "their type with data.columns: {type: null}."
+            f"their type with {naming(type=None)}."
         )
     return replace(season, notes=(*season.notes, note))
 
@@ -58,7 +58,7 @@ def pool_scans(scans: pd.DataFrame, calendar: Calendar, findings: Findings) -> I
     findings.log(moved, "changed", "moved to the nearest sampled occasion")
     occasions = calendar.occasions(scans["slot"]).clip(0, len(calendar) - 1)
     # Scans that share a sample number are summed.
-    if calendar.slots_are_days and calendar.lengths.max() > 1:
+    if calendar.pools_days:
         sample, reason = np.zeros(len(scans)), "summed with the other scans of its occasion"
     else:
         day = scans["day"].fillna(scans["slot"])

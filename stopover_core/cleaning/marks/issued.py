@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from stopover_core.cleaning.marks.identifiers import bare_mark
-from stopover_core.cleaning.selecting import label_key
+from stopover_core.cleaning.marks.keys import bare_mark
+from stopover_core.cleaning.selecting import level_key
 from stopover_core.config.data import DataSettings
 from stopover_core.errors import StopoverError
 from stopover_core.files.contents import holds_encounter_dates
 from stopover_core.files.dates import is_dated, read_dates, refuse_unreadable
-from stopover_core.files.findings import quoted
+from stopover_core.files.findings import quoted, setting
 from stopover_core.files.numbers import is_missing
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted
@@ -31,7 +31,7 @@ class Issued:
         if not table.has("bird"):
             raise StopoverError(
                 f"{table.name} names no birds, so data.marks cannot be applied to it. "
-                "Name the column with data.columns: {bird: HEADER}, or remove data.marks."
+                "Name their column under data.columns, or remove data.marks."
             )
         keys = table.cells["key"]
         never = (keys != "") & ~keys.isin(self.first_day.index)
@@ -47,8 +47,8 @@ class Issued:
             _lend(table, name, keys.map(values).astype("str").fillna(""))
         for wrong, reason in ((never, NEVER), (early, NOT_YET)):
             if wrong.any():
-                table.findings.remarks.append(
-                    f"{table.name}: {counted(wrong.sum(), 'record')} of {len(keys):,} dropped, as "
+                table.remark(
+                    f"{counted(wrong.sum(), 'record')} of {len(keys):,} dropped, as "
                     f"{reason}; the first is {quoted(table.cells['bird'][wrong].iloc[0])}."
                 )
                 table.disown(wrong, reason)
@@ -70,9 +70,8 @@ class Issued:
 
 def read_issued(tables: Sequence[Table], data: DataSettings) -> Issued:
     """The tables' birds have been read."""
-    names = [
-        n for n in dict.fromkeys([*data.keep, *data.split_by]) if any(t.has(n) for t in tables)
-    ]
+    wanted = dict.fromkeys([*data.keep, *data.omit, *data.split_by])
+    names = [name for name in wanted if any(table.has(name) for table in tables)]
     frames = []
     for table in tables:
         table.drop(table.cells["key"] == "", "no bird identifier")
@@ -89,21 +88,19 @@ def _read_marking_days(table: Table) -> None:
         read_dates(table)
         refuse_unreadable(table)
         return
-    table.cells = table.cells.assign(day=np.nan)
+    table.add(day=np.nan)
     for position, cells in table.sample(table.unused() * (not table.chosen("date"))).items():
         if holds_encounter_dates(header := table.header[position], cells):
-            table.findings.remarks.append(
-                f"{table.name}: if column {quoted(header)} is the date of marking, give "
-                f'columns: {{date: "{header}"}} beside its path.'
+            table.remark(
+                f"if column {quoted(header)} is the date of marking, set "
+                f"{setting('data.marks', {'path': table.file.name, 'columns': {'date': header}})}."
             )
 
 
 def _trait(marks: pd.DataFrame, name: str, table: Table) -> pd.Series:
-    rows = marks.assign(value=marks[f"trait {name}"])
-    rows = rows[~per_value(rows["value"], is_missing, bool)].sort_values("value")
-    rows = rows[
-        ~rows.assign(value=per_value(rows["value"], label_key)).duplicated(["key", "value"])
-    ]
+    values = marks[f"trait {name}"]
+    rows = marks.assign(value=values, level=per_value(values, level_key)).query("level != ''")
+    rows = rows.sort_values("value").drop_duplicates(["key", "level"])
     table.findings.refuse(
         rows[rows["key"].duplicated()],
         lambda row: (
@@ -121,5 +118,6 @@ def _lend(table: Table, name: str, values: pd.Series) -> None:
         table.add_column(name, values)
     else:
         own = table.cells[position]
-        table.cells = table.cells.copy(deep=False)
-        table.cells[position] = own.mask(per_value(own, is_missing, bool) & (values != ""), values)
+        table.set_column(
+            position, own.mask(per_value(own, is_missing, bool) & (values != ""), values)
+        )

@@ -1,41 +1,21 @@
 """Birds that have worn more than one mark."""
 
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 
 import pandas as pd
 
-from stopover_core.cleaning.marks.identifiers import bare_mark, bird_key, unwrapped
-from stopover_core.cleaning.marks.placeholders import placeholders_among
-from stopover_core.errors import some_of
+from stopover_core.cleaning.marks.keys import bare_mark, bird_keys, placeholders_among, unwrapped
 from stopover_core.files.contents import names_a_mark
-from stopover_core.files.findings import Findings, quoted
-from stopover_core.files.headers import bare_key
+from stopover_core.files.findings import Findings, either, naming, place, quoted
 from stopover_core.files.table import Table, per_value
+from stopover_core.files.words import says
 from stopover_core.wording import counted
 
 ROLE = "other_mark"
-_MARK = "(?:band|ring|flag|tag|pit|pittag|mark|id|bague|anilla|anello)"
-_NUMBER = "(?:number|num|nummer|no|nr|code|id)?"
-_EARLIER = (
-    "orig|original|old|former|prev|previous|prior|first|replaced|removed|alter?|alte|oude?|"
-    "ancienne?|anterior|antigua|vecchio"
-)
-_LATER = "new|replacement|added|neuer?|neue|nieuwe?|nouvelle|nouveau|nueva|nuovo"
-_HEADERS = {
-    True: re.compile(rf"(?:{_EARLIER}){_MARK}{_NUMBER}|{_MARK}{_NUMBER}(?:{_EARLIER})|replaces"),
-    False: re.compile(
-        rf"(?:{_LATER}){_MARK}{_NUMBER}|{_MARK}{_NUMBER}(?:{_LATER})|replacedby|ringno2|"
-        r"re(?:band|ring|tag)(?:number|no|nr)?"
-    ),
-}
 _SPOKEN_OF = (
     r"(?i)\bre-?(?:banded|ringed|tagged)\b|umbering|\b(?:band|ring|flag|tag) (?:was )?"
     r"(?:replaced|changed)|\b(?:replaced|old) (?:band|ring|flag|tag)\b"
-)
-_RELATIVES = re.compile(
-    "mate|partner|pair|male|mother|father|parent|dam|sire|chick|sib|with|mutter|vater|mere|pere"
 )
 _MOST_MARKS = 4  # on one bird in its life; a value beside more birds is a code
 
@@ -58,44 +38,32 @@ def join_marks(tables: Sequence[Table], findings: Findings) -> None:
         cells = table.cells
         keys = cells["key"].map(first).astype("str")
         if (changed := keys.notna()).any():
-            birds = keys.map(spelling).astype("str")
-            findings.log(
-                cells[changed], "changed", "another mark, read as '" + birds[changed] + "'"
-            )
-            table.cells = cells.assign(
-                key=keys.fillna(cells["key"]), bird=birds.fillna(cells["bird"])
-            )
+            birds = keys.map(spelling).astype("str").fillna(cells["bird"])
+            findings.log(cells[changed], "changed", "another mark, read as '" + birds + "'")
+            table.cells = cells.assign(key=keys.fillna(cells["key"]), bird=birds)
     if replaced := sorted(key for key in first if bare_mark(key) != bare_mark(first[key])):
         findings.remarks.append(
             f"{counted(len(replaced), 'mark')} belonged to a bird that also had another, and each "
             f"such bird counts once: {quoted(spelling[replaced[0]])} is "
             f"{quoted(spelling[first[replaced[0]]])}, for one. To keep them apart, set "
-            f"data.columns: {{{ROLE}: null}}."
+            f"{naming(other_mark=None)}."
         )
 
 
 def _pairs(table: Table) -> list[tuple[str, str]]:
     """The earlier and the later key of each bird for which a row gives two."""
-    if table.chosen(ROLE) or (ROLE not in table.file.source.columns and table.has(ROLE)):
+    chosen, kinds = table.chosen(ROLE), {True: "earlier_mark", False: "later_mark"}
+    columns = {i: k for k in kinds for i in table.unexplained() if says(table.header[i], kinds[k])}
+    if chosen or table.has(ROLE):
         columns = dict.fromkeys(table.parts(ROLE), True)
-    else:
-        columns = {
-            i: earlier
-            for earlier, pattern in _HEADERS.items()
-            for i in table.unused()
-            if pattern.fullmatch(bare_key(table.header[i]))
-        }
     pairs = []
     for position, earlier in columns.items():
         both = _beside_bird(table, position)
-        both = both[both["other"].str.len() > 2 * (not table.chosen(ROLE))]
         both = both[both.groupby("other")["key"].transform("size") <= _MOST_MARKS]
-        if not table.chosen(ROLE):  # yes, lost and worn are no marks
-            shapes = {_shape(key) for key in table.cells["key"].unique().tolist()}
-            alike = [_shape(k) in shapes or bool(re.search(r"\d{3}", k)) for k in both["other"]]
-            both = both[
-                pd.Series(alike, index=both.index, dtype=bool) & ~both["other"].isin(["YES"])
-            ]
+        if not chosen:  # yes, lost and worn are no marks
+            shapes = {_shape(key) for key in table.cells["key"].unique().tolist() if len(key) > 2}
+            alike = per_value(both["other"], _shape).isin(shapes) & (both["other"] != "YES")
+            both = both[alike | both["other"].str.contains(r"\d{3}")]
         if len(both):
             table.understand(ROLE, [position], quoted(table.header[position]))
         both = both[both["key"] != both["other"]]
@@ -103,14 +71,14 @@ def _pairs(table: Table) -> list[tuple[str, str]]:
     return pairs
 
 
-def _shape(key: str) -> tuple[int, bool]:
-    return len(key), key.isalpha()
+def _shape(key: str) -> str:
+    return f"{len(key)} {key.isalpha()}"
 
 
 def _beside_bird(table: Table, position: int) -> pd.DataFrame:
     """Each distinct `key` with the `other` that the column gives beside it."""
     both = table.cells[["key", position]].drop_duplicates()
-    other = per_value(unwrapped(both[position]), bird_key)
+    other = bird_keys(unwrapped(both[position]), table)
     both = pd.DataFrame({"key": both["key"], "other": other}).drop_duplicates()
     fillers = placeholders_among(other.unique().tolist()) | {"", "NA", "N/A", "0"}
     return both[(both["key"] != "") & ~both["other"].isin(fillers)]
@@ -145,17 +113,15 @@ def question_other_marks(table: Table) -> None:
     """Speak up where a column that was not read suggests that two identifiers are one bird."""
     if table.chosen(ROLE):
         return
-    for position in table.unused():
+    for position in table.unexplained():
         header, cells = table.header[position], table.cells[position]
         texts = pd.Series(cells.unique())
-        told = table.cells[cells.isin(texts[texts.str.contains(_SPOKEN_OF)])]
-        if len(told):
+        if len(told := table.cells[cells.isin(texts[texts.str.contains(_SPOKEN_OF)])]):
             table.findings.remarks.append(
-                f"{table.name}: column {quoted(header)} speaks of a replaced mark in row "
-                f"{some_of(told['row'])}. Such a bird counts twice unless a column '{ROLE}' gives "
-                "its other mark."
+                f"{place(told)}: column {quoted(header)} speaks of a replaced mark. Such a bird "
+                f"counts twice unless a column '{ROLE}' gives its other mark."
             )
-        elif not _RELATIVES.search(bare_key(header)):
+        elif not says(header, "of_a_relative"):
             _question_column(table, position, texts)
 
 
@@ -178,11 +144,12 @@ def _question_column(table: Table, position: int, texts: pd.Series) -> None:
         other, stop = pair[1], names_a_mark(header) and len(heirs) > 1
     else:
         return
-    (table.findings.problems if stop else table.findings.remarks).append(
-        f"{table.name}: column {quoted(header)} has {quoted(other)}, which links "
-        f"{' and '.join(map(quoted, pair))}. They count as two birds. If they are one, set "
-        f'data.columns: {{{ROLE}: "{header}"}}, and if not, {{{ROLE}: null}}.'
+    question = (
+        f"column {quoted(header)} has {quoted(other)}, which links "
+        f"{' and '.join(map(quoted, pair))}. They count as two birds. Are they one?"
     )
+    text = either(question, naming(other_mark=header), naming(other_mark=None))
+    table.findings.doubt(table.cells[table.cells["key"].isin(pair)], text, stop)
 
 
 def _successions(table: Table, both: pd.DataFrame) -> pd.DataFrame:

@@ -1,15 +1,13 @@
 """EURING's exchange codes: 2000, of fixed width, and 2000+ and 2020, with bars between fields."""
 
 import re
-from itertools import accumulate, islice, pairwise, takewhile
+from itertools import accumulate, pairwise
 
 import pandas as pd
 
-from stopover_core.errors import StopoverError, some_of
+from stopover_core.errors import StopoverError
 from stopover_core.files.findings import Findings
 from stopover_core.files.sources import InputFile
-from stopover_core.files.table import Table
-from stopover_core.wording import counted
 
 # The 2000 code's fields and their widths. The later codes start with the same ones.
 _WIDTHS = {
@@ -63,56 +61,29 @@ def _is_record(line: str) -> bool:
     return bool(_RECORD.match("".join(field.ljust(width) for field, width in fields)))
 
 
-def euring_table(file: InputFile, text: str, findings: Findings) -> Table:
-    """The live encounters that are dated to the day."""
+def euring_rows(file: InputFile, text: str, findings: Findings) -> tuple[list[str], pd.DataFrame]:
+    """The header and cells of a table with the scheme in `ring`, and dates in ISO form."""
     if file.kind not in ("encounters", "marks"):
         raise StopoverError(f"{file.name} holds EURING records. Give it as data.encounters.")
     numbered = enumerate(text.split("\n"), 1)
     lines = {row: line.strip() for row, line in numbered if line.strip("|,;\t ")}
-    titles = [*takewhile(lambda row: not re.search(r"\d{8}", lines[row]), lines)]
-    findings.log(pd.DataFrame({"file": file.name, "row": titles}), "dropped", "above the records")
-    lines = dict(islice(lines.items(), len(titles), None))
     names = [*_WIDTHS, *_MEASURED]
-    records = [_fields(line)[: len(names)] for line in lines.values()]
-    whole = pd.Series([len(fields) >= _FEWEST for fields in records])
-    header = names[: max(_FEWEST, *map(len, records))]
-    padded = [fields + [""] * (len(header) - len(fields)) for fields in records]
-    cells = pd.DataFrame(padded, columns=header, dtype="str")
-    cells = cells.assign(file=file.name, row=[*lines])
-    whole &= cells["scheme"].str.fullmatch("[A-Za-z]{2,3}")
-    findings.refuse(cells[~whole], lambda _: "this is not a whole EURING record.")
-    cells = cells[whole]
-    cells["ring"] = cells["scheme"] + " " + cells["ring"].str.replace(".", "")
-    cells["ring"] = cells["ring"].mask(cells["ring"].str.fullmatch(r"\S* [- ]*"), "")
-    cells["date"] = cells["date"].str.replace(r"^(\d\d)(\d\d)(\d{4})$", r"\3-\2-\1", regex=True)
-    for unwanted, reason in (
-        (cells["condition"].isin([*"123"]), "the bird was found dead"),
-        (cells["date accuracy"].isin([*"12345678"]), "the date is not known to the day"),
-    ):
-        if count := (unwanted := unwanted[cells.index]).sum():
-            findings.remarks.append(f"{file.name}: {counted(count, 'record')} dropped: {reason}.")
-            cells = findings.drop(cells, unwanted, reason)
-    _remark(cells, file, findings)
-    cells.insert(len(header), "removed", cells["condition"].isin([*"56"]).astype(int).astype("str"))
-    header = [*header, "removed"]
-    cells = cells.rename(columns={name: i for i, name in enumerate(header)})
-    return Table(file, file.name, header, cells, findings, "|", understood={"format": "EURING"})
+    cells = pd.DataFrame([_fields(line)[: len(names)] for line in lines.values()], dtype="str")
+    header = names[: max(_FEWEST, cells.shape[1])]
+    cells = cells.reindex(columns=range(len(header))).astype("str")
+    whole = cells[_FEWEST - 1].notna() & cells[0].str.fullmatch("[A-Za-z]{2,3}")
+    cells = cells.fillna("").assign(file=file.name, row=[*lines])
+    titles = ~pd.Series([*lines.values()]).str.contains(r"\d{8}").cummax()
+    findings.log(cells[titles], "dropped", "above the records")
+    findings.refuse(cells[~whole & ~titles], lambda _: "this is not a whole EURING record.")
+    cells, ring, day = cells[whole & ~titles], names.index("ring"), names.index("date")
+    rings = cells[0] + " " + cells[ring].str.replace(".", "")
+    cells[ring] = rings.mask(rings.str.fullmatch(r"\S* [- ]*"), "")
+    cells[day] = cells[day].str.replace(r"^(\d\d)(\d\d)(\d{4})$", r"\3-\2-\1", regex=True)
+    return header, cells
 
 
 def _fields(line: str) -> list[str]:
     if between := re.match(r".{0,8}?([|,;\t])", line):  # a spreadsheet may change the bars
         return [field.strip(' "') for field in line.split(between[1])]
     return [line[start:end].strip() for start, end in _SPANS if end <= len(line)]
-
-
-def _remark(cells: pd.DataFrame, file: InputFile, findings: Findings) -> None:
-    if len(species := sorted(cells["species"].unique())) > 1:
-        findings.remarks.append(
-            f"{file.name} holds the EURING species {some_of(species)}. They are pooled unless "
-            "data.keep or data.split_by names 'species'."
-        )
-    if len(changed := cells[cells["metal ring"].isin(["5", "7"])]):
-        findings.remarks.append(
-            f"{file.name}: a ring was changed or added in row {some_of(changed['row'])}. A bird "
-            "counts twice if both its rings appear; data.marks can pair them."
-        )

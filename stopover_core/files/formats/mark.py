@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.errors import StopoverError
-from stopover_core.files.findings import Findings
+from stopover_core.files.findings import Findings, setting
 from stopover_core.files.limits import MAX_COLUMNS, require_at_most
 from stopover_core.files.sources import InputFile
 from stopover_core.wording import counted
@@ -22,6 +22,7 @@ _OTHER_DATA = {
     r"^\s*(?:periods|format)\s*=": "a file for program JOLLY",
 }
 NEEDED = "Stopover needs live encounter histories, with one character for each occasion."
+IF_LIVE = f"If these are such histories, say so with {setting('data.codes', {1: 'capture'})}."
 
 
 def is_mark(file: InputFile, text: str) -> bool:
@@ -35,10 +36,9 @@ def is_mark(file: InputFile, text: str) -> bool:
     )
 
 
-def mark_rows(
-    file: InputFile, text: str, groups: tuple[str, ...], findings: Findings
-) -> tuple[list[str], pd.DataFrame]:
+def mark_rows(file: InputFile, text: str, findings: Findings) -> tuple[list[str], pd.DataFrame]:
     """The header and cells of a table with `ch` and a column of frequencies for each group."""
+    groups = file.data.groups
     body = _COMMENT.sub(lambda comment: _blanked(comment, file.name), text)
     if kind := _other_data(body):
         raise StopoverError(f"{file.name} is {kind}. {NEEDED}")
@@ -124,8 +124,7 @@ def _refuse_paired_characters(file: InputFile, text: str, length: int) -> None:
     if stated and 2 * int(stated[1] or stated[2]) == length and "1" not in file.source.codes:
         raise StopoverError(
             f"{file.name} states {length // 2} occasions and its histories have {length} "
-            f"characters, so it holds known-fate, live-dead or count data. {NEEDED} "
-            "If these are such histories, say so with data.codes: {1: capture}."
+            f"characters, so it holds known-fate, live-dead or count data. {NEEDED} {IF_LIVE}"
         )
 
 
@@ -154,6 +153,6 @@ def _count_groups(name: str, cells: pd.DataFrame, groups: tuple[str, ...], state
     if not groups and (fewest < most or not (stated or birds.sum(axis=1).max() == 1)):
         raise StopoverError(
             f"{name} has {most} columns of whole numbers after the history, which could be groups "
-            "or covariates. Name the groups with data.groups, as in [male, female] or [all]."
+            f"or covariates. Name the groups: {setting('data.groups', [*'ABCDEFGH'[:fewest]])}."
         )
     return len(groups) or most

@@ -2,13 +2,15 @@
 
 import re
 import warnings
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from functools import cache
+from functools import cache, partial
 from io import BytesIO, StringIO
 from typing import Any
+from zipfile import ZipFile
 
 import pyarrow as pa
 
@@ -22,6 +24,7 @@ Sheets = dict[str, Callable[[], Rows]]
 
 _ESCAPE = re.compile(r"_x([0-9A-CEF][0-9A-F]{3}|D[0-7][0-9A-F]{2})_", re.IGNORECASE)
 _EXACT_BELOW = {"float": 2**24, "double": 2**53}  # whole numbers, by Arrow's name of the type
+_MERGES_ROWS = re.compile(rb'mergeCell ref="[A-Z]+(\d+):[A-Z]+(?!\1")\d')
 _UNREADABLE = "#UNREADABLE!"
 
 
@@ -38,7 +41,7 @@ class Book:
             return tidy_text(plain)
         if value is None or value != value:
             return ""
-        if isinstance(value, datetime) and self.file.source.time_zone:
+        if isinstance(value, datetime):
             return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
         if isinstance(value, date):
             return value.isoformat()[:10]
@@ -64,28 +67,31 @@ def open_book(file: InputFile, content: bytes, form: str) -> Iterator[Book]:
         with readable(file, form):
             sheets = opener(book, content, stack)
 
-        def guarded(rows: Callable[[], Rows]) -> Callable[[], Rows]:
-            def read() -> Rows:
-                with readable(file, form):
-                    yield from rows()
+        def guarded(rows: Callable[[], Rows]) -> Rows:
+            with readable(file, form):
+                yield from rows()
 
-            return read
-
-        book.sheets = {name: guarded(rows) for name, rows in sheets.items()}
+        book.sheets = {name: partial(guarded, rows) for name, rows in sheets.items()}
         yield book
 
 
 def _xlsx(book: Book, content: bytes, stack: ExitStack) -> Sheets:
     from openpyxl import load_workbook
 
-    opened = load_workbook(BytesIO(content), read_only=True, data_only=True)
+    # Only the slow way of opening a workbook shows its merged cells.
+    with ZipFile(BytesIO(content)) as parts:
+        merges = any(_MERGES_ROWS.search(parts.read(n)) for n in parts.namelist() if "sheet" in n)
+    opened = load_workbook(BytesIO(content), read_only=not merges, data_only=True)
     stack.callback(opened.close)
 
-    def reader(sheet: Any) -> Callable[[], Rows]:
-        sheet.reset_dimensions()  # some programs state too small a range
-        return lambda: ([book.shown(c.value, c.number_format) for c in row] for row in sheet.rows)
+    def rows(sheet: Any) -> Rows:
+        if opened.read_only:
+            sheet.reset_dimensions()  # some programs state too small a range
+        merged = [] if opened.read_only else sheet.merged_cells.ranges
+        texts = ([book.shown(c.value, c.number_format) for c in row] for row in sheet.rows)
+        return _unmerged(texts, [(m.min_row - 1, m.max_row, m.min_col - 1) for m in merged])
 
-    return {sheet.title: reader(sheet) for sheet in opened.worksheets}
+    return {sheet.title: partial(rows, sheet) for sheet in opened.worksheets}
 
 
 def _xls(book: Book, content: bytes, stack: ExitStack) -> Sheets:
@@ -103,10 +109,25 @@ def _xls(book: Book, content: bytes, stack: ExitStack) -> Sheets:
             return xlrd.error_text_from_code[cell.value]
         return book.shown(cell.value, formats[cell.xf_index])
 
-    def reader(sheet: Any) -> Callable[[], Rows]:
-        return lambda: (list(map(text, row)) for row in sheet.get_rows())
+    def rows(sheet: Any) -> Rows:
+        texts = (list(map(text, row)) for row in sheet.get_rows())
+        return _unmerged(texts, [merged[:3] for merged in sheet.merged_cells])
 
-    return {sheet.name: reader(sheet) for sheet in opened.sheets()}
+    return {sheet.name: partial(rows, sheet) for sheet in opened.sheets()}
+
+
+def _unmerged(rows: Rows, merged: list[tuple[int, int, int]]) -> Rows:
+    """`merged` has each merged cell's first row, the row after its last, and its column."""
+    below: dict[int, list[int]] = defaultdict(list)
+    for first, end, column in merged:
+        for number in range(first + 1, min(end, MAX_ROWS)):
+            below[number].append(column)
+    above: list[str] = []
+    for number, row in enumerate(rows):
+        for column in below.get(number, ()) if any(row) else ():
+            row[column : column + 1] = above[column : column + 1]
+        yield row
+        above = row if any(row) else above
 
 
 def _calamine(book: Book, content: bytes, stack: ExitStack) -> Sheets:
@@ -122,11 +143,11 @@ def _calamine(book: Book, content: bytes, stack: ExitStack) -> Sheets:
         require_at_most(rows * columns, MAX_CELLS, book.file.name, "cells")
         return sheet.to_python(skip_empty_area=False)
 
-    def reader(name: str) -> Callable[[], Rows]:
-        return lambda: (list(map(book.shown, row)) for row in cells(name))
+    def rows(name: str) -> Rows:
+        return (list(map(book.shown, row)) for row in cells(name))
 
     tables = (about for about in opened.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet)
-    return {about.name: reader(about.name) for about in tables}
+    return {about.name: partial(rows, about.name) for about in tables}
 
 
 def _parquet(book: Book, content: bytes, stack: ExitStack) -> Sheets:

@@ -9,7 +9,6 @@ from stopover_core.config.formulas import parse_formula
 from stopover_core.config.models import Returns
 from stopover_core.errors import some_of
 from stopover_core.season import Season, year_of
-from stopover_core.spelling import mark_key
 
 FEWEST_SEASONS = {"none": 2, "random": 3, "markov": 4}
 _SLIPS = 0.02  # the share of recurring birds that may change group by mistake
@@ -22,9 +21,9 @@ def appearances(seasons: Sequence[Season]) -> pd.DataFrame:
     Each season has a bird's usual spelling in that season, so `bird` is what all spellings share.
     """
     pieces = [
-        pd.DataFrame(
-            {"bird": [mark_key(n) or n for n in season.birds.tolist()], "removed": season.removed}
-        ).assign(stratum=s, group=season.group, label=season.label, year=year_of(season.label))
+        pd.DataFrame({"bird": season.marks, "removed": season.removed}).assign(
+            stratum=s, group=season.group, label=season.label, year=year_of(season.label)
+        )
         for s, season in enumerate(seasons)
         if season.birds is not None
     ]

@@ -8,7 +8,7 @@ from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.date_headers import dated_headers, possible_gaps
 from stopover_core.files.date_text import ORDERS, month_number, readings
 from stopover_core.files.dates import decide_dates
-from stopover_core.files.findings import quoted
+from stopover_core.files.findings import naming, quoted, setting
 from stopover_core.files.headers import column_range, occasion_runs
 from stopover_core.files.table import Table
 
@@ -80,14 +80,14 @@ def _refuse_uneven(table: Table, chosen: list[int], step: int, given: bool) -> N
         doubt = f"{quoted(headers[at])} is followed by {quoted(headers[at + 1])}"
         # 1.3 and 2.1 are more often visits within sessions than days of months.
         sure = min(options[0]) > 0 and not all(re.search(r"(?<!\d)\d\D\d$", h) for h in headers)
-        example = f", such as {options[0]}" * sure
+        example = f", such as {setting('season.intervals', options[0])}" * sure
     elif dated or sum(map(bool, map(readings, headers))) > 1:
         doubt, example = "only some of the occasions' headers can be read as dates", ""
     else:
         return
     raise StopoverError(
         f"{table.name}: {doubt}, so the occasions may be unevenly spaced. "
-        f"Give the days between them with season.intervals{example}."
+        f"Give the days between them{example or ' with season.intervals'}."
     )
 
 
@@ -114,11 +114,14 @@ def _numbered_run(table: Table) -> list[int]:
     rivals = [stem for stem, run in runs.items() if len(run) > 2 or month_number(stem)] or [*runs]
     if len(rivals) != 1:
         starts = some_of(quoted(table.header[runs[stem][0][1]]) for stem in rivals)
-        raise _which(table, f"the occasions could start at any of {starts}")
+        longest = max((runs[stem] for stem in rivals), key=len)
+        raise _which(
+            table, f"the occasions could start at any of {starts}", [i for _, i in longest]
+        )
     for (one, before), (other, after) in pairwise(runs[rivals[0]]):
         if one == other:
             pair = f"{quoted(table.header[before])} is followed by {quoted(table.header[after])}"
-            raise _which(table, pair)
+            raise _which(table, pair, [i for _, i in runs[rivals[0]]])
     return [column for _, column in runs[rivals[0]]]
 
 
@@ -128,11 +131,14 @@ def _refuse_strays(table: Table, chosen: list[int]) -> None:
         name = table.header[column] if column < len(table.header) else ""
         alike = column < max(chosen) or re.search(rf"(?<!\d){len(chosen) + 1}\b|^\D+ 1$", name)
         if name and alike and table.cells[column].isin(["0", "1", "2", "."]).all():
-            raise _which(table, f"column {quoted(name)} may or may not be an occasion")
+            raise _which(
+                table, f"column {quoted(name)} may or may not be an occasion", [*chosen, column]
+            )
 
 
-def _which(table: Table, doubt: str) -> StopoverError:
+def _which(table: Table, doubt: str, columns: list[int]) -> StopoverError:
+    span = f"{table.header[min(columns)]}..{table.header[max(columns)]}"
     return StopoverError(
         f"{table.name}: {doubt}. Name the first and last occasion, with no other column between "
-        "them, as in data.columns: {ch: FIRST..LAST}."
+        f"them, as in {naming(ch=span)}."
     )

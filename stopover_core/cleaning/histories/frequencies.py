@@ -1,33 +1,23 @@
 """How many birds share each row of a table of histories."""
 
-import re
-
 import pandas as pd
 
+from stopover_core.cleaning.selecting import split_columns
 from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.contents import counts_rows
-from stopover_core.files.findings import quoted
-from stopover_core.files.headers import bare_key, named
+from stopover_core.files.findings import either, naming, quoted, setting
+from stopover_core.files.headers import named
 from stopover_core.files.limits import MAX_COUNT
 from stopover_core.files.numbers import is_missing, read_whole
 from stopover_core.files.table import Table
+from stopover_core.files.words import bare_key, says, words
 
-_AMOUNT = re.compile(
-    r"(?:n|no|num|number|count|total)(?:of)?(?:birds|ind|individuals|animals)|counts|freqs?\w+|"
-    r"anzahl|haufigkeit|aantal|nombre|effectifs?|frecuencia|cantidad|antal"
-)
-_CLASS = re.compile(
-    r"n?(?:(?:fe)?males?|adults?|juv(?:enile)?s?|young|mannchen|weibchen|femelles?|machos?|hembras?)"
-)
-_TRAIT = re.compile(
-    r"age|alter|sex|mass|weight|wing|tars|length|size|fat|year|site|plot|colony|group|cohort|"
-    r"class|score|stage|state|day|first|last|cov|id$"
-)
 _TRAILING = r"^([^\s;]{2,})\s+(-?[1-9]\d*)\s*;?$"
 
 
-def stack_groups(table: Table, groups: tuple[str, ...]) -> None:
+def stack_groups(table: Table) -> None:
     """Turn a frequency column for each group into the columns `group` and `freq`."""
+    groups = table.file.data.groups
     names = groups or [name for name in table.header if table.mark and name.startswith("group ")]
     if not names:
         return
@@ -48,18 +38,14 @@ def stack_groups(table: Table, groups: tuple[str, ...]) -> None:
     table.understood["freq"] = f"{len(names)} groups: {some_of(cells[width].unique())}"
 
 
-def split_off_frequencies(table: Table) -> None:
+def _split_off(table: Table) -> None:
     """Give a frequency that follows the history, in its cell or its bare row, a column."""
     if table.has("freq") or table.chosen("freq"):
         return
     if table.has("ch"):
         position = table.parts("ch")[0]
         parts = table.cells[position].str.extract(_TRAILING)
-        if (
-            len(parts)
-            and parts[1].notna().all()
-            and (parts[1].str.len() < parts[0].str.len()).all()
-        ):
+        if len(parts) and (parts[1].str.len() < parts[0].str.len()).all():
             table.add_column("freq", parts[1])
             table.cells[position] = parts[0]
             table.understood["freq"] = "the number after each history"
@@ -81,31 +67,32 @@ def split_off_frequencies(table: Table) -> None:
 
 def read_frequencies(table: Table) -> None:
     """Add `freq`."""
+    _split_off(table)
     if table.has("freq"):
         read_whole(table, "freq", least=-MAX_COUNT)
         table.refuse(table.cells["freq"].isna(), "freq", "gives no number of birds.")
         table.drop(table.cells["freq"] == 0, "frequency 0")
     else:
-        table.cells = table.cells.assign(freq=1)
+        table.add(freq=1)
 
 
 def question_frequencies(table: Table) -> None:
     """Ask about unused columns that may count birds. The histories have been read."""
-    if table.has("freq") or "freq" in table.file.source.columns:
+    if "freq" in table.file.source.columns:
         return
+    cells = table.cells
     doubtful = [i for name in ("n", "count", "number", "birds") for i in named(name, table.header)]
+    sign = ""
+    if table.has("freq"):
+        is_sum = cells["freq"] == cells["ch"].str.count("[12R]")
+        if table.mark or len(cells) < 5 or is_sum.mean() < 0.9 or (cells["freq"] > 1).sum() < 2:
+            return
+        doubtful, sign = table.parts("freq"), " It equals the number of records in the row."
     headers = [table.header[i] for i in doubtful[:1] or _possible_frequencies(table)]
-    if len(headers) == 1:
-        raise StopoverError(
-            f"{table.name}: is column '{headers[0]}' the number of birds with each history? Set "
-            f'data.columns to {{freq: "{headers[0]}"}} if so, and to {{freq: null}} if not.'
-        )
     if headers:
-        raise StopoverError(
-            f"{table.name}: do the columns {some_of(map(quoted, headers))} count the birds with "
-            f"each history? Set data.groups: [{', '.join(map(quoted, headers))}] if so, and "
-            "data.columns: {freq: null} if not."
-        )
+        yes = naming(freq=headers[0]) if len(headers) == 1 else setting("data.groups", headers)
+        question = f"is the number of birds with each history in {some_of(map(quoted, headers))}?"
+        table.doubt(either(question + sign, yes, naming(freq=None)), stop=True)
 
 
 def _possible_frequencies(table: Table) -> list[int]:
@@ -113,7 +100,7 @@ def _possible_frequencies(table: Table) -> list[int]:
     if (cells["key"] != "").any() and not counts_rows(cells["key"].tolist()):
         return []  # a named bird is one bird
     numbers = {}
-    labels: list[str | int] = ["season", "ch", *_split(cells)]
+    labels: list[str | int] = ["season", "ch", *split_columns(table.file.data)]
     for i in table.unused():
         texts = cells[i].mask(cells[i].map(is_missing).astype(bool), "0")
         if not texts.str.fullmatch(r"-?[0-9]{1,7}(\.0+)?").all():
@@ -126,17 +113,12 @@ def _possible_frequencies(table: Table) -> list[int]:
     found = [
         i
         for i, column in numbers.items()
-        if _AMOUNT.fullmatch(key := bare_key(table.header[i]))
-        or _CLASS.fullmatch(key)
+        if says(table.header[i], "number_of_birds")
         or (distinct and (most or _skewed(column)) and not _numbers_rows(column))
     ]
-    if found:  # a small group may look like anything
-        most_birds = max(numbers[i].max() for i in found)
-        found = [
-            i
-            for i, column in numbers.items()
-            if i in found or (column.max() <= most_birds and not _numbers_rows(column))
-        ]
+    most_birds = max((numbers[i].max() for i in found), default=-1)
+    small = [i for i, n in numbers.items() if n.max() <= most_birds and not _numbers_rows(n)]
+    found = sorted({*found, *small})  # a small group may look like anything
     if len(found) > 2:  # leave out a total
         total = sum(numbers[i] for i in found)
         found = [i for i in found if not (2 * numbers[i] == total).all()]
@@ -145,12 +127,8 @@ def _possible_frequencies(table: Table) -> list[int]:
 
 def _is_trait(table: Table, position: int) -> bool:
     """A column `site` describes a bird, but `site A` beside `site B` may count them."""
-    trait = _TRAIT.search(bare_key(table.header[position]))
+    trait = words("trait").search(bare_key(table.header[position]))
     return bool(trait and sum(trait[0] in bare_key(table.header[i]) for i in table.unused()) < 2)
-
-
-def _split(cells: pd.DataFrame) -> list[str]:
-    return [column for column in cells if str(column).startswith("split ")]
 
 
 def _skewed(column: pd.Series) -> bool:

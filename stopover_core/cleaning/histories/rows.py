@@ -9,124 +9,112 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from stopover_core.cleaning.birds.frequencies import (
-    question_frequencies,
-    read_frequencies,
-    split_off_frequencies,
-)
-from stopover_core.cleaning.birds.history_columns import occasion_columns
-from stopover_core.cleaning.marks.identifiers import refuse_rounded
+from stopover_core.cleaning.codes import read_removals
+from stopover_core.cleaning.histories.columns import occasion_columns
+from stopover_core.cleaning.histories.frequencies import question_frequencies, read_frequencies
 from stopover_core.cleaning.marks.issued import Issued
-from stopover_core.cleaning.selecting import label_seasons, select_rows, split_columns
-from stopover_core.config.data import DataSettings, SeasonSettings
+from stopover_core.cleaning.marks.keys import refuse_rounded
+from stopover_core.cleaning.placing import label_seasons
+from stopover_core.cleaning.selecting import select_rows, split_columns
+from stopover_core.config.data import SeasonSettings
 from stopover_core.errors import StopoverError, some_of
-from stopover_core.files.findings import quoted
-from stopover_core.files.formats.mark import NEEDED
+from stopover_core.files.findings import quoted, setting
+from stopover_core.files.formats.mark import IF_LIVE, NEEDED
 from stopover_core.files.limits import MAX_OCCASIONS, require_at_most
-from stopover_core.files.numbers import is_missing, read_switch
+from stopover_core.files.numbers import is_missing
 from stopover_core.files.table import Table, per_value
 
 _CHARACTERS = {"absent": "0", "capture": "1", "resight": "2", "removed": "R", "none": "."}
-TIDY = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days"]
 _USUAL = {"0": "0", "1": "1", "2": "2", "-1": "R", ".": ".", "false": "0", "true": "1"}
-_UNKNOWN = "?"
 
 
-def read_histories(
-    table: Table, data: DataSettings, settings: SeasonSettings, issued: Issued | None
-) -> pd.DataFrame:
-    """`days` holds the ordinals of the occasions' dates, where the headers give them.
+def read_histories(table: Table, settings: SeasonSettings, issued: Issued | None) -> pd.DataFrame:
+    """`days` holds the ordinals of the occasions' dates, and `gaps` the codes for no sampling.
 
     The table's birds have been read.
     """
     if issued:
         issued.check(table)
     _drop_other_than_birds(table)
-    split_off_frequencies(table)
-    select_rows(table, data)
+    select_rows(table)
     label_seasons(table, [] if table.file.one_of_many else ["1"])
-    read_switch(table, "removed", blank=False, yes="removed dead died", no="released alive")
+    read_removals(table)
     read_frequencies(table)
     meanings = _USUAL | {c.casefold(): _CHARACTERS[m] for c, m in table.file.source.codes.items()}
     days: tuple[int, ...] = ()
     if ".." not in (table.file.source.columns.get("ch") or "") and table.has("ch"):
-        _read_strings(table, meanings)
+        gaps = _read_strings(table, meanings)
     else:
         columns, days = occasion_columns(table, settings)
-        _read_cells(table, columns, meanings)
+        gaps = _read_cells(table, columns, meanings)
     question_frequencies(table)
     _refuse_other_designs(table)
-    cells = table.cells
-    late = cells["ch"].str.contains("R.*[12R]")
-    table.findings.refuse(cells[late], lambda _: "the bird is recorded after it was removed.")
-    cells = cells.assign(
-        removed=cells["removed"] | (cells["freq"] < 0) | cells["ch"].str.contains("R"),
-        freq=cells["freq"].abs().astype("int64"),
-        ch=cells["ch"].str.replace("R", "1"),
-        days=" ".join(map(str, days)),
-    )
-    return cells[TIDY + split_columns(data)]
+    cells = table.cells.assign(days=" ".join(map(str, days)), gaps=" ".join(sorted(gaps)))
+    cells["removed"] |= cells["freq"] < 0
+    cells["freq"] = cells["freq"].abs().astype("int64")
+    tidy = ["file", "row", "season", "bird", "key", "ch", "freq", "removed", "days", "gaps"]
+    return cells[tidy + split_columns(table.file.data)]
 
 
 def _drop_other_than_birds(table: Table) -> None:
     """A history without an identifier is still a bird's, but one of `unringed` may be many's."""
-    if "void" in table.cells:
-        void = table.cells["void"]
-        table.findings.log(table.cells[void != ""], "dropped", void[void != ""])
-        table.cells = table.cells[void == ""]
-    cells = table.cells
+    void = table.cells["void"]
+    table.findings.log(table.cells[void != ""], "dropped", void[void != ""])
+    cells = table.cells = table.cells[void == ""]
     odd = cells[(cells["key"] == "") & cells["bird"].str.contains(r"\w")]
     table.findings.log(odd, "flagged", "counted as a bird, though its identifier names none")
     if len(odd):
-        table.findings.remarks.append(
-            f"{table.name}: the history of {some_of(map(quoted, odd['bird'].unique()))} counts as "
-            "a bird's. If it is not of one bird, list the identifier under data.not_birds."
+        names = sorted(odd["bird"].unique())[:10]
+        table.remark(
+            f"the history of {some_of(map(quoted, names))} counts as a bird's. If it "
+            f"is not of one bird, set {setting('data.not_birds', names)}."
         )
 
 
-def _read_strings(table: Table, meanings: Mapping[str, str]) -> None:
+def _read_strings(table: Table, meanings: Mapping[str, str]) -> set[str]:
     if table.long_numbers:
         refuse_rounded(table, table.parts("ch")[0])
     written = table.column("ch").str.replace(r"""^(?:'|=")|"$|;$|\s""", "", regex=True)
     require_at_most(written.str.len().max(), MAX_OCCASIONS, table.name, "occasions")
-    table.cells = table.cells.assign(written=written)
+    table.add(written=written)
     rounded = written.str.fullmatch(r"\d([.,]\d+)?[eE]\+\d+")
     table.refuse(rounded, "ch", "was turned into a number by a spreadsheet. Export it as text.")
-    table.drop(per_value(table.cells["written"], is_missing, bool), "no history")
+    table.drop(per_value(table.cells["written"], is_missing, bool), "no history", "Fill them in.")
     written = table.cells["written"].str.casefold()
     codes = set("".join(written.unique()))
-    if unknown := codes - meanings.keys():
-        rows = table.cells[written.str.contains("|".join(map(re.escape, unknown)))]
-        raise _unknown_codes(table, unknown, rows["row"].min())
+    unknown = {code for code in codes if code not in meanings}
+    _refuse_codes(table, unknown, written.str.contains("|".join(map(re.escape, unknown))))
     translation = str.maketrans({code: meanings[code] for code in codes})
-    table.cells = table.cells.assign(ch=per_value(written, lambda ch: ch.translate(translation)))
+    table.add(ch=per_value(written, lambda ch: ch.translate(translation)))
+    return {code for code in codes if meanings[code] == "."}
 
 
-def _read_cells(table: Table, columns: list[int], meanings: Mapping[str, str]) -> None:
+def _read_cells(table: Table, columns: list[int], meanings: Mapping[str, str]) -> set[str]:
     require_at_most(len(columns), MAX_OCCASIONS, table.name, "occasions")
-    unknown = set()
+    read: dict[str, str] = {}
 
     def character(text: str) -> str:
-        code = re.sub(r"(?<=\d)[.,]0+$", "", text.casefold()) or "blank"
-        if code not in meanings and not is_missing(text):
-            unknown.add(text)
-        return meanings.get(code, " " if is_missing(text) else _UNKNOWN)
+        code = re.sub(r"(?<=\d)[.,]0+$", "", text) or "blank"
+        return read.setdefault(
+            code, meanings.get(code.casefold(), " " if is_missing(text) else "?")
+        )
 
     characters = [per_value(table.cells[column], character).tolist() for column in columns]
     joined = pd.array(["".join(row) for row in zip(*characters, strict=True)], dtype="str")
-    table.cells = table.cells.assign(ch=joined)
-    if unknown:
-        rows = table.cells[table.cells["ch"].str.contains(_UNKNOWN, regex=False)]
-        raise _unknown_codes(table, unknown, rows["row"].min())
+    table.add(ch=joined)
+    unknown = {code for code, meaning in read.items() if meaning == "?"}
+    _refuse_codes(table, unknown, table.cells["ch"].str.contains("?", regex=False))
+    return {code for code, meaning in read.items() if meaning in ". "}
 
 
-def _unknown_codes(table: Table, codes: set[str], row: int) -> StopoverError:
-    return StopoverError(
-        f"{table.name}, row {row}: a history holds 0, 1, 2 and '.', but these also hold "
-        f"{some_of(map(quoted, sorted(codes)))}. Multistate histories and counts are not modelled. "
-        "If a code only means that the bird was recorded, set "
-        f"data.codes: {{{quoted(min(codes))}: capture}}."
-    )
+def _refuse_codes(table: Table, codes: set[str], rows: pd.Series) -> None:
+    if codes:
+        raise StopoverError(
+            f"{table.name}, row {table.cells['row'][rows].min()}: a history holds 0, 1, 2 and '.', "
+            f"but these also hold {some_of(map(quoted, sorted(codes)))}. Multistate histories and "
+            "counts are not modelled. If a code only means that the bird was recorded, set "
+            f"{setting('data.codes', dict.fromkeys(sorted(codes)[:30], 'capture'))}."
+        )
 
 
 def _refuse_other_designs(table: Table) -> None:
@@ -140,8 +128,7 @@ def _refuse_other_designs(table: Table) -> None:
     if paired and final and resighted and "1" not in codes:
         raise StopoverError(
             f"{table.name} looks like known-fate or live-dead data: no bird is recorded again "
-            f"after a 1 in an even position. {NEEDED} If these are such histories, say so with "
-            "data.codes: {1: capture}."
+            f"after a 1 in an even position. {NEEDED} {IF_LIVE}"
         )
     if "2" in codes:
         return
@@ -158,10 +145,11 @@ def _refuse_other_designs(table: Table) -> None:
                 f"{table.name}, row {starting['row'].min()}: a history starts with 2, a resighting "
                 "before any capture, and 1 and 2 share occasions. This looks like multistate "
                 "data, which is not modelled. To count both codes as plain detections, set "
-                "data.codes: {2: capture}."
+                f"{setting('data.codes', {2: 'capture'})}."
             )
         if not rows["ch"].str.contains("2.*[12R]").any():
             raise StopoverError(
                 f"{table.name}: a 2 always ends its history, so it could be a resighting or a loss "
-                "on capture. Set data.codes to {2: resight} or {2: removed}."
+                f"on capture. Set {setting('data.codes', {2: 'resight'})} or "
+                f"{setting('data.codes', {2: 'removed'})}."
             )

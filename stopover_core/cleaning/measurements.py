@@ -7,7 +7,7 @@ from stopover_core.array_types import Floats
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.errors import some_of
 from stopover_core.files.findings import Findings
-from stopover_core.files.numbers import is_missing, read_numbers
+from stopover_core.files.numbers import is_code_for_missing, is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted
 
@@ -22,10 +22,13 @@ def read_measurement(table: Table, name: str, divides: bool) -> None:
     garbled = unread & cells.str.match(r"[^#]*\d")
     log = table.findings.log
     log(table.cells[unread & ~garbled], "changed", f"{name} is no number; taken as not measured")
+    coded = is_code_for_missing(values)
+    log(table.cells[coded], "changed", f"{name} is a code for missing; taken as not measured")
+    values = values.mask(coded)
     if divides:
         log(table.cells[values <= 0], "changed", f"{name} is not above 0; taken as not measured")
         values = values.where(values > 0)
-    table.cells = table.cells.assign(**{f"measured {name}": values})
+    table.add(**{f"measured {name}": values})
     table.refuse(garbled, name, "is not a number. Correct it, or leave it blank.")
 
 

@@ -1,1 +1,0 @@
-"""The tables that say which bird was recorded when."""

@@ -1,0 +1,1 @@
+"""Signs, in what was read, that a file was misread."""

@@ -1,0 +1,1 @@
+"""From tables of encounter histories to records."""

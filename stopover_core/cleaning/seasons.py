@@ -1,0 +1,198 @@
+"""From the one table of records to seasons, whatever form the records came in."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.cleaning.calendar import Calendar, pooled_days
+from stopover_core.cleaning.fieldwork.days import Fieldwork, season_phrase
+from stopover_core.cleaning.fieldwork.protocol import as_detections
+from stopover_core.cleaning.measurements import by_occasion, flag_implausible
+from stopover_core.cleaning.selecting import assign_groups, usual_spelling
+from stopover_core.config.data import SeasonSettings
+from stopover_core.errors import StopoverError, some_of
+from stopover_core.files.findings import Findings, quoted
+from stopover_core.files.limits import MAX_BIRDS, MAX_CELLS, MAX_SEASONS, require_at_most
+from stopover_core.season import Season
+from stopover_core.wording import counted
+
+
+def build_seasons(
+    records: pd.DataFrame,
+    calendars: dict[str, Calendar],
+    fieldwork: Fieldwork,
+    settings: SeasonSettings,
+) -> list[Season]:
+    """There are `calendars` if the occasions are numbered."""
+    data, findings = fieldwork.data, fieldwork.findings
+    # Any row shows that there was fieldwork on its day, whichever bird or group it is of.
+    kinds = ["season", "slot", "type"]
+    daily = records[[*kinds, "key"]].drop_duplicates().groupby(kinds, dropna=False).size()
+    effort = dict(list(daily.reset_index(name="birds").groupby("season")))
+    birds = assign_groups(records[records["key"] != ""], data, findings)
+    units = birds.groupby(["group", "season"])
+    require_at_most(units.ngroups, MAX_SEASONS, "data.split_by", "groups and seasons")
+    step = 1 if calendars else settings.step
+    spans = {label: np.ptp(rows["slot"]) // step + 1 for label, rows in effort.items()}
+    cells = sum(spans[label] * size for (_, label), size in units["key"].nunique().items())
+    require_at_most(cells, MAX_CELLS, records["file"].iloc[0], "birds times occasions")
+    members = birds[["season", "key", "group"]].drop_duplicates()
+    if shared := members[members.duplicated(["season", "key"])]["key"].nunique():
+        findings.remarks.append(
+            f"{counted(shared, 'bird')} had records in several groups in one season. "
+            "Each record counts in the group that its own row names."
+        )
+    seasons = []
+    for (_, label), rows in units:
+        with findings.collecting():
+            seasons.append(_season(rows, effort[label], calendars.get(label), fieldwork, settings))
+    return [season for season in seasons if season]
+
+
+def _season(
+    records: pd.DataFrame,
+    effort: pd.DataFrame,
+    whole: Calendar | None,
+    fieldwork: Fieldwork,
+    settings: SeasonSettings,
+) -> Season | None:
+    findings, member = fieldwork.findings, records.iloc[0]
+    listed = fieldwork.sampled_slots(member, frozenset(records["slot"].unique().tolist()))
+    # A history shows the occasions on which its own group was looked for.
+    worked = member.get("worked") or listed or frozenset(effort["slot"])
+    sampled = worked & (listed or worked)
+    whole = whole or pooled_days(member["season"], sampled, settings)
+    sampled, notes = sampled.intersection(whole.window), []
+    if (off := ~records["slot"].isin(sampled)).any():
+        days = some_of(map(whole.name, sorted(set(records["slot"][off]))))
+        if not whole.slots_are_days:
+            raise StopoverError(
+                f"{member['file']}: birds are recorded on {days} of {season_phrase(member)}, "
+                "which data.occasions does not list as sampled."
+            )
+        notes += [
+            f"Records on days that the occasions do not list as sampled are left out: {days}."
+        ]
+        mend = "Add those days to data.occasions, or narrow the season's window."
+        records = findings.drop(records, off, "the occasions do not list its day as sampled", mend)
+        if records.empty:
+            findings.remarks.append(f"In {season_phrase(member)} no record is on a sampled day.")
+            return None
+    calendar, recorded = whole.trimmed(sampled), frozenset(records["slot"].unique().tolist())
+    fields = fieldwork.season_fields(records, effort, calendar, sampled, notes)
+    notes += _trimming_notes(whole, calendar) + fieldwork.idle_notes(member, sampled, calendar)
+    if listed is None:
+        notes += _effort_notes(fields["types"], recorded, calendar, "worked" in member)
+        if calendar.slots_are_days and set(fields["types"]) == {"detect", "none"}:
+            birds = np.bincount(calendar.occasions(effort["slot"]), effort["birds"])
+            fields["all_records"] = tuple(birds.astype(int).tolist())
+    records = _indexed(records, calendar, findings)
+    fields |= _birds(records, calendar, fields["types"], fieldwork)
+    for name in fieldwork.needs.measurements:
+        fields["measurements"][name] = by_occasion(records, name, fields["histories"].shape)
+        notes += flag_implausible(records, name, calendar, findings)
+    skipped = 0 if calendar.slots_are_days else int(calendar.edges[0]) - 1
+    exact = bool(fieldwork.data.exact_identifiers)
+    return Season(notes=tuple(notes), skipped=skipped, exact_identifiers=exact, **fields)
+
+
+def _birds(
+    records: pd.DataFrame, calendar: Calendar, types: np.ndarray, fieldwork: Fieldwork
+) -> dict[str, Any]:
+    """In a canonical order: by identifier if the birds have them, and otherwise by history."""
+    findings, member = fieldwork.findings, records.iloc[0]
+    first = records[~records["index"].duplicated()]
+    frequency = np.array(first.get("freq", np.ones(len(first))), dtype=np.int64)
+    require_at_most(frequency.sum(), MAX_BIRDS, season_phrase(member), "birds")
+    findings.refuse(
+        first[(types[first["occasion"]] == "resight") & (not findings.rows_refused)],
+        lambda row: (
+            f"{_who(row)} is resighted on {calendar.name(row['slot'])}, before any capture in "
+            f"{season_phrase(member)}. Add the capture or remove the row. "
+            + as_detections(2 if "worked" in row and row["type"] else "resight")
+        ),
+    )
+    histories = np.zeros((len(first), len(calendar)), dtype=bool)
+    histories[records["index"], records["occasion"]] = True
+    removed, names = _removed(records, len(first), calendar, findings), first["bird"].tolist()
+    # A record without a type has that of its day.
+    earliest = records[records["slot"] == records.groupby("index")["slot"].transform("min")]
+    catching = (earliest["type"] == "") & earliest["slot"].isin(fieldwork.catching_slots(member))
+    caught = int(frequency[earliest["index"][earliest["caught"] | catching].unique()].sum())
+    if not all(names):
+        distinct, which = np.unique(
+            np.column_stack([histories, removed]), return_inverse=True, axis=0
+        )
+        histories, removed = distinct[:, :-1].copy(), distinct[:, -1].copy()
+        frequency = np.bincount(which.ravel(), frequency).astype(np.int64)
+    birds = np.array(names, dtype=str) if all(names) else None
+    fields = {"histories": histories, "frequency": frequency, "removed": removed, "birds": birds}
+    return fields | {"caught_first": caught, "measurements": {}}
+
+
+def _who(record: pd.Series) -> str:
+    return quoted(record["bird"]) if record["bird"] else "the bird"
+
+
+def _removed(records: pd.DataFrame, birds: int, calendar: Calendar, findings: Findings) -> Any:
+    removals = records[records["removal"] != ""].drop_duplicates("index").set_index("index")
+    last = np.full(birds, np.inf)
+    last[removals.index] = removals["slot"]
+
+    def explain(row: pd.Series) -> str:
+        gone = removals.loc[row["index"]]
+        elsewhere = f" of {gone['file']}" * (gone["file"] != row["file"])
+        return (
+            f"{_who(row)} is recorded on {calendar.name(row['slot'])}, after it was removed on "
+            f"{calendar.name(gone['slot'])} in row {gone['row']}{elsewhere}, by {gone['removal']}."
+        )
+
+    findings.refuse(records[records["slot"] > last[records["index"]]], explain)
+    return np.isfinite(last)
+
+
+def _trimming_notes(whole: Calendar, calendar: Calendar) -> list[str]:
+    days, (first, end) = len(whole.window) - int(calendar.lengths.sum()), calendar.edges[[0, -1]]
+    if calendar.slots_are_days:
+        return [f"Unsampled at the window's ends, and trimmed: {counted(days, 'day')}."] * (
+            days > 0
+        )
+    note = f"Occasions 1 to {len(calendar)} here are {first} to {end - 1} in the file."
+    return [f"Unsampled occasions at the ends are left out. {note}"] * (len(calendar) < len(whole))
+
+
+def _effort_notes(
+    types: np.ndarray, recorded: frozenset[int], calendar: Calendar, of_histories: bool
+) -> list[str]:
+    unit = "day" if calendar.slots_are_days and not calendar.pools_days else "occasion"
+    blank = ~np.isin(np.arange(len(calendar)), calendar.occasions([*recorded]))
+    unsampled, empty = (calendar.edges[:-1][blank & (on == (types != "none"))] for on in (0, 1))
+    infer = ", and a model can with 'blank_days: infer'" * calendar.slots_are_days
+    if of_histories:
+        return [
+            f"No bird was recorded on occasion {some_of(empty)}. As in MARK, zeros count as "
+            "sampled; write '.' or give an occasions table if there was no fieldwork."
+        ] * bool(len(empty))
+    return [
+        f"With no record at all, {counted(len(unsampled), unit)} counted as unsampled: "
+        f"{some_of(map(calendar.name, unsampled), 4)}. An occasions table can say otherwise{infer}."
+    ] * bool(len(unsampled)) + [
+        f"With records only of other groups or of unidentified birds, "
+        f"{counted(len(empty), unit)} counted as sampled."
+    ] * bool(len(empty))
+
+
+def _indexed(records: pd.DataFrame, calendar: Calendar, findings: Findings) -> pd.DataFrame:
+    """In order of bird and day, with each record's `index` of bird, and its `occasion`."""
+    index, keys = records["key"].factorize(sort=True)
+    records = records.assign(index=index, occasion=calendar.occasions(records["slot"]))
+    if records["bird"].nunique() > len(keys):
+        usual = usual_spelling(records["bird"], records["key"])
+        other = records["bird"] != usual
+        findings.log(records[other], "changed", "identifier read as '" + usual[other] + "'")
+        records = records.assign(bird=usual)
+    records = records.iloc[np.lexsort((records["slot"], index))]
+    repeats = records[(records["index"] * len(calendar) + records["occasion"]).duplicated()]
+    findings.log(repeats, "merged", "the bird has another record on this occasion")
+    return records
