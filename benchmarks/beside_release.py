@@ -10,6 +10,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ SLOWER = 1.05  # at most, beyond two standard errors
 class Figure(NamedTuple):
     what: str
     value: float
-    share: float | None = None  # of the release's, at most
+    share: float = math.inf  # of the release's, at most
     most: float = math.inf
 
 
@@ -49,37 +50,55 @@ class Version:
         return stopover("run", name, "--cores", "2", *flags, **self.options(cache))
 
 
-def example(version: Version) -> Iterator[Figure]:
-    first, *warm = (version.run(version.source, f"run-{n}", cache="example") for n in range(4))
-    yield Figure("the example, first run (s)", first.seconds, share=1.15)
-    yield Figure("its largest job (MB)", first.peak_mb, most=600)
-    yield Figure("compiled, median of three (s)", statistics.median(r.seconds for r in warm), 1.15)
+def example(version: Version, turn: int) -> Iterator[Figure]:
+    cost = version.run(version.source, f"run-{turn}", cache="example")
+    if turn:
+        yield Figure("the example, once compiled (s)", cost.seconds, share=1.15)
+    else:
+        yield Figure("the example, first run (s)", cost.seconds)
+        yield Figure("its largest job (MB)", cost.peak_mb, most=600)
 
 
-def compiling(version: Version) -> Iterator[Figure]:
+def compiling(version: Version, turn: int) -> Iterator[Figure]:
     cold, warm = (
-        version.run(version.source, name, "--until", "compile_kernels", cache="empty")
+        version.run(version.source, f"{name}-{turn}", "--until", "compile_kernels", cache=str(turn))
         for name in ("cold", "again")
     )
     yield Figure("compiling (s)", cold.seconds - warm.seconds, share=1)
-    yield Figure("compiling (CPU s)", cold.cpu_seconds - warm.cpu_seconds)
 
 
-def table3(version: Version) -> Iterator[Figure]:
+def table3(version: Version, turn: int) -> Iterator[Figure]:
     study = CHECKOUT / "examples/lok-table3"
-    version.run(study, "compiled", "--until", "compile_kernels")
-    yield Figure("Lok's Table 3 (s)", version.run(study, "all").seconds, SLOWER)
+    version.run(study, f"compiled-{turn}", "--until", "compile_kernels")
+    yield Figure("Lok's Table 3 (s)", version.run(study, f"all-{turn}").seconds, SLOWER)
 
 
-CASES = {case.__name__: case for case in (example, compiling, table3)}
+def cleaning(version: Version, turn: int) -> Iterator[Figure]:
+    script, path = str(CHECKOUT / "benchmarks/cleaning.py"), version.scratch / "sightings.csv"
+    if not turn:
+        measure(script, str(path), "30", **version.options())
+    cost = measure(script, str(path), **version.options())
+    yield Figure("cleaning a million sightings (s)", cost.seconds, share=1)
+    yield Figure("its memory (MB)", cost.peak_mb, most=600)
+
+
+CASES = {"example": (example, 4), "compiling": (compiling, 3), "table3": (table3, 3)}
+CASES["cleaning"] = cleaning, 5
 
 
 def compare_case(name: str, old: Version, new: Version) -> bool:
-    met = True
-    for then, now in zip(CASES[name](old), CASES[name](new), strict=True):
-        target = now.share * then.value if now.share else now.most
-        print(f"{now.what}: {then.value:.1f} then, {now.value:.1f} now (target {target:.1f})")
-        met &= now.value <= target
+    """The versions take turns, as the machine's speed drifts. Figures are medians over turns."""
+    (case, turns), met = CASES[name], True
+    pairs = defaultdict(list)
+    for turn in range(turns):
+        for then, now in zip([*case(old, turn)], [*case(new, turn)], strict=True):
+            pairs[now._replace(value=0)].append((then.value, now.value))
+    for figure, values in pairs.items():
+        then, now = (statistics.median(side) for side in zip(*values, strict=True))
+        ratios = [b / a for a, b in values]
+        ratio, each = statistics.median(ratios), ", ".join(f"{r:.2f}" for r in ratios)
+        print(f"{figure.what}: {then:.1f} then, {now:.1f} now; ratio {ratio:.2f} ({each})")
+        met &= ratio <= figure.share and now <= figure.most
     return met
 
 

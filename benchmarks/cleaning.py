@@ -13,7 +13,7 @@ import time
 from pathlib import Path
 
 SEASONS, BIRDS, DAYS, SIGHTINGS = 30, 3000, 60, 1_000_000
-TARGET_SECONDS, TARGET_MB = 30, 1500
+TARGET_SECONDS, TARGET_MB = 30, 600
 
 
 def write_sightings(path: Path, seasons: int) -> None:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from stopover_core.cleaning.calendar import Calendar, pooled_days
 from stopover_core.cleaning.fieldwork.days import Fieldwork, season_phrase
@@ -37,15 +38,17 @@ def build_seasons(
     spans = {label: np.ptp(rows["slot"]) // step + 1 for label, rows in effort.items()}
     cells = sum(spans[label] * size for (_, label), size in units["key"].nunique().items())
     require_at_most(cells, MAX_CELLS, records["file"].iloc[0], "birds times occasions")
-    members = birds[["season", "key", "group"]].drop_duplicates()
+    members = birds[["season", "key", "group"]][: None if data.split_by else 0].drop_duplicates()
     if shared := members[members.duplicated(["season", "key"])]["key"].nunique():
         findings.remarks.append(
             f"{counted(shared, 'bird')} had records in several groups in one season. "
             "Each record counts in the group that its own row names."
         )
     seasons = []
-    for (_, label), rows in units:
+    pa.default_memory_pool().release_unused()  # or the seasons would come on top of it
+    for (_, label), places in units.indices.items():  # iterating would copy all records at once
         with findings.collecting():
+            rows = birds.iloc[places]
             seasons.append(_season(rows, effort[label], calendars.get(label), fieldwork, settings))
     return [season for season in seasons if season]
 

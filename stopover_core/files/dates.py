@@ -102,7 +102,7 @@ def require_dates(table: Table) -> None:
         table.findings.doubt(blank, f"{share} have no date. {mend}", stop=True)
     table.findings.log(blank, "dropped", "no date", mend)
     refuse_unreadable(table)
-    table.cells = table.cells.drop(undated.index)
+    table.cells = table.cells.drop(undated.index) if len(undated) else table.cells
 
 
 def refuse_unreadable(table: Table) -> None:

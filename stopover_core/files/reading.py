@@ -1,7 +1,7 @@
 """From a file of any format to a Table: choose its reader, and take the rows below the header."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice, zip_longest
@@ -30,7 +30,7 @@ from stopover_core.files.sources import InputFile
 from stopover_core.files.table import ALIGNED, Table
 from stopover_core.files.text import DELIMITERS, read_text, split_rows
 
-_CHUNK_CELLS = 50_000
+_CHUNK_CELLS = 20_000
 _START = 300_000  # characters that show the layout
 
 
@@ -196,21 +196,15 @@ def _cells(rows: Rows, width: int, name: str) -> tuple[pd.DataFrame, np.ndarray]
     """Trimmed cells, with one more column for all that lies beyond the header, and row lengths."""
     columns: list[list[pa.Array]] = [[] for _ in range(width + 1)]
     widths: list[int] = []
-    for chunk in _chunks(rows, max(_CHUNK_CELLS // width, 1)):
+    while chunk := list(islice(rows, max(_CHUNK_CELLS // width, 1))):
         widths += map(len, chunk)
         require_at_most(len(widths), MAX_ROWS, name, "rows")
         require_at_most(len(widths) * width, MAX_CELLS, name, "cells")
-        for row in chunk:
-            if len(row) > width + 1:
-                row[width:] = ["".join(row[width:])]
+        for row in chunk if max(widths[-len(chunk) :]) > width + 1 else ():
+            row[width:] = ["".join(row[width:])] * (len(row) > width)
         padded = zip_longest(*chain([[""] * (width + 1)], chunk), fillvalue="")
         for parts, texts in zip(columns, padded, strict=True):
             parts.append(pc.utf8_trim_whitespace(pa.array(texts[1:], pa.large_string())))
     joined = (pa.chunked_array(parts, pa.large_string()).combine_chunks() for parts in columns)
     cells = pd.DataFrame({i: pd.array(column, dtype="str") for i, column in enumerate(joined)})
     return cells, np.array(widths, dtype=np.int64)
-
-
-def _chunks(rows: Rows, size: int) -> Iterator[list[list[str]]]:
-    while chunk := list(islice(rows, size)):
-        yield chunk

@@ -5,6 +5,8 @@ import csv
 import re
 import unicodedata
 from collections.abc import Iterator
+from io import StringIO
+from itertools import chain
 
 from stopover_core.errors import StopoverError
 from stopover_core.files.findings import Findings, quoted, setting
@@ -96,7 +98,8 @@ def _as_windows(raw: bytes, name: str, findings: Findings) -> str:
 
 def split_rows(text: str, delimiter: str, name: str, strict: bool = True) -> Iterator[list[str]]:
     """The cells of each row. Unless `strict`, stray quotes are taken as they come."""
-    lines: Iterator[str] = (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+    blocks = re.finditer(r"(?s).{1,20000}[^\n]*\n?", text)  # StringIO takes four bytes a letter
+    lines: Iterator[str] = chain.from_iterable(StringIO(block[0]) for block in blocks)
     if delimiter == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

@@ -83,7 +83,9 @@ def _ever_present(season: pd.DataFrame, words: set[str], findings: Findings) -> 
 def _two_in_a_cell(named: pd.DataFrame, birds: pd.DataFrame, findings: Findings) -> None:
     for between in _SEPARATORS:
         holds = birds["bird"].str.contains(between, regex=False)
-        known = {key for key in birds["key"][~holds].tolist() if len(key) > 2 and holds.any()}
+        if not holds.any():
+            continue
+        known = {key for key in birds["key"][~holds].tolist() if len(key) > 2}
         parts = {text: set(map(mark_key, text.split(between))) for text in birds["bird"][holds]}
         lists = [text for text, keys in parts.items() if keys & known]
         both = sum(len(keys) > 1 and keys <= known for keys in parts.values())

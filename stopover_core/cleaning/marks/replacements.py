@@ -128,7 +128,7 @@ def question_other_marks(table: Table) -> None:
 def _question_column(table: Table, position: int, texts: pd.Series) -> None:
     header = table.header[position]
     texts = texts[texts.str.len() > 2]
-    copies = texts.isin(table.cells["bird"].unique()).mean() > 0.5
+    copies = len(set(texts).intersection(table.cells["bird"].unique().tolist())) > len(texts) / 2
     if not (copies or names_a_mark(header)):
         return
     both = _beside_bird(table, position)
