@@ -1,6 +1,8 @@
 """What was understood of a study's files, as text for a terminal and as numbers for a figure."""
 
-import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from textwrap import fill, indent
 from typing import Any
 
 import pandas as pd
@@ -8,10 +10,42 @@ import pandas as pd
 from stopover_core.errors import some_of
 from stopover_core.files.table import Table
 from stopover_core.model.needs import sparseness
+from stopover_core.parts.returns.recurrence import describe_recurrence
 from stopover_core.season import Season
 from stopover_core.wording import counted
 
 _DATES_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class Cleaned:
+    seasons: list[Season]  # by group, then label
+    log: pd.DataFrame  # file, row, action, reason
+    inputs: list[Path]
+    files: list[str]  # what was understood of each
+    remarks: list[str]  # on the files as a whole; a season's own are in its notes
+    tallies: dict[str, dict[str, Any]]  # by season: its records in each slot, and per bird
+    closed: bool = False  # all models are, and so need less of a season
+    follows_birds: bool = False  # a model has `returns`
+
+    @property
+    def too_sparse(self) -> list[Season]:
+        """The seasons that are too sparse to fit alone."""
+        return [season for season in self.seasons if sparseness(season, closed=self.closed)]
+
+    def describe(self) -> str:
+        """What was understood: columns, seasons, dates, birds, and what happened to rows."""
+        recurring = describe_recurrence(self.seasons, self.follows_birds)
+        sections = {
+            "Files": self.files,
+            "Seasons": [line for each in self.seasons for line in _season_lines(each, self.closed)],
+            "Between seasons": [_wrapped(text, "") for text in recurring],
+            "Rows dropped, merged, changed or flagged": _log_lines(self.log),
+            "Worth a look": [_wrapped(remark, "- ") for remark in self.remarks],
+        }
+        bodies = {title: indent("\n".join(lines), "  ") for title, lines in sections.items()}
+        text = "\n\n".join(f"{title}\n{body}" for title, body in bodies.items() if body)
+        return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 
 def tally_records(records: pd.DataFrame, dated: bool) -> dict[str, dict[str, Any]]:
@@ -33,34 +67,9 @@ def describe_table(table: Table, rows: int) -> str:
     return "\n".join(lines + [_wrapped(f"not used: {some_of(unused, 15)}")] * bool(unused))
 
 
-def describe_study(
-    files: list[str],
-    seasons: list[Season],
-    recurring: list[str],
-    log: pd.DataFrame,
-    remarks: list[str],
-    closed: bool,
-) -> str:
-    sections = {
-        "Files": files,
-        "Seasons": [line for season in seasons for line in _season_lines(season, closed)],
-        "Between seasons": [_wrapped(text, "") for text in recurring],
-        "Rows dropped, merged, changed or flagged": _log_lines(log),
-        "Worth a look": [_wrapped(remark, "- ") for remark in remarks],
-    }
-    text = "\n\n".join(
-        f"{title}\n" + textwrap.indent("\n".join(lines), "  ")
-        for title, lines in sections.items()
-        if lines
-    )
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
-
-
 def _wrapped(text: str, bullet: str = "  ") -> str:
-    indent = " " * len(bullet)
-    return textwrap.fill(
-        text, 98, initial_indent=bullet, subsequent_indent=indent, break_on_hyphens=False
-    )
+    below = " " * len(bullet)
+    return fill(text, 98, initial_indent=bullet, subsequent_indent=below, break_on_hyphens=False)
 
 
 def _season_lines(season: Season, closed: bool) -> list[str]:
@@ -91,9 +100,7 @@ def _season_lines(season: Season, closed: bool) -> list[str]:
 
 def _log_lines(log: pd.DataFrame) -> list[str]:
     # A reason's particulars follow a colon or stand in quotes.
-    kinds = log["reason"].str.replace(
-        r"^((?:possible|implausible) [^:]*):.*| as '.*", r"\1", regex=True
-    )
+    kinds = log["reason"].str.replace(r"^((?:possible|implau)[^:]*):.*| as '.*", r"\1", regex=True)
     kinds = kinds.replace("identifier read", "case or spaces in the identifier")
     kinds = kinds.replace("another mark, read", "another mark of the same bird")
     return [

@@ -1,7 +1,7 @@
 """From a study's files to its seasons, with an account of every row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.checks.identifiers import question_identifiers
 from stopover_core.cleaning.checks.settings import check_columns
 from stopover_core.cleaning.checks.timing import other_dates, question_dates, without_strays
-from stopover_core.cleaning.description import describe_study, describe_table, tally_records
+from stopover_core.cleaning.description import Cleaned, describe_table, tally_records
 from stopover_core.cleaning.encounters import read_encounters
 from stopover_core.cleaning.fieldwork.days import read_fieldwork
 from stopover_core.cleaning.fieldwork.scan_tables import with_note_on_scans
@@ -33,34 +33,10 @@ from stopover_core.files.reading import read_tables
 from stopover_core.files.sheets import account_for_sheets
 from stopover_core.files.sources import find_files
 from stopover_core.files.table import Table
-from stopover_core.model.needs import Needs, needs_of, sparseness
+from stopover_core.model.needs import Needs, needs_of
 from stopover_core.model.terms import check_terms
-from stopover_core.parts.returns.recurrence import describe_recurrence, group_changes
+from stopover_core.parts.returns.recurrence import group_changes
 from stopover_core.season import Season, together
-
-
-@dataclass(frozen=True)
-class Cleaned:
-    seasons: list[Season]  # by group, then label
-    log: pd.DataFrame  # file, row, action, reason
-    inputs: list[Path]
-    files: list[str]  # what was understood of each
-    remarks: list[str]  # on the files as a whole; a season's own are in its notes
-    tallies: dict[str, dict[str, Any]]  # by season: its records in each slot, and per bird
-    closed: bool = False  # all models are, and so need less of a season
-    follows_birds: bool = False  # a model has `returns`
-
-    @property
-    def too_sparse(self) -> list[Season]:
-        """The seasons that are too sparse to fit alone."""
-        return [season for season in self.seasons if sparseness(season, closed=self.closed)]
-
-    def describe(self) -> str:
-        """What was understood: columns, seasons, dates, birds, and what happened to rows."""
-        recurring = describe_recurrence(self.seasons, self.follows_birds)
-        return describe_study(
-            self.files, self.seasons, recurring, self.log, self.remarks, self.closed
-        )
 
 
 def clean(
@@ -135,7 +111,7 @@ def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: P
             f"{some_of(table.name for table in birds)}: no record of a bird is left to analyse."
             + f" Rows were dropped: {dropped}." * bool(dropped)
         )
-    for name in sorted({file for file, _ in findings.mends} & {table.name for table in birds}):
+    for name in sorted({file for file, _ in findings.mends}):
         findings.question_losses(log, name, sizes[name])
     for i, season in enumerate(seasons):
         doubts = [text for text, own in findings.doubts.items() if not own or season.label in own]

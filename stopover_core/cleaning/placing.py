@@ -126,9 +126,8 @@ def _among_occasions(table: Table, calendars: Mapping[str, Calendar]) -> None:
 def label_seasons(table: Table, labels: list[str]) -> None:
     """Add `season` to undated rows. `labels` are those that a file without any could mean."""
     file, label = table.file, table.file.source.season
-    years = re.findall(
-        r"(?<!\d)(?:19|20)\d\d(?!\d)", f"{file.path.name} {file.source.sheet and table.sheet}"
-    )
+    sheet = table.sheet * bool(file.source.sheet)
+    years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", f"{file.path.name} {sheet}")
     if label is None and table.has("season"):
         check_labels(table, "season")
         table.refuse(table.column("season") == "", "season", "names no season.")

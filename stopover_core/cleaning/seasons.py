@@ -74,9 +74,7 @@ def _season(
                 f"{member['file']}: birds are recorded on {days} of {season_phrase(member)}, "
                 "which data.occasions does not list as sampled."
             )
-        notes += [
-            f"Records on days that the occasions do not list as sampled are left out: {days}."
-        ]
+        notes += [f"Records on days that are not listed as sampled are left out: {days}."]
         mend = "Add those days to data.occasions, or narrow the season's window."
         records = findings.drop(records, off, "the occasions do not list its day as sampled", mend)
         if records.empty:
@@ -124,9 +122,7 @@ def _birds(
     catching = (earliest["type"] == "") & earliest["slot"].isin(fieldwork.catching_slots(member))
     caught = int(frequency[earliest["index"][earliest["caught"] | catching].unique()].sum())
     if not all(names):
-        distinct, which = np.unique(
-            np.column_stack([histories, removed]), return_inverse=True, axis=0
-        )
+        distinct, which = np.unique(np.c_[histories, removed], return_inverse=True, axis=0)
         histories, removed = distinct[:, :-1].copy(), distinct[:, -1].copy()
         frequency = np.bincount(which.ravel(), frequency).astype(np.int64)
     birds = np.array(names, dtype=str) if all(names) else None
@@ -158,9 +154,7 @@ def _removed(records: pd.DataFrame, birds: int, calendar: Calendar, findings: Fi
 def _trimming_notes(whole: Calendar, calendar: Calendar) -> list[str]:
     days, (first, end) = len(whole.window) - int(calendar.lengths.sum()), calendar.edges[[0, -1]]
     if calendar.slots_are_days:
-        return [f"Unsampled at the window's ends, and trimmed: {counted(days, 'day')}."] * (
-            days > 0
-        )
+        return [f"Unsampled at the ends, and trimmed: {counted(days, 'day')}."] * (days > 0)
     note = f"Occasions 1 to {len(calendar)} here are {first} to {end - 1} in the file."
     return [f"Unsampled occasions at the ends are left out. {note}"] * (len(calendar) < len(whole))
 

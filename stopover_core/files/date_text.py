@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import date
 from functools import cache
 
@@ -103,12 +104,10 @@ def readings(text: str) -> dict[str, date]:
     first, second, third = numbers
     if len(first) == 4:
         return _valid(any=(first, second, third))
-    return _valid(
-        dmy=(third, second, first), mdy=(third, first, second), ymd=(first, second, third)
-    )
+    return _valid(dmy=numbers[::-1], mdy=(third, first, second), ymd=numbers)
 
 
-def _valid(**by_order: tuple[str, str, str]) -> dict[str, date]:
+def _valid(**by_order: Sequence[str]) -> dict[str, date]:
     found = {order: make_date(*parts) for order, parts in by_order.items()}
     return {order: day for order, day in found.items() if day}
 

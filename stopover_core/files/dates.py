@@ -20,6 +20,7 @@ from stopover_core.files.times import minutes_of, with_local_times
 from stopover_core.files.words import header_key, header_words
 
 Readings = dict[str, dict[str, date]]
+_WITH_TIME = r"^.*?(\d\d?:\d\d)[:.,\d]*\s*([aApP]\.?[mM])?.*"
 
 
 def read_dates(table: Table) -> None:
@@ -78,9 +79,7 @@ def _local(table: Table, written: pd.Series) -> pd.Series:
 def _clock(table: Table, dates: pd.Series) -> pd.Series:
     """From the dates if they have times, and otherwise from a column of times."""
     if dates.str.contains(":").mean() >= 0.25:
-        times = dates.str.replace(
-            r"^.*?(\d\d?:\d\d)[:.,\d]*\s*([aApP]\.?[mM])?.*", r"\1\2", regex=True
-        )
+        times = dates.str.replace(_WITH_TIME, r"\1\2", regex=True)
         return per_value(times.where(dates.str.contains(":"), ""), minutes_of, float)
     if table.file.source.day_starts and table.has("time"):
         return per_value(table.column("time"), minutes_of, float)
@@ -99,6 +98,7 @@ def require_dates(table: Table) -> None:
     mend = table.if_blank(*(["date"] if table.has("date") else DATE_PARTS))
     if len(blank) > max(len(table.cells) / 3, 2):
         share = f"{len(blank):,} of {len(table.cells):,} rows"
+        mend = mend if len(blank) < len(table.cells) else "Give each row its date."
         table.findings.doubt(blank, f"{share} have no date. {mend}", stop=True)
     table.findings.log(blank, "dropped", "no date", mend)
     refuse_unreadable(table)
@@ -152,9 +152,7 @@ def _column_days(table: Table, texts: pd.Series) -> pd.Series:
     dates, orders = decide_dates(texts.unique().tolist(), table, place)
     if orders:
         table.understood["date"] += f" ({', '.join(orders)})"
-    return per_value(
-        texts, lambda text: dates[text].toordinal() if text in dates else np.nan, float
-    )
+    return per_value(texts, lambda t: dates[t].toordinal() if t in dates else np.nan, float)
 
 
 def decide_dates(
@@ -184,9 +182,7 @@ def decide_dates(
 
 
 def _order(possible: Readings, table: Table, place: Callable[[str], str]) -> str:
-    misfits = {
-        order: [text for text, by in possible.items() if order not in by] for order in ORDERS
-    }
+    misfits = {order: [t for t, by in possible.items() if order not in by] for order in ORDERS}
     fitting = [order for order in ORDERS if not misfits[order]]
     years = {order: len({by[order].year for by in possible.values()}) for order in fitting}
     # Read year first, the days of one season scatter over as many years.

@@ -12,9 +12,7 @@ def fill_down(table: Table) -> None:
         for i in candidates(name, table.header, table.file.source.columns, table.file.kind):
             cells = table.cells[i]
             above = cells.mask(cells.isin(["", '"', "〃"])).ffill().fillna("")
-            table.findings.log(
-                table.cells[above != cells], "changed", f"{name} as in the row above"
-            )
+            table.findings.log(table.cells[above != cells], "changed", f"{name} as above")
             table.set_column(i, above)
 
 

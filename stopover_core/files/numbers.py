@@ -1,8 +1,8 @@
 """Numbers and yes-or-no cells, with either decimal mark."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -51,14 +51,8 @@ def read_numbers(table: Table, name: str, whole: bool = False) -> pd.Series:
     """The column's numbers, and NaN for each cell that holds none."""
     cells = table.column(name)
     plain = {text: _plain(text) for text in cells.unique().tolist()}
-    doubtful = {
-        either[1]: text
-        for text, number in plain.items()
-        if (either := _EITHER_WAY.fullmatch(number))
-    }
-    is_decimal = {
-        mark: _is_decimal(mark, plain.values(), table, whole) for mark in sorted(doubtful)
-    }
+    doubtful = {each[1]: text for text in plain if (each := _EITHER_WAY.fullmatch(plain[text]))}
+    is_decimal = {mark: _is_decimal(mark, plain.values(), table, whole) for mark in doubtful}
     for mark, text in doubtful.items():
         if is_decimal[mark] is None:
             raise StopoverError(
@@ -90,9 +84,7 @@ def _plain(text: str) -> str:
     if len(text) > 40:
         return ""
     # Full-width digits and thin spaces become plain ones, but m² must not become m2.
-    return (
-        text if re.search("[²³¹]", text) else unicodedata.normalize("NFKC", text).replace("−", "-")
-    )
+    return text if re.search("[²³¹]", text) else normalize("NFKC", text).replace("−", "-")
 
 
 def _is_decimal(mark: str, texts: Iterable[str], table: Table, whole: bool) -> bool | None:

@@ -43,9 +43,8 @@ def read_tables(file: InputFile, findings: Findings) -> list[Table]:
     text, garbled = read_text(file, content, findings)
     del content
     if is_euring(text):
-        return [
-            _finished(Table(file, file.name, *euring_rows(file, text, findings), findings, "|"))
-        ]
+        header, cells = euring_rows(file, text, findings)
+        return [_finished(Table(file, file.name, header, cells, findings, "|"))]
     if file.kind == "histories" and is_mark(file, text):
         return [Table(file, file.name, *mark_rows(file, text, findings), findings, " ", mark=True)]
     return [replace(_from_text(file, text, findings), garbled=garbled)]
@@ -70,10 +69,8 @@ def _from_text(file: InputFile, text: str, findings: Findings) -> Table:
         return not header.lacks and not lone, divides, header.roles, len(header.cells)
 
     delimiter = max(headers, key=merit)
-    header = headers[delimiter]
-    require_at_most(
-        text.count("\n") * min(len(header.cells), MAX_COLUMNS), MAX_CELLS, file.name, "cells"
-    )
+    header, name = headers[delimiter], file.name
+    require_at_most(text.count("\n") * len(header.cells[:MAX_COLUMNS]), MAX_CELLS, name, "cells")
     rows: Callable[[], Rows] = partial(_rows, text, delimiter, file)
     if delimiter == " " and not header.made_up and not _splits_evenly(file, header, start):
         if aligned := _aligned(file, text, header):

@@ -55,9 +55,7 @@ def other_sheets(table: Table, sheets: Sheets, headers: Mapping[str, Header]) ->
         # Once a sheet is named, it only matters that there are others.
         sample = header.sample(sheets[name](), 10 if table.file.source.sheet else 2_000)
         rows = len(sample.get(0, ()))
-        records = (
-            bool(rows) and table.file.kind == "encounters" and _dates_birds(table, header, sample)
-        )
+        records = table.file.kind == "encounters" and _dates_birds(table, header, sample)
         if records or (rows >= _FEWEST_ROWS and len(sample) > 1):
             found[name] = records
     return found

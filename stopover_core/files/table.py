@@ -167,17 +167,14 @@ class Table:
             self.cells = self.cells[~wrong]
 
     def no_column(self, name: str, purpose: str) -> StopoverError:
-        return StopoverError(
-            f"{self.name} has no column '{name}', {purpose}. {nearest_header(name, self.header)}"
-        )
+        hint = nearest_header(name, self.header)
+        return StopoverError(f"{self.name} has no column '{name}', {purpose}. {hint}")
 
 
 def nearest_header(name: str, header: list[str]) -> str:
     names = list(dict.fromkeys(filter(None, header)))
     hint = suggestion(name, names)
-    return (
-        hint if hint.startswith("Did") else f"Its columns are: {some_of(map(quoted, names), 25)}."
-    )
+    return hint if "Did you" in hint else f"Its columns are: {some_of(map(quoted, names), 25)}."
 
 
 def per_value(cells: pd.Series, read: Callable[[str], Any], dtype: Any = "str") -> pd.Series:

@@ -36,9 +36,7 @@ def read_text(file: InputFile, raw: bytes, findings: Findings) -> tuple[str, boo
         text = raw.decode("utf-8" if raw.startswith(codecs.BOM_UTF8) else encoding or "utf-8")
     except UnicodeError:
         if encoding:
-            raise StopoverError(
-                f"{file.name} is not text in {encoding}. {_code_pages(raw)}"
-            ) from None
+            raise StopoverError(f"{file.name} is not in {encoding}. {_code_pages(raw)}") from None
         text = _as_windows(raw, file.name, findings)
         if garbled := bool(NOT_WESTERN.search(text)):
             findings.causes.append(f"{file.name} may not be Western European. {_code_pages(raw)}")

@@ -114,7 +114,7 @@ def test_a_covariate_may_be_blank_only_where_its_part_does_not_apply(one, refusa
         (["10,1", "11,1o", "12,2"], {"entry": "~x"}, "row 3: '1o' in column 'x' is not a number"),
         (["10,a", "12,b"], {"detection": "~scale(x)"}, "'a' in column 'x' is not a number"),
         (["10,1", "10,2", "12,2"], {"detection": "~x"}, "differs from another row"),
-        (["10,1", "12,0"], {"detection": "~log(x)"}, "row 3: column 'x' is 0 on 2021-05-12"),
+        (["10,1", "12,0"], {"detection": "~log(x)"}, "row 3: column 'x' is 0, where"),
         (["10,1", "12,2"], {"detection": "~X2"}, "Did you mean 'x'"),
         (["10,1", "12,2"], {"retention": "~age"}, "Did you mean 'Age'"),
     ],

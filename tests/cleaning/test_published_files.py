@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xlrd
-from views import by_bird, logged, tally
+from views import advice, by_bird, logged, tally, totals
+
+from stopover_core.cleaning.pipeline import clean
+from stopover_core.config.data import DataSettings
+from stopover_core.config.study import load_study
+from stopover_core.errors import StopoverError
 
 
 @pytest.fixture
@@ -146,3 +151,39 @@ def test_banding_and_recapture_workbooks_together(read, data):
     assert sum(season.detections for season in cleaned.seasons) == len(expected)
     total = sum(np.nansum(season.measurements["mass"]) for season in cleaned.seasons)
     assert total == pytest.approx(expected.sum())
+
+
+@pytest.mark.parametrize(
+    ("case", "birds", "detections"),
+    [
+        ("banding-lab-encounters", 75, 127),
+        ("banding-lab-inexact-date", 75, 127),
+        ("counter-as-bird", 51, 132),
+        ("date-outside-table", 51, 132),
+        ("distinct-codes-merged", 39, 83),
+        ("empty-leg-dropped", 43, 93),
+        ("flag-colour-and-code", 252, 568),
+        ("found-dead-counted-alive", 51, 122),
+        ("german-tag-as-bird", 51, 132),
+        ("hint-day-as-occasion", 54, 124),
+        ("night-split-at-midnight", 51, 132),
+        ("one-mark-two-animals", 74, 175),
+        ("remedy-does-not-work", 51, 132),
+        ("two-birds-in-a-cell", 51, 132),
+        ("unringed-code-as-bird", 48, 120),
+        ("wrong-clock", 51, 132),
+    ],
+)
+def test_faulty_files_are_read_rightly_with_the_first_advice(shared, case, birds, detections):
+    folder = shared / "faults/bf42da6/files" / case
+    study = load_study(folder)
+
+    def cleaned(**more):
+        data = DataSettings(**study.data.model_dump(exclude_unset=True) | more)
+        return clean(data, study.season, {}, folder)
+
+    try:
+        said = " ".join(cleaned().seasons[0].doubts)
+    except StopoverError as error:
+        said = str(error)
+    assert totals(cleaned(**[*advice(said), {}][0]).seasons[0]) == (birds, detections)

@@ -17,7 +17,8 @@ _SEPARATORS = (";", ",", "+", "&", "/", "|", "\n", " and ", " ")
 
 
 def question_identifiers(records: pd.DataFrame, data: DataSettings, findings: Findings) -> None:
-    named = records[["file", "row", "season", "slot", "bird", "key", "by_eye"]].query("key != ''")
+    named = records[["file", "row", "season", "slot", "bird", "key", "by_eye"]]
+    named = named[named["key"] != ""]
     birds = named.drop_duplicates("key").sort_values("key")
     if data.exact_identifiers is None and named["bird"].nunique() > len(birds):
         _folded(named, findings)
@@ -29,8 +30,8 @@ def question_identifiers(records: pd.DataFrame, data: DataSettings, findings: Fi
     if names := sorted(unread["bird"].unique())[:20]:
         advice = setting("data.not_birds", names)
         findings.remarks.append(f"Some birds may stand for unread marks. If they do, set {advice}.")
-    for _, season in named.groupby("season") if data.not_birds is None else ():
-        _ever_present(season, words - {"NA", "N/A"}, findings)
+    for places in named.groupby("season").indices.values() if data.not_birds is None else ():
+        _ever_present(named.iloc[places], words - {"NA", "N/A"}, findings)
     if all(source.separator is None for source in (data, *data.encounters)):
         _two_in_a_cell(named, birds, findings)
     _spellings(birds, findings)

@@ -12,7 +12,7 @@ from stopover_core.errors import some_of
 from stopover_core.files.date_text import readings
 from stopover_core.files.findings import either, naming, quoted, setting
 from stopover_core.files.table import Table, per_value
-from stopover_core.files.words import says
+from stopover_core.files.words import header_key, says
 
 _MOST_ROWS = 50_000  # that are looked at, as whole birds
 _FEW_VALUES = 50
@@ -40,9 +40,8 @@ def question_columns(table: Table) -> None:
             endings += [(chance, position, value) for value, chance in _endings(rows)]
         texts = texts[texts.str.fullmatch(r"\D{3,15}")].tolist()
         endings += [(0.0, position, level_key(t)) for t in texts if says(t, "dead")]
-        if header == table.database.species and len(names := {*table.cells[position]} - {""}) > 1:
-            advice = f"Choose with data.keep, or set {setting('data.split_by', [header])}."
-            table.doubt(f"the species {some_of(sorted(names))} are pooled. {advice}")
+        if header == table.database.species:
+            _pooled_species(table, header, rows[position][rows["value"] != ""])
     # Of many values, one ends its histories by chance.
     if endings and min(endings)[0] * len(endings) < 0.02:
         _, position, value = min(endings)
@@ -51,6 +50,12 @@ def question_columns(table: Table) -> None:
         question = f"does {quoted(written)} in column {quoted(header)} mean found dead?"
         text = either(question, setting("data.omit", {header: [written]}), naming(**{header: None}))
         table.findings.doubt(dead[~dead["removed"]], f"the bird counts as alive, but {text}")
+
+
+def _pooled_species(table: Table, header: str, names: pd.Series) -> None:
+    if per_value(names, header_key).value_counts(normalize=True).max() < 0.98:
+        advice = f"Choose with data.keep, or set {setting('data.split_by', [header])}."
+        table.doubt(f"the species {some_of(sorted(names.unique()))} are pooled. {advice}")
 
 
 def _several_animals(rows: pd.DataFrame, header: str) -> pd.DataFrame:
@@ -95,15 +100,10 @@ def _endings(rows: pd.DataFrame) -> Iterator[tuple[str, float]]:
     first = rows.groupby("index")[["slot", "value"]].transform("first")
     later = rows[(rows["slot"] > first["slot"]) & ~rows["removed"]].drop_duplicates()
     # Late in a season, any record is likely to be a bird's last.
-    stage = np.ceil(later.groupby("season")["slot"].rank(pct=True) * 3)
+    stage = [later["season"], np.ceil(later.groupby("season")["slot"].rank(pct=True) * 3)]
     for value, own in later[later["value"] != first["value"][later.index]].groupby("value"):
         if value and len(own) > 4:
             others = later["last"].where(later["value"] != value).astype(float)
-            usual = (
-                others.groupby([later["season"], stage])
-                .transform("mean")
-                .fillna(1)[own.index]
-                .mean()
-            )
+            usual = others.groupby(stage).transform("mean").fillna(1)[own.index].mean()
             ends = min(own["last"].mean(), rows["last"][rows["value"] == value].mean()) >= 0.9
             yield str(value), bdtrc(own["last"].sum() - 1, len(own), usual) if ends else 1.0

@@ -6,7 +6,7 @@ import pandas as pd
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.selecting import label_key, usual_spelling
 from stopover_core.design.variables import occasions_using
-from stopover_core.errors import StopoverError, some_of
+from stopover_core.errors import some_of
 from stopover_core.files.findings import Findings, place, quoted
 from stopover_core.files.numbers import is_code_for_missing, is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
@@ -45,13 +45,11 @@ def _plausible(table: Table, name: str, values: pd.Series, needs: Needs) -> pd.S
         table.findings.causes.append(f"{place(table.cells[coded])}: {text}")
         table.findings.remarks.append(table.findings.causes[-1])
     values = values.mask(coded)
-    levels = np.unique(values.dropna())
+    levels, logged = np.unique(values.dropna()), {entry[0] for entry in needs.rooted}
     if len(levels) > 4 and name in needs.covariates and name not in needs.as_levels:
         for value, rest in ((levels[0], levels[1:]), (levels[-1], levels[:-1])):
             # Rain is mostly 0, and effort may be taken on a log scale.
-            skewed = value > 0 and (
-                (values == 0).mean() > 0.3 or any(n == name for n, *_ in needs.rooted)
-            )
+            skewed = value > 0 and ((values == 0).mean() > 0.3 or name in logged)
             if min(abs(rest - value)) > (50 if skewed else 5) * np.ptp(rest):
                 table.findings.doubt(
                     table.cells[values == value],
@@ -59,15 +57,6 @@ def _plausible(table: Table, name: str, values: pd.Series, needs: Needs) -> pd.S
                     f"from {rest[0]:g} to {rest[-1]:g}. It is used as given.",
                 )
     return values
-
-
-def read_spare_covariates(tables: list[Table], needs: Needs) -> None:
-    """Add every other column that can be read, for models that are yet to be chosen."""
-    for name in dict.fromkeys(name for table in tables for name in table.spare_headers()):
-        try:
-            read_covariate(tables, name, needs)
-        except StopoverError as error:
-            tables[0].findings.remarks.append(f"'{name}' is left out. {error}")
 
 
 def pool_covariates(
@@ -85,25 +74,16 @@ def pool_covariates(
             use = f"the {part} formula of model '{model}'"
             if not _complete(days, name, pooled[name], needed, calendar, use, findings):
                 break
-    for name, part, function in sorted(needs.rooted):
-        if name in pooled:
-            invalid = pooled[name] <= 0 if function == "log" else pooled[name] < 0
-            invalid &= occasions_using(part, types)
-            _refuse_invalid(days[invalid[days["occasion"]]], name, function, calendar, findings)
+    for name, part, function in sorted(entry for entry in needs.rooted if entry[0] in pooled):
+        invalid = pooled[name] <= 0 if function == "log" else pooled[name] < 0
+        findings.doubt(
+            days[(invalid & occasions_using(part, types))[days["occasion"]]],
+            f"column '{name}' is {pooled[name][invalid].min(initial=0):g}, where a model takes its "
+            f"{function}. Correct it, give the day the type 'none' if there was no fieldwork, or "
+            f"use {name} without {function}.",
+            stop=True,
+        )
     return pooled
-
-
-def _refuse_invalid(
-    rows: pd.DataFrame, name: str, function: str, calendar: Calendar, findings: Findings
-) -> None:
-    findings.refuse(
-        rows,
-        lambda row: (
-            f"column '{name}' is {row[PREFIX + name]:g} on {calendar.name(row['slot'])}, "
-            f"where a model takes its {function}. Correct it, give the day the type 'none' if "
-            f"there was no fieldwork, or use {name} without {function}."
-        ),
-    )
 
 
 def _pooled(days: pd.DataFrame, column: str, occasions: int) -> np.ndarray:

@@ -11,12 +11,7 @@ import pandas as pd
 
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.codes import read_types
-from stopover_core.cleaning.fieldwork.covariates import (
-    PREFIX,
-    pool_covariates,
-    read_covariate,
-    read_spare_covariates,
-)
+from stopover_core.cleaning.fieldwork.covariates import PREFIX, pool_covariates, read_covariate
 from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots
 from stopover_core.cleaning.fieldwork.protocol import occasion_counts, occasion_types
 from stopover_core.cleaning.fieldwork.scan_tables import pool_scans, read_scans
@@ -88,14 +83,11 @@ class Fieldwork:
         idle = days[days["slot"].isin(idle_slots(days, frozenset()))].sort_values("slot")
         unsampled, kept = (idle[idle["slot"].isin(sampled) == on] for on in (False, True))
         self.findings.log(unsampled, "changed", "no effort and no record, so unsampled")
-        outcomes = (
-            (unsampled, "counted as unsampled, as with type none"),
-            (kept, "still counted as sampled, as birds were recorded on such days"),
-        )
+        outcomes = "counted as unsampled, as with type none", "still sampled, as birds were seen"
         return [
             f"With no effort by column '{rows['idle'].iloc[0]}', {outcome}: "
             f"{some_of(map(calendar.name, rows['slot'].unique()), 4)}."
-            for rows, outcome in outcomes
+            for rows, outcome in zip((unsampled, kept), outcomes, strict=True)
             if len(rows)
         ]
 
@@ -222,8 +214,12 @@ def _read_covariates(
                 read_covariate(tables, name, needs)
             elif name not in YIELDING:
                 unknown.append(_unknown_covariate(name, models, tables, data))
-    if needs.every_covariate and tables:
-        read_spare_covariates(tables, needs)
+    # A notebook's models are yet to be chosen.
+    for name in dict.fromkeys(n for t in tables * needs.every_covariate for n in t.spare_headers()):
+        try:
+            read_covariate(tables, name, needs)
+        except StopoverError as error:
+            findings.remarks.append(f"'{name}' is left out. {error}")
     return unknown
 
 
@@ -243,9 +239,7 @@ def _unknown_covariate(
     headers = {header for table in tables for header in table.spare_headers()}
     known = {re.sub(r"\W+", "_", header).strip("_") for header in headers}
     known |= {*BUILT_IN, *YIELDING, *data.split_by}
-    where = (
-        f"a column of {tables[0].name}" if tables else "a day covariate: data.occasions is not set"
-    )
+    where = f"a column of {tables[0].name}" if tables else "in data.occasions, which is not set"
     return (
         f"models.{model}.{part}: '{name}' is not built in, nor in data.split_by, nor {where}. "
         f"{suggestion(name, known)}"

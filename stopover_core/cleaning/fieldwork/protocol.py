@@ -67,9 +67,7 @@ def occasion_types(
     ]
     if counted:
         row = days[days["count"] > 0].iloc[0]
-        cause = (
-            "season.step is above 1, and counts cannot be pooled" if calendar.pools_days else cause
-        )
+        cause = "counts cannot be pooled by season.step" if calendar.pools_days else cause
         # Scans would give the share of birds marked before the season, not of those caught in it.
         scans = not captures and resightings
         advice = "Use scans for a marked share, or disregard" if scans else "Disregard"

@@ -29,7 +29,8 @@ def read_scans(table: Table) -> None:
     )
     too_many = table.cells["marked"] > table.cells["scanned"]
     table.refuse(too_many, "marked", "is more than the birds scanned.")
-    table.drop(table.cells[["marked", "scanned"]].isna().any(axis=1), "a scan without its numbers")
+    blank = table.cells[["marked", "scanned"]].isna().any(axis=1)
+    table.drop(blank, "a scan without its numbers", "Write 0 where no bird was marked.")
     table.drop(table.cells["scanned"] == 0, "no bird was scanned")
 
 

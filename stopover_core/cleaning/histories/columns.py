@@ -115,9 +115,7 @@ def _numbered_run(table: Table) -> list[int]:
     if len(rivals) != 1:
         starts = some_of(quoted(table.header[runs[stem][0][1]]) for stem in rivals)
         longest = max((runs[stem] for stem in rivals), key=len)
-        raise _which(
-            table, f"the occasions could start at any of {starts}", [i for _, i in longest]
-        )
+        raise _which(table, f"the occasions could start at {starts}", [i for _, i in longest])
     for (one, before), (other, after) in pairwise(runs[rivals[0]]):
         if one == other:
             pair = f"{quoted(table.header[before])} is followed by {quoted(table.header[after])}"
@@ -131,9 +129,7 @@ def _refuse_strays(table: Table, chosen: list[int]) -> None:
         name = table.header[column] if column < len(table.header) else ""
         alike = column < max(chosen) or re.search(rf"(?<!\d){len(chosen) + 1}\b|^\D+ 1$", name)
         if name and alike and table.cells[column].isin(["0", "1", "2", "."]).all():
-            raise _which(
-                table, f"column {quoted(name)} may or may not be an occasion", [*chosen, column]
-            )
+            raise _which(table, f"{quoted(name)} may or may not be an occasion", [*chosen, column])
 
 
 def _which(table: Table, doubt: str, columns: list[int]) -> StopoverError:

@@ -18,13 +18,10 @@ def history_records(rows: pd.DataFrame, data: DataSettings, findings: Findings) 
         with findings.collecting():
             count = _count_occasions(str(label), season, findings)
             for _, unit in season.assign(occasions=count).groupby("group"):
-                seen = findings.drop(
-                    unit, ~unit["ch"].str.contains("[12R]"), "the history has no record"
-                )
+                empty = ~unit["ch"].str.contains("[12R]")
+                seen = findings.drop(unit, empty, "the history has no record")
                 if seen.empty:
-                    findings.remarks.append(
-                        f"No bird was recorded in {season_phrase(unit.iloc[0])}."
-                    )
+                    findings.remarks.append(f"No bird was seen in {season_phrase(unit.iloc[0])}.")
                 else:
                     frames.append(_records(_keyed(seen, findings), count, data, findings))
     return pd.concat(frames[1:] or frames, ignore_index=True)

@@ -6,6 +6,7 @@ A tidy history has one character for each occasion: 0, 1, 2 (resighted), R (caug
 
 import re
 from collections.abc import Mapping
+from unicodedata import normalize
 
 import pandas as pd
 
@@ -94,10 +95,9 @@ def _read_cells(table: Table, columns: list[int], meanings: Mapping[str, str]) -
     read: dict[str, str] = {}
 
     def character(text: str) -> str:
-        code = re.sub(r"(?<=\d)[.,]0+$", "", text) or "blank"
-        return read.setdefault(
-            code, meanings.get(code.casefold(), " " if is_missing(text) else "?")
-        )
+        code = re.sub(r"(?<=\d)([.,]0+)?([eE]\+00)?$", "", normalize("NFKC", text)) or "blank"
+        read[code] = meanings.get(code.casefold(), " " if is_missing(text) else "?")
+        return read[code]
 
     characters = [per_value(table.cells[column], character).tolist() for column in columns]
     joined = pd.array(["".join(row) for row in zip(*characters, strict=True)], dtype="str")

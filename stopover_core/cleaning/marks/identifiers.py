@@ -4,12 +4,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stopover_core.cleaning.marks.keys import (
-    bird_keys,
-    placeholders_among,
-    refuse_rounded,
-    unwrapped,
-)
+from stopover_core.cleaning.marks.keys import bird_keys, placeholders_among, written_marks
 from stopover_core.cleaning.marks.replacements import join_marks
 from stopover_core.cleaning.selecting import check_labels, level_key
 from stopover_core.config.data import DataSettings
@@ -47,12 +42,8 @@ def _read_birds(table: Table) -> None:
         table.set_column(positions[0], table.cells[positions[0]].str.split(separator, regex=False))
         table.cells = table.cells.explode(positions[0], ignore_index=True)
         table.set_column(positions[0], table.cells[positions[0]].astype("str").str.strip())
-    for position in positions:
-        refuse_rounded(table, position)
-    parts = [unwrapped(table.cells[i]) for i in positions] or [table.column("bird")]
-    birds, key = (
-        (parts[0], bird_keys(parts[0], table)) if len(parts) == 1 else _joined(table, parts)
-    )
+    parts = written_marks(table, positions) or [table.column("bird")]
+    birds, key = _joined(table, parts) if parts[1:] else (parts[0], bird_keys(parts[0], table))
     void = table.cells.get("void", pd.Series("", index=key.index, dtype="str"))
     table.add(bird=birds, key=key.where(void == "", ""), void=void)
 

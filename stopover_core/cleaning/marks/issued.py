@@ -17,9 +17,6 @@ from stopover_core.files.numbers import is_missing
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted
 
-NEVER = "the mark was never issued"
-NOT_YET = "the mark was not yet issued"
-
 
 @dataclass(frozen=True)
 class Issued:
@@ -40,18 +37,16 @@ class Issued:
         if "day" in table.cells:
             early = table.cells["day"] < keys.map(self.first_day)
         elif self.first_day.notna().any():
-            table.findings.remarks.append(
-                f"{table.name} has no dates, so the dates in data.marks are not applied to it."
-            )
+            table.remark("it has no dates, so the dates in data.marks are not applied to it.")
         for name, values in self.traits.items():
             _lend(table, name, keys.map(values).astype("str").fillna(""))
-        for wrong, reason in ((never, NEVER), (early, NOT_YET)):
+        for wrong, reason in ((never, "never issued"), (early, "not yet issued")):
             if wrong.any():
                 table.remark(
                     f"{counted(wrong.sum(), 'record')} of {len(keys):,} dropped, as "
-                    f"{reason}; the first is {quoted(table.cells['bird'][wrong].iloc[0])}."
+                    f"the mark was {reason}, such as {quoted(table.cells['bird'][wrong].iloc[0])}."
                 )
-                table.disown(wrong, reason)
+                table.disown(wrong, f"the mark was {reason}")
 
     def _refuse_other_spellings(self, table: Table, never: pd.Series) -> None:
         """Many marks that differ from issued ones only in punctuation are no misreads."""
@@ -118,6 +113,4 @@ def _lend(table: Table, name: str, values: pd.Series) -> None:
         table.add_column(name, values)
     else:
         own = table.cells[position]
-        table.set_column(
-            position, own.mask(per_value(own, is_missing, bool) & (values != ""), values)
-        )
+        table.set_column(position, own.mask(per_value(own, is_missing, bool), values))

@@ -59,6 +59,12 @@ def _has_kin(key: str, others: list[str]) -> bool:
     return any(other.isdecimal() and abs(int(other) - int(key)) <= reach for other in others)
 
 
+def written_marks(table: Table, positions: list[int]) -> list[pd.Series]:
+    for position in positions:
+        refuse_rounded(table, position)
+    return [unwrapped(table.cells[position]) for position in positions]
+
+
 def refuse_rounded(table: Table, position: int) -> None:
     """Refuse the long numbers whose last digits a spreadsheet has lost."""
     cells = table.cells[position]

@@ -3,12 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from stopover_core.cleaning.marks.keys import bare_mark, bird_keys, placeholders_among, unwrapped
 from stopover_core.files.contents import names_a_mark
 from stopover_core.files.findings import Findings, either, naming, place, quoted
-from stopover_core.files.table import Table, per_value
+from stopover_core.files.table import Table
 from stopover_core.files.words import says
 from stopover_core.wording import counted
 
@@ -61,18 +62,15 @@ def _pairs(table: Table) -> list[tuple[str, str]]:
         both = _beside_bird(table, position)
         both = both[both.groupby("other")["key"].transform("size") <= _MOST_MARKS]
         if not chosen:  # yes, lost and worn are no marks
-            shapes = {_shape(key) for key in table.cells["key"].unique().tolist() if len(key) > 2}
-            alike = per_value(both["other"], _shape).isin(shapes) & (both["other"] != "YES")
+            shapes = {(len(key), key.isalpha()) for key in table.cells["key"].unique().tolist()}
+            alike = np.array([(len(key), key.isalpha()) in shapes for key in both["other"]], bool)
+            alike = alike & (both["other"].str.len() > 2) & (both["other"] != "YES")
             both = both[alike | both["other"].str.contains(r"\d{3}")]
         if len(both):
             table.understand(ROLE, [position], quoted(table.header[position]))
         both = both[both["key"] != both["other"]]
         pairs += [(old, new) if earlier else (new, old) for new, old in both.to_numpy().tolist()]
     return pairs
-
-
-def _shape(key: str) -> str:
-    return f"{len(key)} {key.isalpha()}"
 
 
 def _beside_bird(table: Table, position: int) -> pd.DataFrame:
@@ -89,15 +87,12 @@ def _split_and_whole(tables: Sequence[Table]) -> list[tuple[str, str]]:
     split = [len(table.parts("bird")) > 1 for table in tables]
     if all(split) or not any(split):
         return []
-    keys: dict[bool, dict[str, set[str]]] = {True: defaultdict(set), False: defaultdict(set)}
+    keys: dict[str, set[tuple[bool, str]]] = defaultdict(set)
     for table, is_split in zip(tables, split, strict=True):
         for key in filter(None, table.cells["key"].unique().tolist()):
-            keys[is_split][bare_mark(key)].add(key)
-    return [
-        (min(whole), min(keys[True][bare]))
-        for bare, whole in keys[False].items()
-        if len(whole) == len(keys[True][bare]) == 1
-    ]
+            keys[bare_mark(key)].add((is_split, key))
+    pairs = (sorted(alike) for alike in keys.values() if len(alike) == 2)
+    return [(whole, parts) for (one, whole), (other, parts) in pairs if one != other]
 
 
 def _connected(pairs: list[tuple[str, str]]) -> list[set[str]]:

@@ -62,18 +62,15 @@ def mark_rows(file: InputFile, text: str, findings: Findings) -> tuple[list[str]
     _refuse_paired_characters(file, text, len(cells[0].iloc[0]))
     count = _count_groups(file.name, cells, groups, "group" in text[:5000].lower())
     if covariates := width - 1 - count:
-        findings.remarks.append(
-            f"{file.name}: {counted(covariates, 'column')} of individual covariates not used."
-        )
+        unused = counted(covariates, "column")
+        findings.remarks.append(f"{file.name}: {unused} of individual covariates not used.")
     names = groups or [f"group {i}" for i in range(1, count + 1)]
     header = ["ch", *(["freq"] if count == 1 and not groups else names)]
     return header, cells.iloc[:, : count + 1].assign(file=file.name, row=[r for r, _ in records])
 
 
 def _other_data(text: str) -> str | None:
-    kinds = (
-        kind for sign, kind in _OTHER_DATA.items() if re.search(sign, text[:5000], re.I | re.M)
-    )
+    kinds = (kind for sign, kind in _OTHER_DATA.items() if re.search(f"(?im){sign}", text[:5000]))
     return next(kinds, None)
 
 
