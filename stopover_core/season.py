@@ -48,6 +48,22 @@ class Season:
     caught_first: int = 0  # birds whose first record the files call a capture
     exact_identifiers: bool = False  # case and spaces tell birds apart
     doubts: tuple[str, ...] = ()  # signs that its files were misread, which the answer repeats
+    # Of occasions of several days: `once`, as one visit each; `throughout` or `pooled`, if they
+    # gather the records of all their days, without or with dates; or `unstated`.
+    sampling: str = "once"
+    by_day: "Season | None" = None  # the same birds by day, where dated records were pooled
+    occasion_of: Integers | None = None  # (T,): in a season by day, the occasion of each
+    effort: Floats | None = None  # (T,): summed over an occasion's days; NaN where not known
+    misread_rate: str = ""  # a number or a prior
+    # With a misread rate: by occasion, the bird-days of sightings per record; by row, any capture.
+    sightings: Floats | None = None
+    captured: Flags | None = None
+
+    @property
+    def sighted_once(self) -> Flags:
+        """(H,): the rows that could be a misread."""
+        once = (self.histories.sum(axis=1) == 1) & (self.types == "detect")[self.first]
+        return once & ~self.removed & (True if self.captured is None else ~self.captured)
 
     @property
     def marks(self) -> list[str]:
@@ -92,7 +108,10 @@ class Season:
     def is_early(self, quantity: str, value: float) -> bool:
         """Whether this is an arrival by the first occasion, which stands for any earlier one."""
         first_day = (self.first_day_of_year or 0) + self.closing_days[0]
-        earliest = {"median_arrival": 1, "median_arrival_day": first_day}.get(quantity, -math.inf)
+        first = -math.inf if self.occasion_of is not None and self.first_date else 1
+        earliest = {"median_arrival": first, "median_arrival_day": first_day}.get(
+            quantity, -math.inf
+        )
         return bool(value < earliest + 1e-6)
 
     @property

@@ -17,8 +17,10 @@ from stopover_core.fitting.fitter import fit_strata
 from stopover_core.parts.registry import quantity_named
 from stopover_core.parts.returns.flock import draw_seasons
 from stopover_core.parts.returns.recurrence import returns_problems
+from stopover_core.pooling import by_occasion
 from stopover_core.season import Season, together
 from stopover_core.seeds import derive_seed
+from stopover_core.simulation.recording import as_recorded
 from stopover_core.simulation.simulator import World
 from stopover_core.synthesis.selection import best_fit
 
@@ -52,14 +54,15 @@ def run_batch(
                 worlds, true_values = latest, [Truth(world) if world else None for world in latest]
             seeds = [derive_seed(seed, *map(str, case), replicate) for case in cases]
             drawn = draw_seasons(worlds, [np.random.default_rng(each) for each in seeds])
-            data = {birds.season: s for birds, s in zip(drawn, seeds, strict=True) if birds}
+            noted = [by_occasion(as_recorded(birds)) if birds else None for birds in drawn]
+            data = {season: s for season, s in zip(noted, seeds, strict=True) if season}
             fits = _fit_all(data, simulation.fit, models)
-            for case, truth, birds in zip(cases, true_values, drawn, strict=True):
+            for case, truth, birds, season in zip(cases, true_values, drawn, noted, strict=True):
                 for name in simulation.fit:
                     results = [_failure({})]
-                    if truth and birds:
+                    if truth and birds and season:
                         values = truth.of_replicate(birds, models[name].method)
-                        results = _results(fits.get((name, birds.season)), values, truth.classes)
+                        results = _results(fits.get((name, season)), values, truth.classes)
                     rows += [(*case, replicate, name, *result) for result in results]
     table = pd.DataFrame(rows, columns=[*_CASE, "replicate", "model", *_RESULT])
     return table.astype({"value": float, "truth": float, "class": "Int64"})

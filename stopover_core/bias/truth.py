@@ -151,7 +151,8 @@ def _mean_detection(parameters: Parameters) -> Floats:
 def _timing(entry: Floats, design: Season) -> dict[str, float]:
     arrived = np.cumsum(entry)
     occasion = int(np.argmax(arrived >= 0.5 - 1e-9))
-    timing = {"median_arrival": occasion + 1.0}
+    pooled = design.occasion_of
+    timing = {"median_arrival": 1.0 + (occasion if pooled is None else pooled[occasion])}
     if design.first_day_of_year is not None:
         day = np.interp(0.5, arrived, design.closing_days)
         timing["median_arrival_day"] = design.first_day_of_year + day

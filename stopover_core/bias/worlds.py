@@ -21,6 +21,7 @@ def fitted_world(season: Season, fit: Fit) -> World | None:
     """The season as `fit` estimates it, if that fit can be used."""
     if not fit.usable or fit.point is None:
         return None
+    season = fit.season_of(season)
     design = as_design(season, fit.model)
     if season.all_records:  # the fit may take some blank days for fieldwork
         is_worked = fit.point.detection.any(axis=0)

@@ -7,8 +7,9 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.cleaning.assembly import build_seasons
 from stopover_core.cleaning.calendar import Calendar
-from stopover_core.cleaning.checks.identifiers import question_identifiers
+from stopover_core.cleaning.checks.identities import question_identifiers
 from stopover_core.cleaning.checks.settings import check_columns
 from stopover_core.cleaning.checks.timing import other_dates, question_dates, without_strays
 from stopover_core.cleaning.description import Cleaned, describe_table, tally_records
@@ -16,14 +17,14 @@ from stopover_core.cleaning.encounters import read_encounters
 from stopover_core.cleaning.fieldwork.days import read_fieldwork
 from stopover_core.cleaning.fieldwork.scan_tables import with_note_on_scans
 from stopover_core.cleaning.histories.frequencies import stack_groups
-from stopover_core.cleaning.histories.records import history_records
 from stopover_core.cleaning.histories.rows import read_histories
+from stopover_core.cleaning.histories.unfolding import history_records
 from stopover_core.cleaning.marks.identifiers import identify_birds
 from stopover_core.cleaning.marks.issued import read_issued
 from stopover_core.cleaning.numbered import numbered_calendars
 from stopover_core.cleaning.placing import is_numbered, place_fieldwork
-from stopover_core.cleaning.seasons import build_seasons
 from stopover_core.cleaning.selecting import select_rows
+from stopover_core.cleaning.visits import with_sampling
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.config.models import Model
 from stopover_core.config.validation import validated
@@ -35,6 +36,7 @@ from stopover_core.files.sources import find_files
 from stopover_core.files.table import Table
 from stopover_core.model.needs import Needs, needs_of
 from stopover_core.model.terms import check_terms
+from stopover_core.parts.misreads import sightings_of
 from stopover_core.parts.returns.recurrence import group_changes
 from stopover_core.season import Season, together
 
@@ -196,4 +198,8 @@ def _seasons(
         findings.remarks.append(f"season.years: no season is labelled {some_of(absent)}.")
     seasons = build_seasons(records, calendars, fieldwork, settings)
     fieldwork.log_unused()
-    return seasons
+    if data.misread_rate and not any(sightings_of(season).any() for season in seasons):
+        findings.remarks.append(
+            "data.misread_rate has no effect, as every bird enters the records by being caught."
+        )
+    return with_sampling(seasons, settings, dated=not numbered) if seasons else []

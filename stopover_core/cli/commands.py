@@ -93,7 +93,7 @@ def check(study: Path, files: list[Path], figure: Path | None = None) -> None:
         intake = Intake([StoredSeason.of(season) for season in cleaned.seasons])
         print(cleaned.describe())
         if figure:
-            from stopover_core.figures.records import save_records
+            from stopover_core.figures.what_was_read import save_records
 
             save_records(cleaned.tallies, figure)
             print(f"The figure of the records is in {figure}.")

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from stopover_core.config.base import Settings
+from stopover_core.config.priors import MOST_MISREAD, misread_prior
 
 TABLES = ("encounters", "histories", "scans", "occasions", "marks")
 
@@ -72,6 +73,16 @@ def _time_of_day(value: Any) -> str:
     if not (parts := re.fullmatch(r"([01]?\d|2[0-3]):([0-5]\d)", str(value).strip())):
         raise ValueError(f"'{value}' is not a time of day, such as \"12:00\".")
     return f"{int(parts[1]):02}:{parts[2]}"
+
+
+def _misread_rate(text: str) -> str:
+    prior, mean = misread_prior(text)
+    ends = prior[1:] if prior and prior.family == "uniform" else [mean]
+    if not all(0 <= end <= MOST_MISREAD for end in ends):
+        raise ValueError(
+            f"'{text}' is not a share from 0 to {MOST_MISREAD}. For 3%, write 0.03 or beta(3, 97)."
+        )
+    return text * bool(mean)
 
 
 def _each_year(labels: tuple[str, ...]) -> tuple[str, ...]:
@@ -166,6 +177,9 @@ class DataSettings(Reading):
     With a list, even `[]`, others that look like placeholders no longer stop a run."""
     exact_identifiers: bool | None = None
     """Whether case and spaces tell birds apart. Default: no, but ask if they seem to."""
+    misread_rate: Annotated[str, BeforeValidator(_as_text), AfterValidator(_misread_rate)] = ""
+    """The share of sightings whose mark was misread: a number up to 0.5, or a prior such as
+    `beta(3, 97)`. Default: 0."""
     keep: dict[Text, Annotated[Texts, Field(min_length=1)]] = Field(default_factory=dict)
     """Use only rows with one of these values in each named column, as in `{site: [north]}`."""
     omit: dict[Text, Annotated[Texts, Field(min_length=1)]] = Field(default_factory=dict)
@@ -203,6 +217,9 @@ class SeasonSettings(Settings):
     intervals: Intervals | None = None
     """The days between numbered occasions: one list, or one for each season's label.
     Default: all `step`."""
+    sampling: Literal["once", "throughout"] | None = None
+    """Whether each numbered occasion was one visit, as in MARK, or gathers the records of all its
+    days. Default: `once`, with a warning where that matters."""
 
     def intervals_of(self, label: str) -> Gaps | None:
         return self.intervals.get(label) if isinstance(self.intervals, dict) else self.intervals

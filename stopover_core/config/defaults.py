@@ -9,6 +9,8 @@ from stopover_core.config.priors import Priors, parse_prior
 POOLED = "pooled"
 # Each part's terms, with the prior of their coefficients or SD. docs/pooled.md gives the reasons.
 _DETECTION = {
+    "again": "normal(0, 1)",
+    "log(Effort)": "normal(1, 0.5)",
     "scale(Date)": "normal(0, 0.3)",
     "scale(Season)": "normal(0, 0.3)",
     "negative(ease)": "uniform(-1, 0.5)",

@@ -10,8 +10,11 @@ from stopover_core.errors import StopoverError, suggestion
 
 BUILT_IN = frozenset({"time", "Time", "Age", "mixture", "condition"})
 DETECTABILITY = ("detectability", "ease")  # two names for a bird's own effect on detection
+RESPONSES = ("caught", "again")  # of detection, to any earlier record and to one just before
+EFFORT = "Effort"  # summed over an occasion's days
 # These yield to a user's own column of the same name.
 YIELDING = frozenset({"season", "Season", "Date", "first", "new", "group", *DETECTABILITY})
+YIELDING |= {*RESPONSES, EFFORT}
 # These never yield, and a column of the same name is easily taken for them.
 NAMESAKES = {
     "Age": "the days since a bird arrived",
@@ -105,6 +108,10 @@ class Formula:
     def term_keys(self) -> list[str]:
         keys = [INTERCEPT] * self.intercept + list(map(key_of_term, self.terms))
         return keys + [effect.key for effect in self.random] + [BIRD_EFFECT] * self.by_bird
+
+    def without(self, variable: str) -> "Formula":
+        kept = tuple(term for term in self.terms if variable not in (f.variable for f in term))
+        return replace(self, terms=kept)
 
     def has_term(self, variable: str) -> bool:
         """Whether `variable` stands by itself as a term."""

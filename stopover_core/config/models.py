@@ -191,6 +191,11 @@ class Model(Settings):
         return tuple(name.strip() for name in self.measured.split("/") if name)
 
     @property
+    def is_built_in(self) -> bool:
+        """Whether it has no formula of the user's, and so suits days as well as occasions."""
+        return {*(PARTS[2:] if self.closed else PARTS)} <= {*self.built_in}
+
+    @property
     def has_overlap(self) -> bool:
         return self.overlap or self.condition is not None
 

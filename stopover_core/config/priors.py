@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import AfterValidator, Field
@@ -14,6 +15,7 @@ from stopover_core.errors import suggestion
 Part = Literal["entry", "retention", "detection", "resighting", "survival"]
 MAX_CLASSES = 15
 MAX_WAVES = 40
+MOST_MISREAD = 0.5
 _ARGUMENTS = {
     "normal": ("mean", "sd"),
     "logistic": ("location", "scale"),
@@ -49,6 +51,15 @@ def parse_prior(text: str, families: tuple[str, ...] = tuple(_ARGUMENTS)) -> Pri
     elif any(number <= 0 for number in (numbers if family == "beta" else numbers[-1:])):
         raise ValueError(f"in '{text}', {_ARGUMENTS[family][-1]} must lie above 0.")
     return Prior(family, *numbers)
+
+
+def misread_prior(text: str) -> tuple[Prior | None, float]:
+    """The prior of a misread rate, unless it is a number; and that number, or the prior's mean."""
+    with suppress(ValueError):
+        return None, float(text or 0)
+    prior = parse_prior(text, ("beta", "uniform"))
+    _, first, second = prior
+    return prior, first / (first + second) if prior.family == "beta" else (first + second) / 2
 
 
 def _one_of(*families: str, positive: bool = False, most: int | None = None) -> AfterValidator:

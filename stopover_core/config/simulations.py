@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, ValidationError, model_validator
 
 from stopover_core.config.base import Settings
-from stopover_core.config.formulas import BUILT_IN, YIELDING, parse_formula
+from stopover_core.config.formulas import BUILT_IN, RESPONSES, YIELDING, parse_formula
 from stopover_core.config.models import Model
-from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES
+from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, MOST_MISREAD
 from stopover_core.errors import suggestion
 
 _MAX_OCCASIONS = 1000
@@ -22,10 +22,11 @@ _VARIABLE: tuple[str, ...] = (
     "detection",
     "resighting",
 )
-_VARIABLE += ("seasons", "transients")
+_VARIABLE += ("seasons", "transients", "misread_rate", "step")
 _DAILY = {"Time", "first", "Season"}
 _YEARLY = ("size", "arrival", "survival")  # parts that have one value a season
 _BUILT_IN_EFFECTS = {"retention": {*_DAILY, "Age", "new", "condition"}}
+_BUILT_IN_EFFECTS |= {part: {*_DAILY, *RESPONSES} for part in ("detection", "resighting")}
 _RANDOM_LEVELS = {
     "entry": {"time"},
     "retention": {"season", "time"},
@@ -142,6 +143,15 @@ class Scenario(Settings):
     """Sample only this many occasions, evenly spread."""
     intervals: list[Positive] | None = None
     """Days between occasions. Default: 1."""
+    step: int = Field(1, ge=1)
+    """Pool so many of the occasions, which are then days, into one."""
+    dated: bool = True
+    """With a `step`, whether the records keep their days. If not, they are pooled histories with
+    `sampling: throughout`."""
+    misread_rate: Annotated[float, Field(ge=0, le=MOST_MISREAD)] = 0
+    """The share of sightings that are misread. Fits are given this rate."""
+    misreads_known: bool = True
+    """If not, fits are not told of the misreads."""
     counts: Literal["birds", "binomial"] | None = None
     """Count unmarked birds on `resight` occasions: bird by bird, or as the likelihood assumes."""
     count_sd: Annotated[Weight, Field(le=3)] = 0
@@ -246,6 +256,11 @@ class Scenario(Settings):
             "'counts' needs occasions of type resight.": self.counts and "resight" not in types,
             "'survival' needs 'returns'.": not self.returns
             and "survival" in {*self.effects, *self.random},
+            "'step' cannot pool 'intervals', 'condition' or resighting days.": self.step > 1
+            and (self.intervals or self.condition or "resight" in types),
+            "'step' must leave two occasions.": self.step >= self.occasions,
+            "'misread_rate' has no effect where birds must be caught first.": self.misread_rate
+            and "resight" in types,
             "'count_sd' needs 'counts'.": self.count_sd and not self.counts,
             "'sampled' exceeds the occasions that can be sampled.": (self.sampled or 0)
             > len(types) - types.count("none"),
@@ -285,6 +300,10 @@ class Scenario(Settings):
                         f"'{text}' must be one term, "
                         "without factor(), offset() or scale(condition)."
                     )
+                if (formula.variables - {*self.covariates}) & {
+                    *RESPONSES
+                } and text not in RESPONSES:
+                    problems.append(f"'{text}': again and caught are terms by themselves.")
                 if {"Age", "condition"} <= formula.variables:
                     problems.append(f"'{text}' cannot join Age and condition.")
                 if part in ("entry", "marked_share", *_YEARLY) and isinstance(effect, list):

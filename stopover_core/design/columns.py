@@ -11,7 +11,15 @@ from typing import Any, Literal
 import numpy as np
 
 from stopover_core.array_types import Floats
-from stopover_core.config.formulas import INTERCEPT, Factor, Formula, Random, Term, key_of_term
+from stopover_core.config.formulas import (
+    INTERCEPT,
+    RESPONSES,
+    Factor,
+    Formula,
+    Random,
+    Term,
+    key_of_term,
+)
 from stopover_core.design.factors import Frame, Piece, is_levels, level_pieces, numeric_cells
 from stopover_core.design.splines import thin_plate_basis
 from stopover_core.design.variables import is_built_in, is_detectability, is_of_stratum
@@ -181,7 +189,7 @@ class _Builder:
 
     def _is_indicator(self, factor: Factor) -> bool:
         """Left as 0 and 1, so that its coefficient is a difference in logits."""
-        return factor.text in ("first", "new") and is_built_in(factor.text, self.season)
+        return factor.text in ("first", "new", *RESPONSES) and is_built_in(factor.text, self.season)
 
     def _has_level_beside_classes(self, term: Term) -> bool:
         return self._is_of_levels(term) and "mixture" not in _texts(term)

@@ -2,7 +2,8 @@
 
 A part's cells are (occasion, state). Retention has a state per occasion of arrival if it holds
 `Age` or `new`, and two states, intercept and slope, if the model has a condition. Survival has two,
-known and new birds, if it holds `new`. Otherwise there is one.
+known and new birds, if it holds `new`. Detection has one more for each of `caught` and `again`.
+Otherwise there is one.
 """
 
 from dataclasses import dataclass
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopover_core.array_types import Flags, Floats, Integers
-from stopover_core.config.formulas import DETECTABILITY, Factor
+from stopover_core.config.formulas import DETECTABILITY, EFFORT, Factor
 from stopover_core.design.records import Units
 from stopover_core.errors import StopoverError
 from stopover_core.season import Season, year_of
@@ -28,6 +29,7 @@ class Frame:
     time_level: Integers  # (T,): occasions with the same number share a level of `time`
     by_arrival: bool = False
     by_newness: bool = False  # of survival
+    responses: tuple[str, ...] = ()  # of detection
     units: Units | None = None  # of condition
     first_year: float = 0.0  # of the seasons that are fitted together; NaN if any has none
     has_detectability: bool = False  # whether birds have the effect that this name means here
@@ -35,16 +37,16 @@ class Frame:
 
     @property
     def states(self) -> int:
-        return (
-            self.season.occasions if self.by_arrival else 2 if self.units or self.by_newness else 1
-        )
+        if self.by_arrival:
+            return self.season.occasions
+        return 2 if self.units or self.by_newness else 1 + len(self.responses)
 
     @property
     def constant(self) -> Floats:
         """The column of an intercept."""
         if self.by_arrival:
             return np.tri(self.states) * self.applies[:, None]
-        states = np.ones(2) if self.by_newness else np.eye(1, self.states)
+        states = np.eye(1, self.states) if self.units else np.ones(self.states)
         return states * self.applies[:, None]
 
 
@@ -99,6 +101,9 @@ def _raw(name: str, frame: Frame) -> NDArray[Any]:
     season = frame.season
     if name == "Age":
         return np.maximum(season.days[:, None] - season.days, 0)
+    if name in frame.responses and name not in season.covariates | season.traits:
+        is_on = np.arange(frame.states) > frame.responses.index(name)
+        return np.tile(is_on.astype(float), (season.occasions, 1))
     if name == "new" and name not in season.covariates | season.traits:
         return (
             np.tile([0.0, 1.0], (season.occasions, 1))
@@ -121,6 +126,7 @@ def covariate(frame: Frame, name: str) -> NDArray[Any]:
         "Season": np.nan_to_num(year_of(season.label) - frame.first_year),
         "Date": season.days + (season.first_day_of_year or 0),
         **dict.fromkeys(DETECTABILITY, 0.0),
+        EFFORT: np.nan if season.effort is None else season.effort,
         "first": np.eye(1, season.occasions)[0],
     }
     return np.broadcast_to((built_in | season.traits)[name], season.occasions)
@@ -130,6 +136,9 @@ def numeric_cells(factor: Factor, frames: list[Frame]) -> list[Floats]:
     if frames[0].units and factor.variable == "condition":
         return [np.array([0.0, 1.0] if factor.functions else frames[0].units)] * len(frames)
     values = [_raw(factor.variable, frame).astype(float) for frame in frames]
+    if factor.variable == EFFORT and EFFORT not in frames[0].season.covariates:
+        known = np.concatenate([own[f.applies, 0] for f, own in zip(frames, values, strict=True)])
+        values = [np.nan_to_num(own, nan=np.nanmedian(known)) for own in values]
     # scale() looks at ages from 0 to the season's length, and else at where the part applies.
     reference = np.concatenate(
         [

@@ -24,7 +24,7 @@ LOW, HIGH, FAMILY, LOCATION, SCALE, CONSTANT, PRECISION, SCORE, SHIFT, BORROWED 
 # LOG_WEIGHT is a share's logarithm, with LOCATION the logarithm of the weights' total.
 # TOP_CLASS is a level, flat on the probability scale for the class with the highest offset,
 # which is column LOCATION of the class blocks.
-FLAT, NORMAL, LOGISTIC, RECIPROCAL, LOG_WEIGHT, TOP_CLASS = range(6)
+FLAT, NORMAL, LOGISTIC, RECIPROCAL, LOG_WEIGHT, TOP_CLASS, BETA = range(7)
 
 
 class Layout(Bundle):

@@ -5,6 +5,7 @@ import math
 from stopover_core.config.models import Model
 from stopover_core.config.priors import Prior, parse_prior
 from stopover_core.design.layout import (
+    BETA,
     FLAT,
     LOG_WEIGHT,
     LOGISTIC,
@@ -22,6 +23,7 @@ _FAMILIES = {
     "normal": NORMAL,
     "logistic": LOGISTIC,
     "reciprocal": RECIPROCAL,
+    "beta": BETA,
     "weight": LOG_WEIGHT,
     "top": TOP_CLASS,
 }

@@ -8,7 +8,7 @@ import numpy as np
 
 from stopover_core.array_types import Floats, Integers
 from stopover_core.config.models import Model
-from stopover_core.kernels.arrays import FIRST, RELEASED, Records
+from stopover_core.kernels.arrays import AGAIN, FIRST, RELEASED, Records
 from stopover_core.season import Season
 
 
@@ -56,7 +56,7 @@ def removal_rates(season: Season) -> Floats:
 
 
 def to_records(
-    season: Season, measured: Floats | None, rows: Integers, frequency: Floats
+    season: Season, measured: Floats | None, rows: Integers, frequency: Floats, again: bool = False
 ) -> Records:
     """The season's `rows`, with `measured` on the kernel's scale."""
     histories = season.histories[rows]
@@ -65,9 +65,14 @@ def to_records(
     values = np.full(len(row_of), np.nan) if measured is None else measured[rows[row_of], occasions]
     first, last, removed = occasions[starts[:-1]], occasions[starts[1:] - 1], season.removed[rows]
     each, span = np.arange(len(rows)), season.occasions
-    codes = np.concatenate([occasions, FIRST * span + first, (RELEASED + removed) * span + last])
-    counts = np.bincount(codes)
-    events, histories = np.flatnonzero(counts), np.concatenate([row_of, each, each])
+    sampled = np.append(np.flatnonzero(season.sampled), span)
+    following = sampled[np.searchsorted(sampled, np.arange(span), "right")][: span * again]
+    pairs = np.flatnonzero((np.diff(row_of) == 0) & again)
+    pairs = pairs[following[occasions[pairs]] == occasions[pairs + 1]] + 1
+    ends = [FIRST * span + first, (RELEASED + removed) * span + last]
+    codes = np.concatenate([occasions, *ends, AGAIN * span + occasions[pairs]])
+    counts, is_pooled = np.bincount(codes), season.sampling == "throughout"
+    events, histories = np.flatnonzero(counts), np.concatenate([row_of, each, each, row_of[pairs]])
     return Records(
         frequency=np.array(frequency, dtype=float),
         first=first,
@@ -82,6 +87,9 @@ def to_records(
         event_histories=histories[codes.argsort(kind="stable")].astype(np.uint32),
         recruiting=season.recruiting.astype(float),
         lengths=np.array(season.lengths, dtype=float),
+        following=following,
+        occasion_of=np.array(season.occasion_of if is_pooled else [], dtype=np.int64),
+        sighted_once=season.sighted_once[rows],
     )
 
 
@@ -93,17 +101,16 @@ def without_birds(records: Records) -> Records:
 
 
 def distinct_records(
-    season: Season, values: Floats, units: Units | None
+    season: Season, values: Floats, units: Units | None, again: bool = False
 ) -> tuple[Records, Integers]:
     """Each distinct history once, in a fixed order; and the place in it of each row."""
     measured = units.standardised(values) if units else None
-    keys = np.packbits(np.column_stack([season.histories, season.removed]), axis=1)
+    keys = np.packbits(np.c_[season.histories, season.removed, season.sighted_once], axis=1)
     if measured is not None:
         # Ranks, unlike the values' bytes, sort the same way in any units.
         ranks = np.unique(np.nan_to_num(measured, nan=np.inf), return_inverse=True)[1]
         keys = np.hstack([keys, ranks.reshape(measured.shape).astype(">u4").view(np.uint8)])
     keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
     _, rows, place = np.unique(keys, return_index=True, return_inverse=True)
-    return to_records(
-        season, measured, rows, np.bincount(place, season.frequency).astype(float)
-    ), place
+    frequency = np.bincount(place, season.frequency).astype(float)
+    return to_records(season, measured, rows, frequency, again), place

@@ -12,6 +12,7 @@ from stopover_core.design.columns import Column
 from stopover_core.design.factors import Frame
 from stopover_core.design.prior_rows import Row, sd_of_effect_row
 from stopover_core.design.records import Units, distinct_records, measured_values, units_of
+from stopover_core.design.variables import responses
 from stopover_core.kernels.arrays import Records
 from stopover_core.season import Season, year_of
 
@@ -82,7 +83,8 @@ def designs_of(seasons: Sequence[Season], model: Model) -> list[Design]:
     measured = [measured_values(season, model) for season in seasons]
     units = units_of(seasons, measured)
     first_year = float(np.min([year_of(season.label) for season in seasons]))
+    again = "again" in responses(model, seasons[0])
     return [
-        Design(season, model, *distinct_records(season, values, units), units, first_year)
+        Design(season, model, *distinct_records(season, values, units, again), units, first_year)
         for season, values in zip(seasons, measured, strict=True)
     ]

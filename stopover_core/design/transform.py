@@ -8,6 +8,7 @@ from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Floats, Matrix
 from stopover_core.design.layout import (
+    BETA,
     BORROWED,
     CONSTANT,
     FAMILY,
@@ -87,6 +88,12 @@ def bounded(table: Matrix, row: int, x: float, jacobian: bool) -> tuple[float, f
         d_prior = math.copysign(up - down, -z) / scale
     elif family == RECIPROCAL:
         log_prior, d_prior = -math.log(value), -1 / value
+    elif family == BETA:
+        a, b = table[row, LOCATION] - 1, scale - 1
+        log_prior, d_prior = (
+            a * math.log(value) + b * math.log1p(-value),
+            a / value - b / (1 - value),
+        )
     if jacobian:
         log_prior += log_slope + table[row, CONSTANT]
         return value, slope, log_prior, d_prior * slope + d_log_slope

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from stopover_core.array_types import Flags
-from stopover_core.config.formulas import BUILT_IN, DETECTABILITY, Factor
+from stopover_core.config.formulas import BUILT_IN, DETECTABILITY, RESPONSES, Factor
 from stopover_core.config.models import Model
 from stopover_core.season import Season
 
@@ -38,6 +38,21 @@ def as_read_by(model: Model, part: str, season: Season) -> Season:
 def is_built_in(name: str, season: Season) -> bool:
     """Whether no column of the user's has taken this name."""
     return name not in season.covariates and name not in season.traits
+
+
+def responses(model: Model, season: Season) -> tuple[str, ...]:
+    """Those of `caught` and `again` that detection has. A built-in drops one that cannot work."""
+    is_possible = not model.condition and season.sampling != "throughout"
+    return tuple(
+        name
+        for name in RESPONSES
+        if is_possible
+        and any(
+            name in model.formulas[part].variables
+            and is_built_in(name, as_read_by(model, part, season))
+            for part in ("detection", "resighting")
+        )
+    )
 
 
 def is_detectability(factor: Factor, season: Season) -> bool:

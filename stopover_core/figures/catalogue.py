@@ -41,7 +41,7 @@ def season_plates(
             shown = [fit, simpler] if simpler and fit.model.classes != 1 else [fit]
             for name, plate in _fit_plates(season, shown, looks):
                 yield f"{name}-{file_name(fit.name)}", plate
-        elif curves := curves_plate(season, fit, looks[fit.name], with_rates=True):
+        elif curves := curves_plate(fit.season_of(season), fit, looks[fit.name], with_rates=True):
             yield f"curves-{file_name(fit.name)}", curves
 
 
@@ -49,6 +49,7 @@ def _fit_plates(
     season: Season, fits: list[Fit], looks: dict[str, Look]
 ) -> Iterator[tuple[str, Plate]]:
     fit, look = fits[0], looks[fits[0].name]
+    season, fits = fit.season_of(season), [other for other in fits if other.by_day == fit.by_day]
     plates = {
         "daily": daily_plate(season, fits, looks),
         # The built-in's only curve is in its daily arrivals already.

@@ -8,12 +8,14 @@ from stopover_core.figures.canvas import GREY, PALE, Look, Plate, band, whole_nu
 from stopover_core.figures.daily import fit_plate, positions, time_panel
 from stopover_core.fitting.between_years import GAPS
 from stopover_core.fitting.fit import Fit
+from stopover_core.pooling import by_occasion
 from stopover_core.season import Season
 from stopover_core.wording import in_words, number
 
 _CHAIN_COLOURS = ("#222222", "#e69f00", "#0072b2", "#999999")
 _BY_NUMBER = {"sightings_per_bird": "Occasions on which recorded", "span": "Occasions spanned"}
-_IN_OTHER_PANELS = ("seen_once", "span_mean", "span_sd")
+_BY_NUMBER["gaps"] = "Sampled occasions to the next record"
+_IN_OTHER_PANELS = ("seen_once", "span_mean", "span_sd", "next_occasion", "short_gaps", "gap_mean")
 _TRACE_POINTS = 300
 _RANK_BINS = 20
 
@@ -25,6 +27,7 @@ def checks_plate(season: Season, fit: Fit, look: Look) -> Plate | None:
         "near neither 0 nor 1."
     )
     plate = fit_plate(fit, "predictive checks", caption)
+    season = by_occasion(season) if season.sampling == "throughout" else season
     p = dict(zip(fit.table("checks")["check"], fit.table("checks")["p"], strict=True))
 
     def title(check: str) -> str:
@@ -35,7 +38,9 @@ def checks_plate(season: Season, fit: Fit, look: Look) -> Plate | None:
             continue
         x = rows["level"].to_numpy(dtype=int)
         if check in _BY_NUMBER:
-            axes = plate.panel(title(check), _BY_NUMBER[check], "Birds")
+            axes = plate.panel(
+                title(check), _BY_NUMBER[check], "Records" if check == "gaps" else "Birds"
+            )
             whole_numbers(axes.xaxis)
         else:
             axes, x = time_panel(plate, season, title(check), "Birds"), positions(season)[x - 1]

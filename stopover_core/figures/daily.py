@@ -124,7 +124,7 @@ def add_daily_panel(
             x = at[theirs["occasion"].to_numpy(dtype=int) - 1]
             line = axes.plot(x, theirs["estimate"], "--", color=looks[other.name].colour, lw=1.1)
             plate.key(other.name, line[0])
-    if quantity == "present" and not season.has_counts:
+    if quantity == "present" and not season.has_counts and season.sampling != "throughout":
         recorded = np.where(season.sampled, season.frequency @ season.histories, np.nan)
         plate.key("recorded", axes.plot(at, recorded, ".", color=GREY, markersize=3)[0])
     axes.set_ylim(0, min(1.05 * axes.get_ylim()[1], np.inf if "present" in quantity else 1.02))

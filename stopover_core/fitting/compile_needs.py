@@ -23,7 +23,8 @@ def kernels_of(model: "Model") -> tuple[str, ...]:
     if model.condition:
         return "weighing", "condition", "condition_score"
     retention = model.formulas.get("retention")
-    by_age = retention and retention.variables & {"Age", "new"}
+    by_age = bool(retention and retention.variables & {"Age", "new"})
+    by_age = by_age or "again" in model.formulas["detection"].variables
     return "weighing", "latent", "age" if by_age else "markov"
 
 

@@ -1,6 +1,7 @@
 """One model's result for one season, and its stored form."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,8 @@ import pandas as pd
 
 from stopover_core._glue.late_imports import import_arviz
 from stopover_core.config.models import Model
+from stopover_core.pooling import in_days
+from stopover_core.season import Season
 from stopover_core.simulation.parameters import Parameters
 from stopover_core.storage import read_json, read_parquet, replacing, write_json, write_parquet
 
@@ -47,7 +50,8 @@ COLUMNS = {
     "predictive": ["check", "level", "observed", "replicated", "lower", "upper"],
     # The checks that have one value per draw.
     "discrepancies": ["check", "observed", "replicated"],
-    # quantity: class_probability (with a class), arrival, departure (occasions, and as dates)
+    # quantity: class_probability (with a class), arrival, departure (occasions, and as dates),
+    # real (the chance that one sighting was no misread)
     "birds": [
         "bird",
         "frequency",
@@ -112,6 +116,11 @@ class Fit:
     # a whole can be ranked. `parameters` then counts all of its, and `loglik` is this one's share.
     strata: list[list[str]] = field(default_factory=list)
     whole_usable: bool = False
+    by_day: bool = False  # the season's occasions are longer, and this fit's tables count its days
+
+    def season_of(self, season: Season) -> Season:
+        """As this fit saw it."""
+        return in_days(season) if self.by_day else season
 
     def table(self, name: str) -> pd.DataFrame:
         """One of the tables in `COLUMNS`; empty where it does not apply to this fit."""
@@ -161,3 +170,10 @@ class Fit:
 
 
 _MAY_BE_NAN = ("parameters", "loglik", "rhat", "ess")
+
+
+def season_of_model(season: Season, fits: Iterable[Fit], model: str) -> Season:
+    """As a model of estimates.csv saw it. `best` and `average` are of ML fits that agree in it."""
+    own = [fit for fit in fits if (fit.group, fit.season) == (season.group, season.label)]
+    named = [f for f in own if f.name == model] or [f for f in own if f.model.method == "ml"]
+    return in_days(season) if named and all(fit.by_day for fit in named) else season

@@ -18,6 +18,7 @@ from stopover_core.fitting.blank_days import FRUITLESS, with_fruitless_days
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.marked_share import MARKED_BEFORE, fit_share
 from stopover_core.fitting.ml.estimation import fit_ml
+from stopover_core.fitting.time_scale import on_time_scale, report_pooling
 from stopover_core.fitting.window import report_window
 from stopover_core.fitting.workload import too_slow
 from stopover_core.inference.chains import Progress
@@ -52,12 +53,16 @@ def fit_strata(
         raise StopoverError(f"Model '{name}': resolve 'like' with Model.with_structure_of first.")
     check_terms(seasons, model)
     strata = [[season.group, season.label] for season in seasons] if model.across else []
+    obstacle = sparse_data.obstacle(seasons, model) if seasons[0].sampling == "throughout" else None
+    seasons, of_scale = on_time_scale(seasons, model)
     fits = [
         Fit(name, model, s.group, s.label, sample_size=s.detections, strata=strata) for s in seasons
     ]
+    for fit, season in zip(fits, seasons, strict=True):
+        fit.by_day = season.occasion_of is not None
     if model.blank_days == "infer":
         seasons = with_fruitless_days(seasons)
-    if reason := sparse_data.obstacle(seasons, model) or too_slow(seasons, model):
+    if reason := obstacle or sparse_data.obstacle(seasons, model) or too_slow(seasons, model):
         return [replace(fit, warnings=[reason]) for fit in fits]
     if model.uses_nuts:
         import_nutpie()  # before the clock starts, as it takes longer than a small fit
@@ -73,9 +78,15 @@ def fit_strata(
         )
     _report_unsettled(fits, mode)
     sparse_data.report_whole(fits, seasons)
+    for fit, stratum in zip(fits, joint.strata, strict=True):
+        fit.usable &= all(part.identifies_size for part in stratum.parts.values())
     whole_usable = bool(strata) and all(fit.usable for fit in fits)
     for fit, stratum, (share, warnings) in zip(fits, joint.strata, fitted_shares, strict=True):
         fit.whole_usable = whole_usable
+        fit.warnings += [
+            text for part in stratum.parts.values() for text in part.warnings
+        ] + of_scale
+        report_pooling(fit, stratum.season)
         report_window(fit, stratum.season)
         if model.across:
             sparse_data.report_stratum(fit, stratum.season)

@@ -6,13 +6,16 @@ import numpy as np
 
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import compiled, routine
-from stopover_core.array_types import Cube, Floats, Integers, Matrix
+from stopover_core.array_types import Cube, Floats, IntegerMatrix, Integers, Matrix
 from stopover_core.kernels.condition_latent import draw_birds_with_condition
 from stopover_core.kernels.latent import Birds, draw_birds, empty_birds
 from stopover_core.kernels.likelihood import weigh
-from stopover_core.model.density import forward_pass
+from stopover_core.model.density import forward_pass, other_factors
 from stopover_core.model.stratum import StratumModel
 from stopover_core.model.workspace import Workspace
+from stopover_core.parts.misreads import Misreads
+from stopover_core.parts.size import Size
+from stopover_core.quantities.derived_rates import DerivedRates
 
 _COPIED_BIRDS = 4000
 
@@ -23,6 +26,8 @@ class Tallies(Bundle):
     arrivals: Cube  # (D, C, T)
     departures: Cube  # (D, C, T): birds whose last occasion it is
     days_seen: Floats  # (D,): of presence, summed over the birds seen
+    seen: Floats  # (D,)
+    real: IntegerMatrix  # (D, J): with misreads, the birds of each history of one sighting
     timing: Cube  # (2, H, T): how often a bird of each history arrived, and left, on t
     spans: Matrix  # (D, ·): birds by their stay, in whole units
     unit: float  # days
@@ -31,26 +36,37 @@ class Tallies(Bundle):
 def draw_latent(
     work: Workspace, unseen: int, rng: np.random.Generator, with_paths: int = 0
 ) -> Birds:
-    """At the workspace's point."""
+    """At the workspace's point. `unseen` is size less the identifiers, ghosts included."""
+    if own := work.misreads:
+        other_factors(work, work.size, work.first_detection)
+        real, singles = work.likelihood.records.frequency, own.singles
+        real[singles] = rng.binomial(own.identifiers[singles].astype(np.int64), own.real)
+        unseen = max(unseen + int((own.identifiers - real).sum()), 0)
     birds = empty_birds(work.likelihood, with_paths)
     _draw_once(work, birds, unseen, rng)
     return birds
 
 
 def draw_tallies(
-    stratum: StratumModel, points: Matrix, classes: int, sizes: Integers, rng: np.random.Generator
+    stratum: StratumModel, points: Matrix, rates: DerivedRates, rng: np.random.Generator
 ) -> Tallies:
-    work, count, occasions = (
-        stratum.memory(classes).workspace,
-        len(points),
-        stratum.season.occasions,
-    )
+    """First which identifiers are real, then the birds never seen, and then all their stays."""
+    classes, count, occasions = rates.classes, len(points), stratum.season.occasions
+    work, records = stratum.memory(classes).workspace, stratum.records
+    real, seen = np.zeros((count, 0), dtype=np.int64), np.full(count, stratum.season.birds_seen)
+    if misreads := stratum.get(Misreads):
+        real = misreads.draw_real(rates, rng)
+        seen += real.sum(axis=1) - int(records.frequency @ records.sighted_once)
+        work.likelihood.records.frequency[:] = records.frequency
+    unseen = stratum[Size].posterior_draws(rates, seen, rng) - seen
     arrivals, departures = np.zeros((2, count, classes, occasions))
     timing = np.zeros((2, len(work.likelihood.records.first), occasions))
-    unseen, ends = sizes - stratum.season.birds_seen, np.cumsum([0.0, *stratum.season.lengths])
+    ends = np.cumsum([0.0, *stratum.season.lengths])
     unit = float(np.median(stratum.season.lengths))
     spans = np.zeros((count, int(ends[-1] / unit) + 2))
-    tallies = Tallies(arrivals, departures, np.zeros(count), timing, spans, unit)
+    tallies = Tallies(
+        arrivals, departures, np.zeros(count), seen.astype(float), real, timing, spans, unit
+    )
     _draw_each(work, empty_birds(work.likelihood), points, unseen, ends, tallies, rng)
     return tallies
 
@@ -61,7 +77,10 @@ def variance_of_seen_days(
     """Of the days that the birds seen were present in all, given their histories and the rates."""
     season, records = stratum.season, stratum.records
     copies = max(_COPIED_BIRDS // season.birds_seen, 2)
-    copied = replace(stratum, records=replace(records, frequency=copies * records.frequency))
+    parts = {kind: part for kind, part in stratum.parts.items() if kind is not Misreads}
+    copied = replace(
+        stratum, parts=parts, records=replace(records, frequency=copies * records.frequency)
+    )
     birds = draw_latent(copied.at(point, classes), 0, rng)
     days = (season.days + season.lengths)[birds.departure[:-1]] - season.days[birds.arrival[:-1]]
     # Birds of one history are adjacent, so each row holds draws of the same bird.
@@ -88,7 +107,9 @@ def _draw_each(
 ) -> None:
     for i in range(len(points)):
         forward_pass(work, points[i])
-        if len(work.heterogeneity.members) > 1:
+        for j in range(tallies.real.shape[1]):
+            work.likelihood.records.frequency[work.misreads.singles[j]] = tallies.real[i, j]
+        if len(work.heterogeneity.members) > 1 or work.likelihood.pooled:
             weigh(work.likelihood)
         _draw_once(work, birds, unseen[i], rng)
         _tally(work.likelihood.records.frequency, birds, edges, tallies, i)

@@ -1,20 +1,25 @@
 """Whether the season's window cuts the passage short."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Flags
-from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit import Fit, season_of_model
 from stopover_core.season import Season
 
 CUT_SHORT = "The window cuts the passage short"
 _NEAR_PEAK, _ABOVE_MEAN = 0.9, 1.25  # multiples of the most birds present, and of their mean
 
 
-def early_arrivals(estimates: pd.DataFrame, season: Season) -> Flags:
+def early_arrivals(estimates: pd.DataFrame, season: Season, fits: Sequence[Fit] = ()) -> Flags:
     """Which rows are a median arrival that can only be given as "on or before"."""
     values = np.fmin(*(estimates[name].to_numpy(float) for name in ("estimate", "median")))
-    return np.array(list(map(season.is_early, estimates["quantity"].tolist(), values)), dtype=bool)
+    models = estimates["model"].tolist() if fits else [""] * len(values)
+    seen = {model: season_of_model(season, fits, model) for model in set(models)}
+    rows = zip(models, estimates["quantity"].tolist(), values, strict=True)
+    return np.array([seen[model].is_early(*row) for model, *row in rows], dtype=bool)
 
 
 def report_window(fit: Fit, season: Season) -> None:

@@ -33,9 +33,12 @@ def too_slow(seasons: Sequence[Season], model: Model) -> str | None:
     if (hours := cpu_hours(seasons, model)) <= model.max_hours:
         return None
     advice = "Raise its 'max_hours'"
-    can_pool = all(s.first_date and "resight" not in s.types for s in seasons)
+    can_pool = all(
+        s.first_date and "resight" not in s.types and s.occasion_of is None for s in seasons
+    )
     for step in (2, 3, 5, 7, 10, 14, 30) if can_pool else ():
         if cpu_hours(seasons, model, step) <= model.max_hours:
             advice += f", or pool days with 'season: {{step: {step * seasons[0].lengths[0]:g}}}'"
+            advice += ", which makes size too low unless birds stay five steps or more"
             break
     return f"Not fitted: it would take about {hours:,.1f} CPU hours. {advice}."

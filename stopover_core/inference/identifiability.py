@@ -14,7 +14,9 @@ from stopover_core.inference.modes import Mode
 from stopover_core.model.starts import joint_start
 from stopover_core.model.stratum import StratumModel
 from stopover_core.parts.entry import SQUARES, Entry
+from stopover_core.parts.misreads import Misreads
 from stopover_core.parts.size import FREE, SUMMED_FLAT, SUMMED_RECIPROCAL, UNBOUNDED, Size
+from stopover_core.pooling import as_noted
 from stopover_core.season import Season
 
 _NOTHING = 1e-7  # of a projection's eigenvalues, which are 1 or 0 but for rounding
@@ -68,7 +70,9 @@ def _span(
     possible = _possible_histories(season, 3 * len(point), stratum.model.closed, rng)
     measured = rng.normal(size=possible.histories.shape) if stratum.design.units else None
     rows = np.arange(len(possible.histories))
-    records = to_records(possible, measured, rows, np.ones(len(rows)))
+    records = to_records(
+        possible, measured, rows, np.ones(len(rows)), len(stratum.records.following) > 0
+    )
 
     counts = season.counts.astype(float)
 
@@ -78,7 +82,8 @@ def _span(
     # Without counts, condition on the number seen: that identifies size if the rest identifies
     # the chance of being seen, whose gradient is what a flat and a reciprocal prior differ by.
     kind = FREE if season.has_counts else SUMMED_RECIPROCAL
-    trial = replace(stratum, season=replace(season, counts=counts), records=records)
+    parts = {kind: part for kind, part in stratum.parts.items() if kind is not Misreads}
+    trial = replace(stratum, season=replace(season, counts=counts), records=records, parts=parts)
     trial = trial.with_part(Size, kind=kind, most=UNBOUNDED)
     towards_size = np.eye(1, len(point))[0]
     if not season.has_counts:
@@ -111,4 +116,7 @@ def _possible_histories(
     again = rng.random((count, season.occasions)) < rng.random((count, 1))
     histories = (each == first) | (again & season.sampled & (each > first) & (each < first + reach))
     histories = np.vstack([histories, np.eye(season.occasions, dtype=bool)[season.recruiting]])
-    return replace(season, histories=histories, removed=np.zeros(len(histories), dtype=bool))
+    nobody = np.zeros(len(histories), dtype=bool)
+    return as_noted(
+        replace(season, histories=histories, frequency=1 + nobody, removed=nobody, captured=None)
+    )

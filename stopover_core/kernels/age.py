@@ -12,6 +12,7 @@ from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Cube, Floats, Indices, Integers, Matrix
 from stopover_core.kernels.arrays import (
     FIRST,
+    JUST_RECORDED,
     TINY,
     Buffers,
     Expected,
@@ -33,6 +34,9 @@ class Tables(Bundle):
     window: Matrix  # (G, fate · f · l): W
     d_window: Floats  # one class's gradient for it; 0 between uses
     cells: Indices  # (H,): each history's place in those
+    # (H,): the same with l on the sampled occasion after the last record, where that one is missed
+    # with a chance of its own. Else 0.
+    onward: Indices
     d_leaving: Matrix  # (b, d)
     row: Floats  # (T,): one f of U, or of its gradient
     daily: Floats  # (R,): one class's retention
@@ -42,7 +46,11 @@ def empty_tables(records: Records, rates: Rates, buffers: Buffers) -> Tables:
     (classes, occasions), (kinds, cases) = rates.seen.shape, rates.retention.shape
     square, fates = (occasions, occasions), np.zeros(occasions, np.int64)
     fates[records.first], fates[records.first[records.removed]] = 1, 2
+    if len(of_day := records.occasion_of):  # a first record may be on any day of its occasion
+        fates = np.bincount(of_day, fates).astype(np.int64)[of_day]
     cells = (records.removed * occasions + records.first) * occasions + records.last
+    following = records.following[records.last] if len(records.following) else occasions
+    onward = (cells - records.last + following) * ((following < occasions) & ~records.removed)
     return Tables(
         np.broadcast_to(rates.case, square).T.astype(np.uint32, order="C").ravel(),
         buffers("stayed", kinds, *square),
@@ -51,6 +59,7 @@ def empty_tables(records: Records, rates: Rates, buffers: Buffers) -> Tables:
         buffers("window", classes, fates.max() * occasions**2),
         buffers("d_window", fates.max() * occasions**2),
         cells.astype(np.uint32),
+        onward.astype(np.uint32),
         buffers("d_leaving", *square),
         np.zeros(occasions),
         np.zeros(cases),
@@ -101,32 +110,64 @@ def _tabulate_stays(rates: Rates, tables: Tables, c: int) -> None:
         stayed[-1] = leaving[-1] = still
 
 
+@inlined
+def after_last(records: Records, rates: Rates, tables: Tables, g: int, h: int) -> float:
+    """How much likelier a bird is to be missed on the sampled occasion after its last record."""
+    if not tables.onward[h]:
+        return 0.0
+    t = records.following[records.last[h]]
+    return rates.states[JUST_RECORDED].missed[g, t] - rates.missed[g, t]
+
+
 @routine
 def weigh(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
     cells, window, membership = tables.cells, tables.window, expected.membership
     for g in range(len(membership)):
         for h in range(len(cells)):
             membership[g, h] = window[g, cells[h]]
+        for h in range(len(cells) if len(records.following) else 0):
+            membership[g, h] += (
+                after_last(records, rates, tables, g, h) * window[g, tables.onward[h]]
+            )
     expected.log_weight.fill(0.0)
     weigh_classes(records, rates, expected)
 
 
 @routine
 def score(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
-    cells, window, membership = tables.cells, tables.window, expected.membership
     for c in range(len(tables.leaving)):
         tables.d_leaving.fill(0.0)
         for g in range(c * rates.nodes, (c + 1) * rates.nodes):
-            for h in range(len(cells)):
-                tables.d_window[cells[h]] += membership[g, h] / (window[g, cells[h]] + TINY)
-            _backward(records, rates, tables, expected, g)
-            for h in range(len(cells)):
-                tables.d_window[cells[h]] = 0.0
-        _score_stays(rates, tables, expected, c)
+            _seed_windows(records, rates, tables, expected, g)
+            backward(records, rates, tables, expected, g)
+            for h in range(len(tables.cells)):
+                tables.d_window[tables.cells[h]] = tables.d_window[tables.onward[h]] = 0.0
+        score_stays(rates, tables, expected, c)
 
 
 @inlined
-def _backward(records: Records, rates: Rates, tables: Tables, expected: Expected, g: int) -> None:
+def _seed_windows(records: Records, rates: Rates, tables: Tables, out: Expected, g: int) -> None:
+    window = tables.window[g]
+    for h in range(len(tables.cells)):
+        cell, onward = tables.cells[h], tables.onward[h]
+        if not onward:
+            tables.d_window[cell] += out.membership[g, h] / (window[cell] + TINY)
+            continue
+        more, following = (
+            after_last(records, rates, tables, g, h),
+            records.following[records.last[h]],
+        )
+        slope = out.membership[g, h] / (window[cell] + more * window[onward] + TINY)
+        tables.d_window[cell] += slope
+        tables.d_window[onward] += slope * more
+        staying = slope * window[onward]
+        out.just_recorded[g, following] += staying * (rates.missed[g, following] + more)
+        for t in range(records.last[h] + 1, following + 1):
+            out.since[g, t] += staying * more
+
+
+@routine
+def backward(records: Records, rates: Rates, tables: Tables, expected: Expected, g: int) -> None:
     """Run one class's `forward` backwards."""
     occasions, leaving = len(rates.entry), tables.leaving[g // rates.nodes]
     missed, since, d_unseen = rates.missed[g], expected.since[g], tables.row
@@ -158,8 +199,8 @@ def _backward(records: Records, rates: Rates, tables: Tables, expected: Expected
         )
 
 
-@inlined
-def _score_stays(rates: Rates, tables: Tables, expected: Expected, c: int) -> None:
+@routine
+def score_stays(rates: Rates, tables: Tables, expected: Expected, c: int) -> None:
     d_log_stay, d_retention, occasions = (
         rates.d_log_stay[c],
         expected.retention[c],
@@ -187,7 +228,7 @@ def mean_retention(rates: Rates, tables: Tables, result: Matrix) -> None:
             staying, birds, spared[t] = 0.0, TINY, rates.entry[t]
             for b in range(t + 1):
                 present = spared[b] * tables.stayed[c, b, t]
-                staying += present * daily[rates.case[t, b]]
+                staying += present * daily[tables.cases[b * len(spared) + t]]
                 birds += present
                 spared[b] *= rates.missed[g, t]
             result[g, t] = staying / birds

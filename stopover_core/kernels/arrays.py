@@ -4,6 +4,7 @@ The G classes fall into C sets of adjacent nodes, which differ in detection alon
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from stopover_core._glue.decorators import inlined
 from stopover_core.array_types import Cube, Flags, Floats, Indices, IntegerMatrix, Integers, Matrix
 
 MARKOV, AGE, CONDITION = 0, 1, 2
-# The events of a history: any record, its first, and its last, by what became of the bird.
-RECORDED, FIRST, RELEASED, REMOVED = range(4)
+# The events of a history: any record; its first; its last, by what became of the bird; and one
+# that follows a record on the sampled occasion before.
+EVENTS = RECORDED, FIRST, RELEASED, REMOVED, AGAIN = range(5)
+# The states of a bird, on which its detection may depend.
+STATES = UNRECORDED, KNOWN, JUST_RECORDED = range(3)
 TINY = 1e-300  # keeps logarithms finite where a probability underflows
 
 
@@ -32,6 +36,18 @@ class Records(Bundle):
     event_histories: Indices
     recruiting: Floats  # (T,): 1 where a bird can be recorded for the first time, else 0
     lengths: Floats  # (T,): days
+    following: Integers  # (T,): the next sampled occasion, or T. Empty if no event is AGAIN
+    occasion_of: Integers  # (T,) where these are days that were recorded by occasion; else empty
+    sighted_once: Flags  # (H,)
+
+
+class Chances(Bundle):
+    """Detection in one state, as (G, T)."""
+
+    logit: Matrix
+    seen: Matrix  # 0 where unsampled
+    missed: Matrix
+    log_missed: Matrix
 
 
 class Drift(Bundle):
@@ -59,10 +75,12 @@ class Rates(Bundle):
     stay: Matrix  # (C, R): P(still there on the next occasion)
     leave: Matrix  # (C, R): 1 − stay
     d_log_stay: Matrix  # (C, R): d ln(stay) / d logit
-    detection: Matrix  # (G, T): logit
+    detection: Matrix  # (G, T): logit, for a KNOWN bird
     seen: Matrix  # (G, T): the same as a probability; 0 where unsampled
     missed: Matrix  # (G, T): 1 − seen
     log_missed: Matrix  # (G, T)
+    states: list[Chances]  # for each of STATES; those that do not differ share their arrays
+    has_caught: bool  # whether UNRECORDED differs from KNOWN
     drift: Drift
 
 
@@ -85,6 +103,7 @@ class Expected(Bundle):
     arrivals: Floats  # (T,)
     before: Matrix  # (G, T): present, ahead of the first record
     since: Matrix  # (G, T): present, from the first record on
+    just_recorded: Matrix  # (G, T): those of them in that state
     retention: Matrix  # the gradient for Rates.retention
     step: Matrix  # the gradient for Drift.step
     start: Matrix  # the gradient for Drift.start
@@ -116,11 +135,16 @@ def empty_rates(
     drift: Drift,
     has_other_days: bool,
     buffers: Buffers,
+    rows: Sequence[int] = (0, 0, 0),
 ) -> Rates:
-    """`shape` is that of retention. Over intervals of one day, `d_log_stay` is `leave` itself."""
+    """`shape` is that of retention. Over intervals of one day, `d_log_stay` is `leave` itself.
+
+    States that have the same number in `rows` have the same detection.
+    """
     retention, stay, leave, d_log_stay = buffers("rates", 4, *shape)
     classes, occasions = shape[0] * nodes, len(case)
-    detection, seen, missed, log_missed = np.zeros((4, classes, occasions))
+    chances = np.zeros((max(rows) + 1, 4, classes, occasions))
+    detection, seen, missed, log_missed = chances[rows[KNOWN]]
     return Rates(
         kernel=kernel,
         nodes=nodes,
@@ -135,16 +159,18 @@ def empty_rates(
         seen=seen,
         missed=missed,
         log_missed=log_missed,
+        states=[Chances(*chances[row]) for row in rows],
+        has_caught=rows[UNRECORDED] != rows[KNOWN],
         drift=drift,
     )
 
 
 def empty_expected(records: Records, rates: Rates, buffers: Buffers) -> Expected:
     histories, (classes, occasions) = len(records.first), rates.seen.shape
-    unrecorded, d_unrecorded, before, since = np.zeros((4, classes, occasions))
+    unrecorded, d_unrecorded, before, since, just_recorded = np.zeros((5, classes, occasions))
     log_history, total_weight = np.zeros((2, histories))
     membership, log_weight = np.zeros((2, classes, histories))
-    log_factor, events = np.zeros((2, classes, 4, occasions))
+    log_factor, events = np.zeros((2, classes, len(EVENTS), occasions))
     return Expected(
         unrecorded=unrecorded,
         d_unrecorded=d_unrecorded,
@@ -157,6 +183,7 @@ def empty_expected(records: Records, rates: Rates, buffers: Buffers) -> Expected
         arrivals=np.zeros(occasions),
         before=before,
         since=since,
+        just_recorded=just_recorded,
         retention=buffers("d_retention", *rates.retention.shape),
         step=np.zeros(rates.drift.step.shape),
         start=np.zeros(rates.drift.start.shape),
@@ -189,4 +216,4 @@ def over_interval(logit: float, days: float) -> tuple[float, float, float]:
 @inlined
 def chance_unrecorded(records: Records, rates: Rates, g: int, t: int) -> float:
     """The chance that a bird without a record, and present on t, has none after it."""
-    return rates.missed[g, t] if records.recruiting[t] else 1.0
+    return rates.states[UNRECORDED].missed[g, t] if records.recruiting[t] else 1.0

@@ -5,7 +5,7 @@ import numpy as np
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Cube, Floats, Integers, Matrix
-from stopover_core.kernels import age
+from stopover_core.kernels import age, throughout
 from stopover_core.kernels.arrays import CONDITION, MARKOV, Buffers, chance_unrecorded
 from stopover_core.kernels.likelihood import Likelihood
 
@@ -116,7 +116,10 @@ def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Gener
     for h in range(len(records.first)):
         for _ in range(int(records.frequency[h])):
             g = birds.classes[row]
-            b, d = _draw_spell(work, tables, h, g, rng.random(), rng.random())
+            b, d = records.first[h], records.last[h]
+            if work.pooled:
+                b, d = throughout.draw_days(records, rates, tables, work.pooled, h, g, rng.random())
+            b, d = _draw_spell(work, tables, h, g, (b, d), (rng.random(), rng.random()))
             birds.arrival[row], birds.departure[row] = b, d
             birds.spells[g // rates.nodes, b, d] += 1
             row += 1
@@ -124,21 +127,29 @@ def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Gener
 
 @inlined
 def _draw_spell(
-    work: Likelihood, tables: age.Tables, h: int, g: int, for_arrival: float, for_departure: float
+    work: Likelihood,
+    tables: age.Tables,
+    h: int,
+    g: int,
+    recorded: tuple[int, int],
+    uniform: tuple[float, float],
 ) -> tuple[int, int]:
     """By inverting the sums that gave the bird's W, first over departure and then over arrival."""
     records, rates, c = work.records, work.rates, g // work.rates.nodes
-    b, d, removed = records.first[h], records.last[h], records.removed[h]
-    missed, row = rates.missed[g], tables.cells[h] - d
+    (b, d), removed, missed = recorded, records.removed[h], rates.missed[g]
+    row = (removed * len(missed) + b) * len(missed)
     window = tables.window[g, row : row + len(missed)]
     total, lasting = window[d], tables.stayed[c] if removed else tables.leaving[c]
-    bar, passed = for_departure * total, 1.0
+    more, following = age.after_last(records, rates, tables, g, h), tables.onward[h] - row
+    extra = more * tables.window[g, tables.onward[h]]
+    bar, passed, for_arrival = uniform[1] * (total + extra), 1.0, uniform[0]
     while not removed and d + 1 < len(window):
         later = missed[d + 1] * window[d + 1]
-        if passed * later <= bar:
+        if passed * later + (extra if d < following else 0.0) <= bar:
             total -= later
             break
-        passed, total, d = passed * missed[d + 1], window[d + 1], d + 1
+        passed *= missed[d + 1] + (more if d + 1 == following else 0.0)
+        total, d = window[d + 1], d + 1
     remaining, passed = for_arrival * total - rates.entry[b] * lasting[b, d], 1.0
     while remaining > 0 and b > 0:
         b -= 1

@@ -5,7 +5,7 @@ import numpy as np
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Matrix
-from stopover_core.kernels import age, condition, condition_score, markov
+from stopover_core.kernels import age, condition, condition_score, markov, throughout
 from stopover_core.kernels.arrays import (
     AGE,
     CONDITION,
@@ -28,10 +28,12 @@ class Likelihood(Bundle):
     tail: Matrix
     by_age: age.Tables
     by_condition: condition.Tables
+    pooled: throughout.Pooled  # absent unless the days were recorded by occasion
 
 
 def likelihood_of(records: Records, rates: Rates, buffers: Buffers | None = None) -> Likelihood:
     kernel, buffers = rates.kernel, buffers or Buffers()
+    is_pooled = len(records.occasion_of) > 0
     return Likelihood(
         records,
         rates,
@@ -39,6 +41,7 @@ def likelihood_of(records: Records, rates: Rates, buffers: Buffers | None = None
         np.ones(rates.seen.shape),
         age.empty_tables(records, rates, buffers) if kernel == AGE else age.Tables.absent(),
         condition.empty_tables(rates) if kernel == CONDITION else condition.Tables.absent(),
+        throughout.empty_pooled(records, rates) if is_pooled else throughout.Pooled.absent(),
     )
 
 
@@ -59,6 +62,8 @@ def weigh(work: Likelihood) -> None:
     work.expected.log_factor.fill(0.0)
     if work.rates.kernel == MARKOV:
         markov.weigh(work.records, work.rates, work.tail, work.expected)
+    elif work.pooled:
+        throughout.weigh(work.records, work.rates, work.by_age, work.pooled, work.expected)
     elif work.rates.kernel == AGE:
         age.weigh(work.records, work.rates, work.by_age, work.expected)
     else:
@@ -69,7 +74,7 @@ def weigh(work: Likelihood) -> None:
 def score(work: Likelihood) -> None:
     """Fill in all the rest of `expected`, after `forward` and given its `d_unrecorded`."""
     own, kernel = work.expected, work.rates.kernel
-    for counts in (own.before, own.since, own.retention):
+    for counts in (own.before, own.since, own.just_recorded, own.retention):
         counts.fill(0.0)
     own.arrivals.fill(0.0)
     if kernel == CONDITION:
@@ -79,6 +84,8 @@ def score(work: Likelihood) -> None:
     count_events(work.records, own)
     if kernel == MARKOV:
         markov.score(work.records, work.rates, work.tail, own)
+    elif work.pooled:
+        throughout.score(work.records, work.rates, work.by_age, work.pooled, own)
     elif kernel == AGE:
         age.score(work.records, work.rates, work.by_age, own)
 

@@ -1,12 +1,16 @@
 """What all kernels share: the records between a bird's first and last, and its hidden class."""
 
-from stopover_core._glue.decorators import routine
+from stopover_core._glue.decorators import inlined, routine
+from stopover_core.array_types import Matrix
 from stopover_core.kernels.arrays import (
+    AGAIN,
     FIRST,
+    JUST_RECORDED,
     RECORDED,
     RELEASED,
     REMOVED,
     TINY,
+    UNRECORDED,
     Expected,
     Rates,
     Records,
@@ -31,6 +35,7 @@ def weigh_classes(records: Records, rates: Rates, expected: Expected) -> None:
             missed += rates.log_missed[g, t]
             factor[RELEASED, t] += missed
             factor[REMOVED, t] += missed
+        _add_responses(records, rates, g, factor)
         for i in range(len(records.event_kinds)):
             more = factor[records.event_kinds[i], records.event_occasions[i]]
             for h in records.event_histories[starts[i] : starts[i + 1]]:
@@ -54,6 +59,22 @@ def weigh_classes(records: Records, rates: Rates, expected: Expected) -> None:
             birds[h] *= total[h]
 
 
+@inlined
+def _add_responses(records: Records, rates: Rates, g: int, factor: Matrix) -> None:
+    """What differs for a bird that is not KNOWN. The kernel has the chances after a last record."""
+    new, again, occasions = rates.states[UNRECORDED], rates.states[JUST_RECORDED], len(rates.entry)
+    for t in range(occasions if rates.has_caught else 0):
+        factor[FIRST, t] += new.logit[g, t] + new.log_missed[g, t]
+        factor[FIRST, t] -= rates.detection[g, t] + rates.log_missed[g, t]
+    for t, following in enumerate(records.following):
+        factor[AGAIN, t] += again.logit[g, t] - rates.detection[g, t]
+        if following < occasions:
+            change = again.log_missed[g, following] - rates.log_missed[g, following]
+            factor[RECORDED, t] += change
+            factor[RELEASED, t] -= change
+            factor[REMOVED, t] -= change
+
+
 @routine
 def count_events(records: Records, expected: Expected) -> None:
     """After `weigh_classes`; it adds to `since` the days from first record to last."""
@@ -69,3 +90,7 @@ def count_events(records: Records, expected: Expected) -> None:
             known_present += events[FIRST, t]
             expected.since[g, t] += known_present
             known_present -= events[RELEASED, t] + events[REMOVED, t]
+        for t, following in enumerate(records.following):
+            if following < occasions:
+                onward = events[RECORDED, t] - events[RELEASED, t] - events[REMOVED, t]
+                expected.just_recorded[g, following] += onward

@@ -10,11 +10,19 @@ import numpy as np
 from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Floats
 from stopover_core.design.transform import constrain, to_point_gradient
-from stopover_core.kernels.arrays import FIRST, RECORDED, Expected
+from stopover_core.kernels.arrays import (
+    AGAIN,
+    FIRST,
+    JUST_RECORDED,
+    KNOWN,
+    RECORDED,
+    UNRECORDED,
+    Expected,
+)
 from stopover_core.kernels.likelihood import forward, score
 from stopover_core.kernels.returns import log_returns
 from stopover_core.model.workspace import JointWorkspace, Workspace
-from stopover_core.parts import counts, detection, entry, heterogeneity, retention, size
+from stopover_core.parts import counts, detection, entry, heterogeneity, misreads, retention, size
 from stopover_core.parts.condition import drift
 from stopover_core.parts.returns import between_seasons
 
@@ -51,9 +59,17 @@ def to_gradient(work: Workspace, expected: Expected, gradient: Floats) -> None:
 
 @routine
 def other_factors(work: Workspace, of_size: size.SizeLink, first_detection: Floats) -> float:
-    """The log of a stratum's factors other than its histories. It fills `d_first_detection`."""
+    """The log of a stratum's factors other than its histories. It fills `d_first_detection`.
+
+    With misreads, it leaves the birds that are expected to be real as the histories' frequencies.
+    """
     records, slopes = work.likelihood.records, work.d_first_detection
-    total = size.log_unseen(of_size, records, work.at, first_detection, slopes)
+    birds = work.misreads.birds if work.misreads else records.frequency.sum()
+    total = size.log_unseen(of_size, records, birds, work.at, first_detection, slopes)
+    if work.misreads:
+        total += misreads.log_mixture(
+            work.misreads, work.likelihood, work.at, first_detection, slopes
+        )
     if work.counts:
         total += counts.log_counts(work.counts, work.at, first_detection, slopes)
     return total + (work.condition.constant if work.condition else 0.0)
@@ -64,9 +80,10 @@ def set_first_detection(work: Workspace) -> None:
     """After the kernel's `forward`."""
     rates, unrecorded = work.likelihood.rates, work.likelihood.expected.unrecorded
     work.first_detection.fill(0.0)
+    seen = rates.states[UNRECORDED].seen
     for g in range(len(unrecorded)):
         for t in range(len(work.first_detection)):
-            work.first_detection[t] += rates.share[g] * unrecorded[g, t] * rates.seen[g, t]
+            work.first_detection[t] += rates.share[g] * unrecorded[g, t] * seen[g, t]
 
 
 @routine
@@ -81,6 +98,31 @@ def forward_pass(work: Workspace, point: Floats) -> float:
     return log_prior
 
 
+@inlined
+def _score_detection(work: Workspace, g: int) -> float:
+    """In each state, the records less those expected of the birds at risk. Returns the birds."""
+    expected, states, members = work.likelihood.expected, work.likelihood.rates.states, 0.0
+    events, recruiting = expected.events[g], work.likelihood.records.recruiting
+    new, known, again = (
+        states[UNRECORDED].seen[g],
+        states[KNOWN].seen[g],
+        states[JUST_RECORDED].seen[g],
+    )
+    for t in range(len(recruiting)):
+        # The other factors act as so many more first detections, or fewer.
+        first = events[FIRST, t] + expected.d_unrecorded[g, t] * expected.unrecorded[g, t]
+        members, just = members + first, expected.just_recorded[g, t]
+        waiting, since = (
+            expected.before[g, t] * recruiting[t],
+            expected.since[g, t] - events[FIRST, t],
+        )
+        later = events[RECORDED, t] - events[FIRST, t] - events[AGAIN, t]
+        work.d_detection[UNRECORDED, g, t] = first - new[t] * (first + waiting)
+        work.d_detection[KNOWN, g, t] = later - known[t] * (since - just)
+        work.d_detection[JUST_RECORDED, g, t] = events[AGAIN, t] - again[t] * just
+    return members
+
+
 @routine
 def _backward_pass(work: Workspace, gradient: Floats) -> float:
     """The rest, with the gradient of it all."""
@@ -90,24 +132,16 @@ def _backward_pass(work: Workspace, gradient: Floats) -> float:
     total = other_factors(work, work.size, work.first_detection)
     if work.returns:
         between_seasons.add_gradient(work.returns, at, d_first, records.recruiting)
-    classes, occasions = rates.seen.shape
+    (classes, occasions), first_seen = rates.seen.shape, rates.states[UNRECORDED].seen
     for g in range(classes):
         for t in range(occasions):
-            expected.d_unrecorded[g, t] = d_first[t] * rates.share[g] * rates.seen[g, t]
+            expected.d_unrecorded[g, t] = d_first[t] * rates.share[g] * first_seen[g, t]
     score(likelihood)
 
     for h in range(len(records.frequency)):
         total += records.frequency[h] * expected.log_history[h]
     for g in range(classes):
-        members = 0.0
-        for t in range(occasions):
-            # The other factors act as so many more first detections, or fewer.
-            more = expected.d_unrecorded[g, t] * expected.unrecorded[g, t]
-            members += expected.events[g, FIRST, t] + more
-            trials = expected.since[g, t] + expected.before[g, t] * records.recruiting[t] + more
-            hits = expected.events[g, RECORDED, t] + more
-            work.d_detection[g, t] = hits - rates.seen[g, t] * trials
-        work.heterogeneity.members[g] = members
+        work.heterogeneity.members[g] = _score_detection(work, g)
     to_gradient(work, expected, gradient)
 
     for i in range(len(gradient)):

@@ -7,7 +7,16 @@ import numpy as np
 from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Floats, Matrix
 from stopover_core.design.records import without_birds
-from stopover_core.kernels.arrays import CONDITION, FIRST, RELEASED, REMOVED, TINY
+from stopover_core.kernels.arrays import (
+    CONDITION,
+    FIRST,
+    KNOWN,
+    RELEASED,
+    REMOVED,
+    STATES,
+    TINY,
+    UNRECORDED,
+)
 from stopover_core.kernels.likelihood import (
     Likelihood,
     forward,
@@ -16,7 +25,7 @@ from stopover_core.kernels.likelihood import (
     score,
 )
 from stopover_core.kernels.returns import RATES
-from stopover_core.model.density import forward_pass, set_rates, to_gradient
+from stopover_core.model.density import forward_pass, other_factors, set_rates, to_gradient
 from stopover_core.model.workspace import Workspace
 from stopover_core.parts.condition import drift
 from stopover_core.quantities.derived_rates import DerivedRates
@@ -34,6 +43,8 @@ def empty_derived(work: Workspace, points: Matrix) -> DerivedRates:
         detection=detection,
         present=present,
         days_seen=np.zeros(count),
+        birds_seen=np.zeros(count),
+        real=np.zeros((count, len(work.misreads.singles) if work.misreads else 0)),
         observed_stay=np.zeros((count, classes)),
         membership=np.zeros((classes, len(work.likelihood.records.first))),
         yearly=np.zeros((count, RATES)),
@@ -44,7 +55,9 @@ def empty_derived(work: Workspace, points: Matrix) -> DerivedRates:
 def presence_for(work: Workspace) -> Likelihood:
     """At the same rates, but only removal counts as a record. Its `unrecorded` is then presence."""
     rates, nobody = work.likelihood.rates, without_birds(work.likelihood.records)
-    return likelihood_of(nobody, replace(rates, missed=np.ones(rates.missed.shape)))
+    spared = replace(rates.states[KNOWN], missed=np.ones(rates.missed.shape))
+    rates = replace(rates, missed=spared.missed, states=[spared] * len(STATES), has_caught=False)
+    return likelihood_of(nobody, rates)
 
 
 @routine
@@ -58,11 +71,16 @@ def fill_presence(work: Workspace, presence: Likelihood) -> None:
 
 @routine
 def fill_derived(work: Workspace, presence: Likelihood, points: Matrix, out: DerivedRates) -> None:
-    likelihood, nodes, retention = work.likelihood, work.heterogeneity.node_share, work.d_detection
+    likelihood, nodes = work.likelihood, work.heterogeneity.node_share
+    retention, seen = work.d_detection[0], likelihood.rates.states[UNRECORDED].seen
     records, rates, expected = likelihood.records, likelihood.rates, likelihood.expected
     expected.d_unrecorded.fill(0.0)
     for i in range(len(points)):
         forward_pass(work, points[i])
+        if work.misreads:
+            other_factors(work, work.size, work.first_detection)
+            _copy(work.misreads.real, out.real[i])
+        out.birds_seen[i] = records.frequency.sum()
         score(likelihood)
         fill_presence(work, presence)
         mean_retention(presence, retention)
@@ -80,7 +98,7 @@ def fill_derived(work: Workspace, presence: Likelihood, points: Matrix, out: Der
                 for t in range(len(records.lengths)):
                     present = weight * presence.expected.unrecorded[g, t]
                     out.retention[i, c, t] += present * retention[g, t]
-                    out.detection[i, c, t] += weight * rates.seen[g, t]
+                    out.detection[i, c, t] += weight * seen[g, t]
                     out.present[i, c, t] += present
                     there = expected.before[g, t] + expected.since[g, t]
                     out.days_seen[i] += there * records.lengths[t]
@@ -115,11 +133,12 @@ def stay_and_gradient(work: Workspace, presence: Likelihood, point: Floats, slop
             expected.d_unrecorded[g, t] = rates.share[g] * presence.records.lengths[t]
             members[g] += expected.d_unrecorded[g, t] * expected.unrecorded[g, t]
     score(presence)
+    work.d_detection.fill(0.0)
     for g in range(len(rates.share)):
         for t in range(len(work.losses)):
             d_lost = work.losses[t] * rates.seen[g, t] * rates.missed[g, t]
             spared = presence.rates.missed[g, t] + TINY
-            work.d_detection[g, t] = -expected.before[g, t] * d_lost / spared
+            work.d_detection[KNOWN, g, t] = -expected.before[g, t] * d_lost / spared
     work.at.d_values.fill(0.0)
     to_gradient(work, expected, slope)
     return members.sum()

@@ -14,11 +14,13 @@ from stopover_core.design.layout import BORROWED, PRECISION, SCORE, Layout
 from stopover_core.design.prior_rows import Row
 from stopover_core.design.stratum_design import Design, PenaltyKey
 from stopover_core.design.transform import Coordinates, constrain_rows, to_point_gradient
-from stopover_core.kernels.arrays import NO_DRIFT, Buffers, Records, empty_rates
+from stopover_core.kernels.arrays import NO_DRIFT, STATES, UNRECORDED, Buffers, Records, empty_rates
 from stopover_core.kernels.likelihood import Likelihood, forward, likelihood_of, weigh
 from stopover_core.model import derived
 from stopover_core.model.density import forward_pass, log_density, set_rates
 from stopover_core.model.workspace import Workspace
+from stopover_core.parts.detection import Detection
+from stopover_core.parts.misreads import Misreads
 from stopover_core.parts.part import LinkInputs, Part
 from stopover_core.parts.retention import Retention
 from stopover_core.quantities.derived_rates import DerivedRates
@@ -76,7 +78,10 @@ class StratumModel:
         return replace(self, layout=replace(self.layout, table=table))
 
     def new_workspace(self, classes: int, buffers: Buffers) -> Workspace:
-        inputs = LinkInputs(self.season, self.records, classes, buffers)
+        records = self.records
+        if Misreads in self.parts:  # each evaluation puts the real birds in their place
+            records = replace(records, frequency=records.frequency.copy())
+        inputs = LinkInputs(self.season, records, classes, buffers)
         linked = (part for part in self.parts.values() if part.link_name)
         links: dict[str, Any] = {part.link_name: part.link(inputs) for part in linked}
         birds, retention = links["heterogeneity"], links["retention"]
@@ -88,16 +93,17 @@ class StratumModel:
             links["condition"].drift if "condition" in links else NO_DRIFT,
             retention.has_other_days,
             buffers,
+            self[Detection].cells.tolist(),
         )
         occasions, waves = self.season.occasions, MAX_WAVES * bool(self.model.waves)
         values, slopes, d_prior, d_values = np.zeros((4, self.layout.length(classes, waves)))
         shares = np.zeros(max(occasions, classes, waves))
         return Workspace(
             at=Coordinates(self.layout, classes, values, slopes, d_prior, d_values, shares),
-            likelihood=likelihood_of(self.records, rates, buffers),
+            likelihood=likelihood_of(records, rates, buffers),
             first_detection=np.zeros(occasions),
             d_first_detection=np.zeros(occasions),
-            d_detection=np.zeros(rates.seen.shape),
+            d_detection=np.zeros((len(STATES), *rates.seen.shape)),
             losses=self.losses,
             power=self.power,
             **links,
@@ -179,7 +185,7 @@ class StratumModel:
             "entry": rates.entry.copy(),
             "share": rates.share.copy(),
             "retention_logit": rates.retention[:, rates.case].repeat(rates.nodes, axis=0),
-            "detection": rates.seen.copy(),
+            "detection": rates.states[UNRECORDED].seen.copy(),
         }
         for part in self.parts.values():
             fields |= part.as_fitted(getattr(work, part.link_name, None), work.at, rates)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stopover_core.config.formulas import DETECTABILITY, Term
+from stopover_core.config.formulas import DETECTABILITY, EFFORT, RESPONSES, Term
 from stopover_core.config.models import Model
 from stopover_core.design.variables import as_read_by, is_built_in, is_of_stratum
 from stopover_core.errors import StopoverError, some_of
@@ -29,6 +29,8 @@ def _data_problems(seasons: Sequence[Season], model: Model) -> list[str]:
     problems = []
     if len({(season.group, season.label) for season in seasons}) < len(seasons):
         problems.append("seasons that are fitted together must differ in their label or group.")
+    if model.condition and any(season.sampling == "throughout" for season in seasons):
+        problems.append("condition needs the days of records, which pooled histories lack.")
     for name in sorted(frozenset().union(*model.covariates.values())):
         kinds = {
             "group" if name in s.traits else name in s.covariates and s.covariates[name].dtype.kind
@@ -54,6 +56,7 @@ def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
             for name in ("new", *DETECTABILITY)
             if name in own and model.condition and part != "survival"
         ]
+        problems += _response_problems(model, part, own, seasons)
         problems += _detectability_problems(model, part, own & {*DETECTABILITY})
         is_void = len({s.label for s in seasons}) == 1 or part in model.built_in
         if "Season" in own and unnumbered and not is_void:
@@ -96,6 +99,29 @@ def _survival_problems(seasons: Sequence[Season], model: Model) -> list[str]:
             if len(set(values[~is_blank(values)])) > 1:
                 problems.append(f"survival is yearly, but '{name}' varies within {season.label}.")
                 break
+    return problems
+
+
+def _response_problems(
+    model: Model, part: str, own: set[str], seasons: Sequence[Season]
+) -> list[str]:
+    """`own` are the formula's built-in variables."""
+    formula, problems = model.formulas[part], []
+    plain = [factor for term in formula.terms for factor in term if not factor.functions]
+    for name in sorted(own & {*RESPONSES, EFFORT}) if part not in model.built_in else ():
+        if part not in ("detection", "resighting"):
+            problems.append(f"'{name}' can be used only in detection and resighting.")
+        elif name == EFFORT:
+            if all(season.effort is None for season in seasons):
+                problems.append("'Effort' needs a column of effort in data.occasions.")
+        elif any(f.variable == name and f not in plain for f in formula.factors) or any(
+            name in (f.variable for f in effect.slope + effect.by) for effect in formula.random
+        ):
+            problems.append(f"'{name}' is 0 or 1, and takes no function or random effect.")
+        elif model.condition:
+            problems.append(f"'{name}' cannot be combined with condition; use one or the other.")
+        elif any(season.sampling == "throughout" for season in seasons):
+            problems.append(f"'{name}' needs the days of records, which pooled histories lack.")
     return problems
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stopover_core._glue.bundles import Bundle
-from stopover_core.array_types import Floats, Integers, Matrix
+from stopover_core.array_types import Cube, Floats, Integers
 from stopover_core.design.transform import Coordinates
 from stopover_core.kernels.likelihood import Likelihood
 from stopover_core.kernels.returns import BetweenSeasons, MArray, between_seasons_for
@@ -12,6 +12,7 @@ from stopover_core.parts.counts import CountsLink
 from stopover_core.parts.detection import DetectionLink
 from stopover_core.parts.entry import EntryLink
 from stopover_core.parts.heterogeneity import HeterogeneityLink
+from stopover_core.parts.misreads import MisreadsLink
 from stopover_core.parts.retention import RetentionLink
 from stopover_core.parts.returns.between_seasons import ReturnsLink
 from stopover_core.parts.size import SizeLink
@@ -24,7 +25,7 @@ class Workspace(Bundle):
     likelihood: Likelihood
     first_detection: Floats  # (T,): the chance that a bird is present, not yet recorded, and seen
     d_first_detection: Floats
-    d_detection: Matrix  # (G, T): the gradient for its logit
+    d_detection: Cube  # (STATES, G, T): the gradient for its logit
     losses: Floats  # (T,): the share of the birds seen on each occasion that are removed
     power: float  # of the likelihood: 0 leaves the prior, for checking samplers
     # The parts' links. One that is absent is false.
@@ -33,6 +34,7 @@ class Workspace(Bundle):
     retention: RetentionLink
     detection: DetectionLink
     heterogeneity: HeterogeneityLink
+    misreads: MisreadsLink = MisreadsLink.absent()
     counts: CountsLink = CountsLink.absent()
     returns: ReturnsLink = ReturnsLink.absent()
     condition: ConditionLink = ConditionLink.absent()

@@ -36,6 +36,7 @@ ENTRY_FLOOR = 1e-100  # expected arrivals are divided by entry
 class EntryLink(Bundle):
     kind: int
     linear: Linear
+    offset: Floats  # (T,): of the predictor
     concentration: float  # of the Dirichlet prior on the days, or on the waves
     gauge: float  # see `transform.shares`
     predictor: Matrix  # (1, T), or its gradient
@@ -59,6 +60,8 @@ def set_entry(own: EntryLink, at: Coordinates, length: int, entry: Floats) -> No
         for t in range(len(entry)):
             entry[t] = predictor[t] ** 2 / total
     else:
+        for t in range(len(entry)):
+            predictor[t] += own.offset[t]
         shares(predictor, 0, 1, entry)
     for t in range(len(entry)):
         entry[t] += ENTRY_FLOOR
@@ -93,7 +96,9 @@ def log_share_prior(own: EntryLink, at: Coordinates, gradient: Floats) -> float:
             at, start, waves, WAVE_BLOCK, own.concentration, COMPONENT_GAUGE, gradient
         )
     if own.kind == DIRICHLET:
-        return share_prior(at, 1, len(own.edges), 1, own.concentration, own.gauge, gradient)
+        return share_prior(
+            at, 1, len(own.linear.columns), 1, own.concentration, own.gauge, gradient
+        )
     if own.kind != SQUARES:
         return 0.0
     squares = 0.0
@@ -164,7 +169,7 @@ class Entry(Part):
                 "the first occasion. MARK always does: its pent(~1) is 'entry: ~first'."
             )
         frame = self.frame("entry", is_shared=not self.model.daily_entry)
-        shows = self.season.recruiting | np.isfinite(self.season.counts)
+        shows = self.by_level(self.season.recruiting | np.isfinite(self.season.counts))
         if shows.all() or not self.has_daily_levels("entry"):
             return [frame]
         self.notes.append(
@@ -172,7 +177,8 @@ class Entry(Part):
         )
         if not shows[-1]:
             self.notes.append("Days after the last that can show new birds share its entry rate.")
-        return [replace(frame, time_level=np.minimum(np.cumsum(shows) - shows, shows.sum() - 1))]
+        tied = np.minimum(np.cumsum(shows) - shows, shows.sum() - 1)
+        return [replace(frame, time_level=tied[self.time_level])]
 
     def default_prior(self, column: Column, siblings: list[Column]) -> Prior:
         if not self.model.daily_entry:
@@ -198,10 +204,13 @@ class Entry(Part):
         return linear_of(self.design.columns_of("entry"))
 
     def link(self, inputs: LinkInputs) -> EntryLink:
-        season = self.season
+        season, days = self.season, np.diff(self.season.closing_days)
+        # More birds come in a longer interval. The first occasion has a term of its own.
+        days = np.append(days[:1] if len(days) else 1, days) ** ("entry" in self.model.built_in)
         return EntryLink(
             self.kind,
             self.linear,
+            np.log(days),
             self.concentration,
             gauge=2 / math.sqrt(season.birds_seen),  # about as tight as the data are
             predictor=np.zeros((1, season.occasions)),

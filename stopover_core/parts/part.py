@@ -12,7 +12,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from stopover_core._glue.bundles import Bundle
-from stopover_core.array_types import Cube
+from stopover_core.array_types import Cube, Flags, Integers
 from stopover_core.config.models import Model
 from stopover_core.config.priors import Prior
 from stopover_core.design.columns import Column
@@ -67,6 +67,8 @@ class Part:
         self.design, self.season, self.model = design, design.season, design.model
         self.formulas = design.model.formulas
         self.notes: list[str] = []  # for the fit
+        self.warnings: list[str] = []
+        self.identifies_size = True  # as far as this part can tell
         self.at: dict[str, int] = {}  # each parameter's index in the point, which binding sets
 
     # Where it applies
@@ -155,8 +157,17 @@ class Part:
 
     # For parts that have formulas
 
+    @property
+    def time_level(self) -> Integers:
+        """Where days were recorded by occasion, `time` has a level for each occasion."""
+        of_day = self.design.records.occasion_of
+        return of_day.copy() if len(of_day) else np.arange(self.season.occasions)
+
+    def by_level(self, flags: Flags) -> Flags:
+        return np.bincount(self.time_level, flags) > 0
+
     def frame(self, name: str, **more: Any) -> Frame:
-        about = {"time_level": np.arange(self.season.occasions), **more}
+        about = {"time_level": self.time_level, **more}
         season, applies = self.season, occasions_using(name, self.season.types)
         read = as_read_by(self.model, name, season)
         return Frame(name, read, applies, first_year=self.design.first_year, **about)
@@ -175,7 +186,7 @@ class Part:
         """Where this formula gives a class the same rate on all occasions."""
         frame = self.design.frames.get(name)
         if frame is None or not all(
-            factor.variable == "mixture" or is_of_stratum(factor, frame.season)
+            factor.variable in ("mixture", *frame.responses) or is_of_stratum(factor, frame.season)
             for factor in self.formulas[name].factors
         ):
             return None

@@ -11,6 +11,7 @@ from stopover_core.parts.counts import Counts
 from stopover_core.parts.detection import Detection
 from stopover_core.parts.entry import Entry
 from stopover_core.parts.heterogeneity import Heterogeneity
+from stopover_core.parts.misreads import Misreads
 from stopover_core.parts.part import Part
 from stopover_core.parts.retention import Retention
 from stopover_core.parts.returns.between_seasons import Returns
@@ -19,6 +20,7 @@ from stopover_core.parts.size import Size
 from stopover_core.parts.smooth_terms import SmoothTerms
 from stopover_core.quantities.definition import Quantity
 from stopover_core.quantities.population import OF_POPULATION
+from stopover_core.simulation.recording import draw_ghosts
 from stopover_core.simulation.simulator import Simulated, World, simulate_birds
 
 # Parameters, rows of tables and the methods' sentences all come in this order. Size is first.
@@ -28,6 +30,7 @@ ALL_PARTS: tuple[type[Part], ...] = (
     Retention,
     Detection,
     Heterogeneity,
+    Misreads,
     Returns,
     Counts,
     SmoothTerms,
@@ -51,4 +54,5 @@ def simulate(
     """New birds, and all that the fieldwork of the world's design finds of them."""
     birds = simulate_birds(world.parameters, world.design, rng, detectability)
     found = {k: v for part in ALL_PARTS for k, v in part.observe(world, birds, rng).items()}
-    return replace(birds, season=replace(birds.season, **found)) if found else birds
+    birds = replace(birds, season=replace(birds.season, **found)) if found else birds
+    return replace(birds, ghosts=draw_ghosts(birds.season, world.parameters.misread_rate, rng))

@@ -103,7 +103,7 @@ class Retention(Part):
         by_arrival = self.uses("retention", "new") or "Age" in self.formulas["retention"].variables
         about: dict[str, Any] = {"by_arrival": by_arrival, "units": self.design.units}
         if self.has_daily_levels("retention") and not self.season.sampled.all():
-            about["time_level"] = np.cumsum(self.season.sampled)
+            about["time_level"] = np.cumsum(self.by_level(self.season.sampled))[self.time_level]
             self.notes.append("Retention has one level across each run of unsampled days.")
         has_effect = "detection" in self.model.bird_effects
         return [self.frame("retention", has_detectability=has_effect, **about)]
@@ -114,8 +114,10 @@ class Retention(Part):
 
     @property
     def kernel(self) -> int:
-        frame = self.design.frames.get("retention")
-        return CONDITION if self.design.units else AGE if frame and frame.by_arrival else MARKOV
+        frame, records = self.design.frames.get("retention"), self.design.records
+        needs_table = len(records.following) or len(records.occasion_of)
+        by_age = needs_table or (frame and frame.by_arrival)
+        return CONDITION if self.design.units else AGE if by_age else MARKOV
 
     @cached_property
     def cases(self) -> Cases:

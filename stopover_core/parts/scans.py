@@ -18,7 +18,7 @@ from stopover_core.design.stratum_design import Design
 from stopover_core.parts.part import Part
 from stopover_core.season import Season
 from stopover_core.simulation.scenarios import ScenarioSeason
-from stopover_core.simulation.simulator import Simulated, World
+from stopover_core.simulation.simulator import Simulated, World, expected_presence
 
 _TREND_SD = 2.5  # prior, in logits per standard deviation of the date
 _DISPERSION_PRIOR = (-6.0, 2.0)  # logistic, on the logit of the correlation within a scan
@@ -120,6 +120,13 @@ class Scans(Part):
             return {}
         scans = world.design.scans.copy()
         share = world.marked_share[scans[:, 0]]
+        if world.counts == "birds":  # the share is that at the expected number of marked birds
+            days, parameters = scans[:, :1], world.parameters
+            present = ((birds.arrival <= days) & (days <= birds.departure)).sum(axis=1)
+            usual = len(birds.seen) * expected_presence(parameters, world.design).sum(axis=(0, 2))
+            is_known = not (parameters.condition or world.design.removed.any())
+            marked = share * (present / np.maximum(usual[scans[:, 0]], 1e-9) if is_known else 1)
+            share = np.clip(marked / (marked + 1 - share), 1e-12, None)
         if world.scan_correlation:
             concentration = 1 / world.scan_correlation - 1
             share = rng.beta(share * concentration, (1 - share) * concentration)

@@ -16,6 +16,7 @@ from stopover_core.design.stratum_design import Design
 from stopover_core.design.transform import Coordinates
 from stopover_core.kernels.arrays import TINY, Records
 from stopover_core.kernels.special import digamma, log_beta_cdf
+from stopover_core.parts.misreads import expected_ghosts
 from stopover_core.parts.part import LinkInputs, Parameter, Part
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.season import Season
@@ -35,14 +36,20 @@ class SizeLink(Bundle):
 
 @routine
 def log_unseen(
-    own: SizeLink, records: Records, at: Coordinates, detected: Floats, d_detected: Floats
+    own: SizeLink,
+    records: Records,
+    birds: float,
+    at: Coordinates,
+    detected: Floats,
+    d_detected: Floats,
 ) -> float:
-    """From each occasion's chance of a first detection; it fills in the gradient for those."""
-    size, birds, recorded = at.values[0], records.frequency.sum(), TINY
+    """From the `birds` seen, and each occasion's chance of a first detection; it fills in the
+    gradient for those."""
+    size, recorded = at.values[0], TINY
     for t in range(len(detected)):
         recorded += detected[t] * records.recruiting[t]
     if own.kind == FREE:
-        never = max(1 - recorded, 1e-16)
+        never, birds = max(1 - recorded, 1e-16), min(birds, size + 0.5)
         total = math.lgamma(size + 1) - math.lgamma(size - birds + 1)
         total += (size - birds) * math.log(never)
         at.d_values[0] += digamma(size + 1) - digamma(size - birds + 1) + math.log(never)
@@ -60,7 +67,7 @@ def log_unseen(
 
 def size_range(season: Season, model: Model) -> tuple[float, float]:
     """The fewest birds that the data allow, and the bound on size."""
-    fewest = season.birds_seen
+    fewest = season.birds_seen - expected_ghosts(season)
     if model.counts.distribution == "binomial":  # a negative binomial count can exceed size
         fewest = max([fewest, *season.counts[season.counts > 0]])
     prior, most = parse_prior(model.priors.size), model.priors.size_max
@@ -113,17 +120,19 @@ class Size(Part):
     def link(self, inputs: LinkInputs) -> SizeLink:
         return SizeLink(self.kind, float(math.floor(self.most)))
 
-    def posterior_draws(self, rates: DerivedRates, rng: np.random.Generator) -> Integers:
+    def posterior_draws(
+        self, rates: DerivedRates, seen: Integers, rng: np.random.Generator
+    ) -> Integers:
         """Where size was summed out, the birds never seen are negative binomial up to the bound."""
-        if self.kind == FREE:
-            return rates.values[:, 0].round().astype(np.int64)
-        seen = self.season.birds_seen
-        successes, most = seen + (self.kind == SUMMED_FLAT), int(self.most) - seen
+        if self.kind == FREE:  # it holds the real birds that were expected, not those drawn
+            others = rates.values[:, 0] - self.season.birds_seen + expected_ghosts(self.season)
+            return seen + others.round().astype(np.int64)
+        successes, most = np.maximum(seen + (self.kind == SUMMED_FLAT), 1), int(self.most) - seen
         recorded = (rates.first_detection @ self.design.records.recruiting).clip(1e-12, 1 - 1e-16)
         unseen = rng.negative_binomial(successes, recorded)
         for draw in np.flatnonzero(unseen > most):
-            allowed = np.arange(max(most - _LARGEST_TABLE, 0), most + 1)
-            ratios = (allowed + successes - 1) / np.maximum(allowed, 1) * (1 - recorded[draw])
+            allowed = np.arange(max(most[draw] - _LARGEST_TABLE, 0), max(most[draw], 0) + 1)
+            ratios = (allowed + successes[draw] - 1) / np.maximum(allowed, 1) * (1 - recorded[draw])
             noisy = np.log(ratios).cumsum() + rng.gumbel(size=len(allowed))
             unseen[draw] = allowed[noisy.argmax()]
         return seen + unseen

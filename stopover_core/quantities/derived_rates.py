@@ -12,9 +12,11 @@ class DerivedRates(Bundle):
     first_detection: Matrix  # (D, T): P(present, not yet recorded, and seen)
     share: Matrix  # (D, C)
     retention: Cube  # (D, C, T): daily, averaged over the birds present
-    detection: Cube  # (D, C, T)
+    detection: Cube  # (D, C, T): of a bird without a record
     present: Cube  # (D, C, T): P(present | class)
     days_seen: Floats  # (D,): expected days of presence, summed over the birds seen
+    birds_seen: Floats  # (D,): those that are expected to be real
+    real: Matrix  # (D, J): with misreads, the chance of that for each history of one sighting
     observed_stay: Matrix  # (D, C): mean days from first to last record, both included
     membership: Matrix  # (C, H): birds of each history in each class, summed over the points
     yearly: Matrix  # (D, RATES): see `kernels.returns`

@@ -40,6 +40,7 @@ class Population:
     arrivals: Cube  # (D, C, T)
     present: Cube  # (D, C, T)
     days_seen: Floats  # (D,): of presence, summed over the birds seen
+    seen: Floats  # (D,): without ghosts
     marked_share: Matrix | None  # (D, T), from scans
 
     @property
@@ -72,7 +73,8 @@ def expected_population(
     birds = (rates.values[:, :1] * rates.share)[..., None]
     arrivals, present = birds * rates.entry[:, None], birds * rates.present
     size = rates.values[:, 0]
-    return Population(season, model, rates, size, arrivals, present, rates.days_seen, marked_share)
+    seen = rates.days_seen, rates.birds_seen
+    return Population(season, model, rates, size, arrivals, present, *seen, marked_share)
 
 
 @quantity(label="Marked birds", unit=BIRDS, scale=LOG, has_trend=True)
@@ -105,7 +107,7 @@ def stay(birds: Population) -> Values:
 
 @quantity(label="Mean stay of birds seen", unit=DAYS, scale=LOG)
 def stay_seen(birds: Population) -> Values:
-    return None if birds.model.closed else birds.days_seen / birds.season.birds_seen
+    return None if birds.model.closed else birds.days_seen / np.maximum(birds.seen, 1)
 
 
 @quantity(label="First to last record", unit=DAYS, scale=LOG, judges_chains=False)
@@ -141,7 +143,8 @@ def halfway(season: Season, arrived: Matrix) -> dict[str, Floats]:
     reached = arrived >= 0.5 - 1e-12
     reached[:, -1] = True
     occasion, rows = reached.argmax(axis=1), np.arange(len(arrived))
-    result = {OCCASION: occasion + 1.0}
+    pooled = season.occasion_of
+    result = {OCCASION: 1.0 + (occasion if pooled is None else pooled[occasion])}
     if season.first_day_of_year is not None:
         earlier = np.maximum(occasion - 1, 0)
         below, above, days = arrived[rows, earlier], arrived[rows, occasion], season.closing_days

@@ -33,7 +33,7 @@ def _tables(answer: Answer, fit: Fit) -> Iterator[Table]:
     def rows_in(name: str, model: str = fit.name) -> pd.DataFrame:
         return answer.tables[name][answer.tables[name]["model"] == model]
 
-    season, given, waves = answer.season, rows_in("given_count"), fit.table("waves")
+    season, given, waves = fit.season_of(answer.season), rows_in("given_count"), fit.table("waves")
     estimates = rows_in("estimates", answer.source if fit is answer.quoted else fit.name)
     yield _estimates("all estimates", estimates, season)
     support = fit.table("components").set_index(["kind", "count"])["probability"]

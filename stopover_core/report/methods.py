@@ -36,6 +36,10 @@ _REFERENCES = {
     "Schwarz and Arnason 1996": "Schwarz, C. J. and Arnason, A. N. (1996). A general methodology "
     "for the analysis of capture–recapture experiments in open populations. Biometrics 52, "
     "860–873.",
+    "Tucker et al. 2019": "Tucker, A. M., McGowan, C. P., Robinson, R. A., Clark, J. A., Lyons, "
+    "J. E., DeRose-Wilson, A., du Feu, R., Austin, G. E., Atkinson, P. W. and Clark, N. A. (2019). "
+    "Effects of individual misidentification on estimates of survival in long-term mark–resight "
+    "studies. The Condor 121, duy017.",
     "Wu et al. 2021": "Wu, G., Holan, S. H., Avril, A. and Waldenström, J. (2021). A Bayesian "
     "semiparametric Jolly–Seber model with individual heterogeneity: an application to migratory "
     "mallards at stopover. Annals of Applied Statistics.",

@@ -80,7 +80,7 @@ def _quoted_name(answer: Answer) -> str:
 
 def answer_cell(answer: Answer, model: str, quantity: str) -> str:
     rows = answer.estimates(model, quantity)
-    return estimate_text(rows[0], answer.season) if rows else MISSING
+    return estimate_text(rows[0], answer.season_of(model)) if rows else MISSING
 
 
 def gof_table(answer: Answer) -> Table:

@@ -12,7 +12,7 @@ from stopover_core.figures.birds import birds_plate
 from stopover_core.figures.canvas import Look, Plate, palette
 from stopover_core.figures.gallery import read_pictures, save_plates
 from stopover_core.figures.overview import models_plate, years_plate
-from stopover_core.figures.records import records_plate
+from stopover_core.figures.what_was_read import records_plate
 from stopover_core.figures.yearly import returns_plate
 from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name

@@ -35,7 +35,10 @@ def revisions_table(answers: list[Answer], earlier: pd.DataFrame) -> Table:
         if (name := escaped_cell(answer.season.label)) in known:
             lacking = dict.fromkeys(_NUMBERS, float("nan"))
             old = [
-                estimate_text(before.get((name, q), lacking | {"quantity": q}), answer.season)
+                estimate_text(
+                    before.get((name, q), lacking | {"quantity": q}),
+                    answer.season_of(answer.source),
+                )
                 for q in quantities
             ]
             new = [answer_cell(answer, answer.source, quantity) for quantity in quantities]

@@ -43,6 +43,10 @@ class Parameters:
     # Survival, and a living bird's chance of coming after a year present and after one absent.
     # A fourth, if any, is survival in the year after a bird's first record.
     returns: Floats | None = None
+    # (2, G, T): what the logit of `detection` gains once a bird has been recorded, and in place of
+    # that, on the sampled occasion after a record.
+    response: Floats | None = None
+    misread_rate: float = 0.0
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self, dict_factory=lambda items: {k: _plain(v) for k, v in items})

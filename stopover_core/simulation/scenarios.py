@@ -1,12 +1,13 @@
 """A scenario's settings as numbers. It shares no arithmetic with the formulas of a fit."""
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy.special import logit
 
 from stopover_core.array_types import Flags, Floats
-from stopover_core.config.formulas import Factor, parse_formula
+from stopover_core.config.formulas import RESPONSES, Factor, parse_formula
 from stopover_core.config.simulations import Scenario
 from stopover_core.design.variables import occasions_using
 from stopover_core.errors import StopoverError
@@ -34,6 +35,8 @@ class ScenarioSeason:
         total = np.zeros((len(self.scenario.share), design.occasions, 1))
         given = next((own for part, own in self.scenario.effects.items() if part == name), {})
         for text, coefficient in given.items():
+            if text in RESPONSES and text not in design.covariates:
+                continue
             term = np.reshape(coefficient, (-1, 1, 1))
             for factor in parse_formula(f"~{text}").terms[0]:
                 is_condition = factor.variable == "condition"
@@ -52,6 +55,13 @@ class ScenarioSeason:
         rng = np.random.default_rng(derive_seed(self.seed, name, text))
         basis = spline_basis(values[:, 0], applies, factor.knots)
         return basis @ rng.standard_normal((factor.knots, 1))
+
+    def responses(self, name: str) -> Floats:
+        """(2, G, 1): see `Parameters.response`."""
+        given = next((own for part, own in self.scenario.effects.items() if part == name), {})
+        own = {text: effect for text, effect in given.items() if text not in self.design.covariates}
+        classes = np.zeros(len(self.scenario.share))
+        return np.cumsum([classes + own.get(text, 0) for text in RESPONSES], axis=0)[..., None]
 
     def yearly_effect(self, name: str) -> float:
         return self.effects(name)[0, 0, 0]
@@ -83,7 +93,13 @@ def _design(scenario: Scenario, seed: int, year: int) -> Season:
     }
     scanned_on = np.flatnonzero((types != "none") & bool(scenario.scanned))
     scans = [(occasion, 0, scenario.scanned) for occasion in scanned_on]
+    step, is_told = scenario.step, scenario.misread_rate and scenario.misreads_known
+    # As in cleaning, a last occasion of under half a step joins the one before.
+    last = max(math.floor(occasions / step + 0.5) - 1, 1)
     return Season(
+        occasion_of=np.minimum(np.arange(occasions) // step, last) if step > 1 else None,
+        sampling="throughout" if step > 1 and not scenario.dated else "once",
+        misread_rate=str(scenario.misread_rate) if is_told else "",
         histories=np.zeros((0, occasions), dtype=bool),
         frequency=np.zeros(0, dtype=np.int64),
         removed=np.zeros(0, dtype=bool),

@@ -38,6 +38,7 @@ class Simulated:
     seen: Flags
     condition: Floats | None  # (birds, T): NaN while a bird is not present
     unmarked: Integers  # (T,): birds that were seen on a resighting occasion, but had no mark
+    ghosts: Integers | None = None  # the occasion of each misread, which `season` does not hold
 
 
 class _Rates(NamedTuple):
@@ -47,6 +48,8 @@ class _Rates(NamedTuple):
     entry_below: Floats  # (T - 1,) cumulative
     staying: Floats  # (G, T, B): until the next occasion
     detection: Floats
+    response: Floats  # (2, G, T), or empty
+    sampled: Flags
     bird_sd: Floats  # (T,), or empty
     detectability: Floats  # each bird's own, in standard deviations; empty to draw it
     recruiting: Flags
@@ -82,6 +85,8 @@ def simulate_birds(
         measurements={},
         notes=(),
         all_records=(),
+        by_day=None,
+        captured=None,
     )
     paths = condition if parameters.condition else None
     return Simulated(season, classes, arrival, departure, seen, paths, unmarked)
@@ -130,6 +135,8 @@ def _rates(parameters: Parameters, design: Season) -> _Rates:
         entry_below=plain(np.cumsum(parameters.entry)[:-1]),
         staying=plain(_staying(parameters, design)),
         detection=plain(parameters.detection * design.sampled),
+        response=plain(np.zeros((0, 0, 0)) if parameters.response is None else parameters.response),
+        sampled=design.sampled,
         bird_sd=plain([] if parameters.bird_sd is None else parameters.bird_sd),
         detectability=plain([]),
         recruiting=design.recruiting,
@@ -187,11 +194,15 @@ def _live(
         if len(rates.bird_sd):
             to_catch, to_see = rng.standard_normal(), rng.standard_normal()
             to_catch = rates.detectability[bird] if len(rates.detectability) else to_catch
+        just_recorded = False
         while True:
-            chance = rates.detection[g, t]
+            chance, gain = rates.detection[g, t], 0.0
             if len(rates.bird_sd):
-                odds = math.exp(rates.bird_sd[t] * (to_catch if rates.recruiting[t] else to_see))
-                chance = chance * odds / (chance * odds + 1 - chance)
+                gain = rates.bird_sd[t] * (to_catch if rates.recruiting[t] else to_see)
+            if len(rates.response) and seen[bird]:
+                gain += rates.response[int(just_recorded), g, t]
+            if gain:
+                chance = chance * math.exp(gain) / (chance * math.exp(gain) + 1 - chance)
             if rng.random() < chance:
                 if seen[bird] or rates.recruiting[t]:
                     seen[bird] = histories[row, t] = True
@@ -199,6 +210,7 @@ def _live(
                         removed[row] = True
                 else:
                     unmarked[t] += 1
+            just_recorded = histories[row, t] if rates.sampled[t] else just_recorded
             staying = rates.staying[g, t, cohort]
             if has_condition:
                 condition[bird, t] = value

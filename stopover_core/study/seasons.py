@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from stopover_core.config.formulas import EFFORT
 from stopover_core.config.models import Model
 from stopover_core.season import Season
 from stopover_core.storage import read_parquet, write_parquet
 from stopover_core.study.keys import key_of
 
 _SINCE_FORMAT_2 = ("traits", "skipped", "common_scans")
-_IF_SET = ("exact_identifiers", "doubts")
+# Stored only where they differ from these.
+_DEFAULTS = {"exact_identifiers": False, "doubts": (), "sampling": "once", "misread_rate": ""}
+_BY_OCCASION = {"occasion_of": np.int64, "effort": float, "sightings": float}
 
 
 def save_season(season: Season, path: Path) -> None:
@@ -23,25 +26,43 @@ def save_season(season: Season, path: Path) -> None:
     import pandas as pd
 
     rows = {
-        "history": [row.tobytes().decode() for row in season.histories.astype(np.uint8) + ord("0")],
+        "history": _as_text(season.histories),
         "frequency": season.frequency.astype(np.int64),
         "removed": season.removed,
     }
     if season.birds is not None:
         rows["bird"] = season.birds
+    if season.captured is not None:
+        rows["captured"] = season.captured
     for name, values in sorted(season.measurements.items()):
         taken = zip(values, season.histories, strict=True)
         rows[f"measured {name}"] = [row[recorded] for row, recorded in taken]
-    write_parquet(path, pd.DataFrame(rows), _about(season))
+    about = _about(season)
+    if season.by_day:
+        rows["history by day"] = _as_text(season.by_day.histories)
+        about["by_day"] = _about(season.by_day)
+    write_parquet(path, pd.DataFrame(rows), about)
+
+
+def _as_text(histories: np.ndarray) -> Any:
+    return [row.tobytes().decode() for row in histories.astype(np.uint8) + ord("0")]
 
 
 def load_season(path: Path) -> Season:
     rows, about = read_parquet(path)
-    digits = np.frombuffer("".join(rows["history"]).encode(), dtype=np.uint8)
+    by_day = about.get("by_day") and _season_of(rows, "history by day", about["by_day"])
+    return replace(_season_of(rows, "history", about), by_day=by_day)
+
+
+def _season_of(rows: Any, column: str, about: dict[str, Any]) -> Season:
+    digits = np.frombuffer("".join(rows[column]).encode(), dtype=np.uint8)
     histories = digits.reshape(len(rows), len(about["types"])) == ord("1")
     measurements = {name: np.full(histories.shape, np.nan) for name in about["measurements"]}
     for name, values in measurements.items():
         values[histories] = np.concatenate([[], *rows[f"measured {name}"]])
+    optional = {name: about[name] for name in (*_SINCE_FORMAT_2, *_DEFAULTS) if name in about}
+    optional |= {n: np.array(about[n], kind) for n, kind in _BY_OCCASION.items() if n in about}
+    optional["doubts"] = tuple(about.get("doubts", ()))
     return Season(
         histories=histories,
         frequency=np.array(rows["frequency"], dtype=np.int64),
@@ -53,6 +74,7 @@ def load_season(path: Path) -> Season:
         label=about["label"],
         first_date=date.fromisoformat(about["first_date"]) if about["first_date"] else None,
         birds=np.array(rows["bird"], dtype=str) if "bird" in rows else None,
+        captured=np.array(rows["captured"], dtype=bool) if "captured" in rows else None,
         covariates={
             name: np.array(values, dtype=str if isinstance(values[0], str) else float)
             for name, values in about["covariates"].items()
@@ -62,9 +84,7 @@ def load_season(path: Path) -> Season:
         notes=tuple(about["notes"]),
         all_records=tuple(about.get("all_records", ())),
         caught_first=about.get("caught_first", 0),
-        exact_identifiers=about.get("exact_identifiers", False),
-        doubts=tuple(about.get("doubts", ())),
-        **{name: about[name] for name in _SINCE_FORMAT_2 if name in about},
+        **optional,
     )
 
 
@@ -75,8 +95,10 @@ def season_digest(season: Season, model: Model | None = None) -> str:
 
 def part_digests(season: Season) -> dict[str, str]:
     """Hashes of the records, and of `all_records`, each covariate and each measurement."""
-    bare = replace(season, covariates={}, measurements={}, notes=(), doubts=(), all_records=())
+    bare = replace(_without_extras(season), all_records=(), effort=None, by_day=None)
     parts = {"records": bare, "all records": replace(bare, all_records=season.all_records)}
+    parts["effort"] = replace(bare, effort=season.effort)
+    parts |= {"by day": _without_extras(season.by_day)} if season.by_day else {}
     parts |= {
         f"covariate {k}": replace(bare, covariates={k: v}) for k, v in season.covariates.items()
     }
@@ -86,9 +108,15 @@ def part_digests(season: Season) -> dict[str, str]:
     return {name: _digest(part) for name, part in parts.items()}
 
 
+def _without_extras(season: Season) -> Season:
+    return replace(season, covariates={}, measurements={}, notes=(), doubts=())
+
+
 def digest_for(model: Model, parts: dict[str, str]) -> str:
     used = ["records", *(f"covariate {k}" for ks in model.covariates.values() for k in ks)]
     used += ["all records"] * (model.blank_days == "infer")
+    used += ["by day"] * model.is_built_in
+    used += ["effort"] * any(EFFORT in formula.variables for formula in model.formulas.values())
     used += [f"measured {name}" for name in model.measured_columns]
     return key_of([parts.get(name) for name in sorted(set(used))])
 
@@ -98,6 +126,8 @@ def _digest(season: Season) -> str:
         "frequency": season.frequency.tolist(),
         "removed": season.removed.tolist(),
         "birds": None if season.birds is None else season.birds.tolist(),
+        "by day": season.by_day and _digest(season.by_day),
+        "captured": None if season.captured is None else season.captured.tolist(),
         "measured": {k: _listed(v[season.histories]) for k, v in season.measurements.items()},
     }
     digest = hashlib.sha256(json.dumps(content, sort_keys=True).encode())
@@ -120,7 +150,8 @@ def _about(season: Season) -> dict[str, Any]:
         "all_records": list(season.all_records),
         "caught_first": season.caught_first,
         **{name: getattr(season, name) for name in _SINCE_FORMAT_2},
-        **{name: value for name in _IF_SET if (value := getattr(season, name))},
+        **{n: value for n, usual in _DEFAULTS.items() if (value := getattr(season, n)) != usual},
+        **{n: _listed(value) for n in _BY_OCCASION if (value := getattr(season, n)) is not None},
     }
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from stopover_core.errors import listed
+from stopover_core.fitting.faults import FAULTS, allows_for, next_step
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.window import CUT_SHORT
 from stopover_core.model.needs import sparseness
@@ -13,7 +14,7 @@ from stopover_core.wording import number, season_title
 
 LEVEL = 0.05  # of the fit tests
 _CLEAR_LEAD = 2  # in AICc
-_NUMBER = re.compile(r"(?<![\w.])(\d(?:[\d,.]*\d)?)(?!\w)")
+_NUMBER = re.compile(r"(?<![\w.])(\d(?:[\d,.]*\d)?)(?!\w|\.[CS][A-Zm]\b)")
 
 
 def cautions(answers: list[Answer]) -> list[str]:
@@ -71,12 +72,22 @@ def season_cautions(answer: Answer) -> Iterator[str]:
     yield from (text for text in own if not (answer.usual_days and text.startswith(CUT_SHORT)))
     if answer.best and answer.is_selected:
         yield from _selection_cautions(answer, answer.best, quoted)
-    overall = tables["gof"][tables["gof"]["test"] == "overall"]
-    if (overall["p_bootstrap"] <= LEVEL).any() and _treats_birds_alike(quoted):
+    p = tables["gof"].set_index("test")["p_bootstrap"]
+    if p.get("overall", 1) <= LEVEL and _treats_birds_alike(quoted):
         yield (
             "The fit tests show that birds differ, but the quoted model treats them alike. Its "
-            "estimates may be biased and its intervals too narrow."
+            "estimates may be biased and its intervals too narrow. Quote the model pooled, which "
+            "lets them differ."
         )
+        return
+    season = quoted.season_of(answer.season)
+    for fault in () if quoted.model.closed else FAULTS:
+        if p.get(fault.test, 1) <= LEVEL / len(FAULTS) and not allows_for(fault, quoted, season):
+            yield (
+                f"Fit test {fault.test} shows that {fault.finding}, beyond what the quoted model "
+                f"allows for, so size and stay may be biased. "
+                + next_step(fault, quoted.model, season)
+            )
 
 
 def _selection_cautions(answer: Answer, best: Fit, quoted: Fit) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit import Fit, season_of_model
 from stopover_core.fitting.sparse_data import VAGUE_SIZE
 from stopover_core.fitting.window import early_arrivals
 from stopover_core.season import Season
@@ -69,7 +69,7 @@ class Answer:
         own = {name: rows_of(season, table) for name, table in tables.items() if "season" in table}
         usual_days = float(sum(own["seasons"].get("short_of", pd.Series()).dropna()))
         for name in ("estimates", "given_count"):
-            own[name] = _as_quoted(own[name], season, is_short=bool(usual_days))
+            own[name] = _as_quoted(own[name], season, fits, is_short=bool(usual_days))
         chosen = set(own["models"].loc[own["models"]["best"].astype(bool), "model"])
         best = next((fit for fit in fits if fit.name in chosen), None)
         return cls(season, fits, best, headline_fit(fits, best, wanted), wanted, own, usual_days)
@@ -80,6 +80,10 @@ class Answer:
         if self.quoted is None:
             return ""
         return "best" if self.quoted is self.best else self.quoted.name
+
+    def season_of(self, model: str) -> Season:
+        """As that model of estimates.csv saw it."""
+        return season_of_model(self.season, self.fits, model)
 
     @property
     def is_usable(self) -> bool:
@@ -108,9 +112,11 @@ class Answer:
         return [row for row in rows if pd.isna(row["class"])] or rows
 
 
-def _as_quoted(estimates: pd.DataFrame, season: Season, is_short: bool) -> pd.DataFrame:
+def _as_quoted(
+    estimates: pd.DataFrame, season: Season, fits: list[Fit], is_short: bool
+) -> pd.DataFrame:
     """A median arrival by the first occasion is that occasion, and has no lower limit."""
-    early = early_arrivals(estimates, season)
+    early = early_arrivals(estimates, season, fits)
     return estimates.assign(
         estimate=central(estimates).mask(early & estimates["median"].notna(), estimates["median"]),
         lower=estimates["lower"].astype(float).mask(early, -math.inf),

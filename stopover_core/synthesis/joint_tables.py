@@ -45,12 +45,13 @@ def joint_ranking(fits: list[Fit]) -> pd.DataFrame:
 
     rows = []
     for places, (group, season) in scopes.items():
-        rivals: dict[tuple[str, bool], list[dict[str, Any]]] = defaultdict(list)
+        rivals: dict[tuple[str, bool, bool], list[dict[str, Any]]] = defaultdict(list)
         for name, own in by_model.items():
             members = [own[place] for place in sorted(places)]
             if all(_places(fit) <= places for fit in members):
                 row = {"group": group, "season": season, "model": name} | _summed(members)
-                rivals[members[0].model.measured, bool(members[0].model.returns)].append(row)
+                model = members[0].model
+                rivals[model.measured, bool(model.returns), members[0].by_day].append(row)
         for alike in rivals.values():
             if ranked := [row for row in alike if row["usable"] and math.isfinite(row["aicc"])]:
                 weights = akaike_weights([row["aicc"] for row in ranked])

@@ -105,5 +105,5 @@ def _same_data(fits: Iterable[Fit]) -> dict[str, list[Fit]]:
     sets = defaultdict(list)
     for fit in fits:
         days = [note for note in fit.notes if FRUITLESS in note]
-        sets["".join([fit.model.measured, *days])].append(fit)
+        sets["".join([fit.model.measured, *days, "by day" * fit.by_day])].append(fit)
     return sets

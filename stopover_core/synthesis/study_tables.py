@@ -131,7 +131,7 @@ def answer_rows(answers: list[Answer]) -> pd.DataFrame:
             about["warning"] = " ".join(dict.fromkeys(season_cautions(answer)))
             for name in quantities:
                 row = next(iter(answer.estimates(answer.source, name)), {})
-                note = _note(row, answer.season) if row else ""
+                note = _note(row, answer.season_of(answer.source)) if row else ""
                 rows.append({"quantity": name, "usable": False, "note": note} | row | about)
     return pd.DataFrame(rows, columns=TABLE_COLUMNS["answer"])
 

@@ -10,7 +10,7 @@ import pandas as pd
 from stopover_core.array_types import Floats
 from stopover_core.confidence import Z95
 from stopover_core.fitting.between_strata import correlation, draws_of
-from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit import Fit, season_of_model
 from stopover_core.fitting.window import early_arrivals
 from stopover_core.parts.registry import QUANTITIES, TRENDING
 from stopover_core.quantities.definition import BIRDS
@@ -70,7 +70,11 @@ def trend_tables(
             own = whole[(whole["group"] == group) & (whole["model"] == model)]
             own = own[own["usable"].astype(bool)]
             dropped = set(short) & set(own["season"])
-            kept = {label: season for label, season in members.items() if label not in dropped}
+            kept = {
+                label: season_of_model(season, fits, model)
+                for label, season in members.items()
+                if label not in dropped
+            }
             joint = {
                 fit.season: fit
                 for fit in fits
@@ -147,7 +151,8 @@ def _add_model(
         if joint:  # the fit has drawn its years together already
             shrunken = back(scaled[known])
         if QUANTITIES[quantity].unit == BIRDS:
-            shrunken = np.maximum(shrunken, [[members[label].birds_seen] for label in labels])
+            seen = [[members[s].birds_seen * (not members[s].misread_rate)] for s in labels]
+            shrunken = np.maximum(shrunken, seen)
         rows["shrunken"] += [
             (group, label, model, quantity, back(value)[i], back(line.fitted)[i], *shrunken[i])
             for i, label in enumerate(labels)

@@ -194,6 +194,16 @@ CASES = {
         "date of marking",
         [(1, 1)],
     ),
+    "misreads": (
+        {"encounters": may("AA 10", "AB 10", "BC 12"), "marks": "ring\nAA\nAB\nBA\nCC\n"},
+        "named no issued mark",
+        [(2, 2)],
+    ),
+    "two efforts": (
+        {"encounters": may("A 10"), "occasions": days("hours,observers", "10,2,1", "11,3,2")},
+        "could each be the effort",
+        [(1, 1)],
+    ),
     "types": (may("A 10 N", "A 11 R", columns="type"), "is not capture", [(1, 2)] * 2),
     "back from removal": (
         may("A 1 yes", "A 2 no", columns="dead"),

@@ -1,5 +1,6 @@
 """Each kernel against a sum over every hidden path, written as plainly as possible."""
 
+from collections import Counter
 from dataclasses import replace
 from itertools import pairwise, product
 
@@ -14,33 +15,49 @@ from seasons import season_of
 from stopover_core.design.records import to_records
 from stopover_core.kernels import condition_latent, latent
 from stopover_core.kernels import special as ours
-from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Drift, Rates
+from stopover_core.kernels.arrays import (
+    AGE,
+    CONDITION,
+    JUST_RECORDED,
+    KNOWN,
+    MARKOV,
+    UNRECORDED,
+    Chances,
+    Drift,
+    Rates,
+)
 from stopover_core.kernels.grid_moves import multiply
 from stopover_core.kernels.likelihood import forward, likelihood_of, score
 from stopover_core.kernels.waves import wave_shape
+from stopover_core.pooling import in_days
 
 GRID = np.linspace(-2.5, 2.5, 4)
 
 
-def random_rates(rng, kernel, season, classes=2, grid=GRID):
+def random_rates(rng, kernel, season, classes=2, grid=GRID, responds=False):
     occasions = season.occasions
-    logit = rng.normal(size=(classes, occasions))
-    seen = special.expit(logit) * season.sampled
+    states = []
+    for logit in rng.normal(size=(3 if responds else 1, classes, occasions)):
+        seen = special.expit(logit) * season.sampled
+        states.append(Chances(logit, seen, 1 - seen, np.log1p(-seen)))
+    states = states if responds else states * 3
     lengths, kind = np.unique(season.lengths, return_inverse=True)
     step = np.column_stack([0.2 * lengths, 0.7**lengths, 0.8 * np.sqrt(lengths)])
     start = np.column_stack([rng.normal(0, 0.3, occasions), rng.uniform(0.8, 1.5, occasions)])
-    states = {MARKOV: 1, AGE: occasions, CONDITION: 2}[kernel]
+    width = {MARKOV: 1, AGE: occasions, CONDITION: 2}[kernel]
     entry, share = rng.dirichlet(np.ones(occasions)), rng.dirichlet(np.ones(classes))
     return Rates(
         kernel,
         1,
         entry,
         share,
-        **retention_of(rng.normal(0.5, 1, (classes, occasions, states)), season),
-        detection=logit,
-        seen=seen,
-        missed=1 - seen,
-        log_missed=np.log1p(-seen),
+        **retention_of(rng.normal(0.5, 1, (classes, occasions, width)), season),
+        detection=states[KNOWN].logit,
+        seen=states[KNOWN].seen,
+        missed=states[KNOWN].missed,
+        log_missed=states[KNOWN].log_missed,
+        states=states,
+        has_caught=responds,
         drift=Drift(grid if kernel == CONDITION else np.zeros(0), kind, step, start),
     )
 
@@ -54,8 +71,8 @@ def retention_of(logit, season):
     return {"case": case} | {name: each.reshape(len(logit), -1) for name, each in tables.items()}
 
 
-def records_of(season, measured=None):
-    return to_records(season, measured, np.arange(len(season.frequency)), season.frequency)
+def records_of(season, measured=None, again=False):
+    return to_records(season, measured, np.arange(len(season.frequency)), season.frequency, again)
 
 
 def worked_out(records, rates):
@@ -97,10 +114,12 @@ def paths(season, rates, history, removed=False, measured=None):
         stay = range(b, d + 1)
         watched = 1.0
         for t in stay:
+            visits = history[:t][season.sampled[:t]]
+            state = UNRECORDED if not visits.any() else JUST_RECORDED if visits[-1] else KNOWN
             if history[t]:
-                watched *= rates.seen[g, t]
+                watched *= rates.states[state].seen[g, t]
             elif season.recruiting[t] or history[:t].any():
-                watched *= 1 - rates.seen[g, t]
+                watched *= 1 - rates.states[state].seen[g, t]
         choices = [
             GRID if rates.kernel == CONDITION and np.isnan(measured[t]) else [measured[t]]
             for t in stay
@@ -173,6 +192,61 @@ def test_all_histories_and_the_unseen_sum_to_one(seed, kernel, types, classes):
     recorded = rates.share @ (unrecorded * rates.seen) @ season.recruiting
     assert np.exp(expected.log_history).sum() == pytest.approx(recorded)
     assert recorded <= 1
+
+
+@pytest.mark.parametrize("types", ["ddddd", "cr..cr"])
+def test_habit_and_shyness_match_enumeration(types):
+    rng = np.random.default_rng(5)
+    season = every_history(types, rng.integers(1, 3, len(types)), rng)
+    rates = random_rates(rng, AGE, season, responds=True)
+    expected, present = run(records_of(season, again=True), rates)[0], np.zeros(rates.seen.shape)
+    for h, history in enumerate(season.histories):
+        ways = paths(season, rates, history, season.removed[h])
+        assert expected.log_history[h] == pytest.approx(np.log(sum(ways.values())), abs=1e-10)
+        for (g, b, d), chance in ways.items():
+            present[g, b : d + 1] += season.frequency[h] * chance / sum(ways.values())
+    assert expected.before + expected.since == pytest.approx(present)
+
+
+def paths_by_occasion(season, rates, h):
+    """Summed over all the daily histories that give the same record of occasions."""
+    ways, of_day = Counter(), season.occasion_of
+    for days in map(np.array, product([False, True], repeat=season.occasions)):
+        if np.array_equal(np.unique(of_day[days]), of_day[season.histories[h]]):
+            ways.update(paths(season, rates, days, season.removed[h]))
+    return ways
+
+
+def test_pooled_histories_match_enumeration():
+    rng = np.random.default_rng(6)
+    season = in_days(replace(every_history("dd.d", [2, 3, 1, 2], rng), sampling="throughout"))
+    rates = random_rates(rng, AGE, season)
+    expected, present = run(records_of(season), rates)[0], np.zeros(rates.seen.shape)
+    for h, birds in enumerate(season.frequency):
+        ways = paths_by_occasion(season, rates, h)
+        assert expected.log_history[h] == pytest.approx(np.log(ways.total()), abs=1e-10)
+        for (g, b, d), chance in ways.items():
+            present[g, b : d + 1] += birds * chance / ways.total()
+    assert expected.before + expected.since == pytest.approx(present)
+
+
+@pytest.mark.parametrize("history", ["0100", "0110", "1010"])
+@pytest.mark.parametrize("is_pooled", [False, True])
+def test_stays_are_drawn_rightly_with_habit_and_from_pooled_histories(history, is_pooled):
+    rng, birds = np.random.default_rng(7), 30_000
+    season = season_of({history: birds}, "ddd." if is_pooled else "dddd", [2, 2, 2, 1])
+    season = in_days(replace(season, sampling="throughout")) if is_pooled else season
+    rates = random_rates(rng, AGE, season, responds=not is_pooled)
+    work = worked_out(records_of(season, again=not is_pooled), rates)
+    latent.draw_birds(work, drawn := latent.empty_birds(work), 0, rng)
+    ways = (
+        paths_by_occasion(season, rates, 0)
+        if is_pooled
+        else paths(season, rates, season.histories[0])
+    )
+    chance = np.array([value for value in ways.values() if value])
+    observed = [drawn.spells[key] for key, value in ways.items() if value]
+    assert stats.chisquare(observed, birds * chance / chance.sum()).pvalue > 1e-4
 
 
 def test_age_without_an_effect_is_the_markov_kernel():

@@ -1,6 +1,7 @@
 """The log-density: its gradient, its priors, and what its formulas mean."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ from stopover_core.inference.nuts.whitening import to_point, to_slope, whitening
 from stopover_core.model.coefficients import coefficients
 from stopover_core.model.starts import starting_point
 from stopover_core.parts.detection import Detection
+from stopover_core.pooling import in_days
 
 MASS = {"value": "mass"}
 MODELS = [
@@ -49,6 +51,10 @@ MODELS = [
         "retention": "~offset(scale(Age))",
         "detection": "~offset(rain)",
     },
+    {"detection": "~caught + rain", "resighting": "~caught"},
+    {"retention": "~new", "detection": "~again + (1 | bird)", "resighting": "~again + caught"},
+    {"detection": "~mixture * again + caught", "classes": 2},
+    {"closed": True, "detection": "~again + caught"},
 ]
 
 
@@ -72,6 +78,45 @@ def test_gradients_match_finite_differences(parts, method, counted):
         value, gradient = function(point)
         assert np.isfinite(value)
         assert gradient == pytest.approx(differences(function, point), rel=1e-5, abs=2e-5)
+
+
+@pytest.mark.parametrize("method", ["ml", "bayes"])
+@pytest.mark.parametrize("parts", [MODELS[0], MODELS[2], MODELS[4], MODELS[12]])
+@pytest.mark.parametrize(
+    "fieldwork",
+    [{"sampling": "throughout"}, {"misread_rate": "0.02"}, {"misread_rate": "beta(3, 97)"}],
+)
+def test_gradients_with_pooled_histories_and_misreads(parts, method, fieldwork):
+    rng, season = np.random.default_rng(2), awkward_season(False)
+    types = np.where(season.sampled, "detect", "none")
+    season = in_days(replace(season, types=types, measurements={}, **fieldwork))
+    stratum = bind(season, model := Model(method=method, **parts))
+    point = starting_point(stratum, model.classes, model.waves, rng)
+    point += rng.normal(0, 0.3, len(point))
+    if method == "bayes":
+        rows = {penalty.key: penalty.prior(model) for penalty in stratum.design.penalties}
+        stratum = stratum.with_sds(rows, rng.random((len(point), 2)))
+    function = partial(stratum.log_density, classes=model.classes)
+    slopes = differences(function, point)  # first, so that anything left in memory would show
+    assert function(point)[1] == pytest.approx(slopes, rel=1e-5, abs=2e-5)
+
+
+def test_misreads_add_ghosts_to_the_histories_of_one_sighting():
+    season = season_of({"110": 30, "101": 20, "010": 40, "100": 25, "111": 9})
+    rate, model = 0.05, Model(method="bayes", entry="~1", priors={"size": "reciprocal"})
+    plain, misread = bind(season, model), bind(replace(season, misread_rate=str(rate)), model)
+    ghosts = rate * season.frequency @ season.histories / season.birds_seen
+    ghosts_of_row = season.histories @ ghosts * (season.histories.sum(axis=1) == 1)
+
+    def by_hand(point):
+        work = plain.at(point, 1)
+        seen = np.exp(work.likelihood.expected.log_history) / work.first_detection.sum()
+        chances = (1 - ghosts.sum()) * seen[plain.design.history_of_row] + ghosts_of_row
+        return season.frequency @ np.log(chances) + stats.logistic.logpdf(point[1:3]).sum()
+
+    one, other = np.array([0, 0.5, 0.2, 0]), np.array([0, 1.0, -0.5, 0])
+    first, second = (misread.log_density(np.insert(point, 3, 0), 1)[0] for point in (one, other))
+    assert first - second == pytest.approx(by_hand(one) - by_hand(other))
 
 
 @pytest.mark.parametrize("parts", [MODELS[3], MODELS[4], MODELS[9]])

@@ -14,8 +14,9 @@ import stopover_core
 PACKAGE = Path(stopover_core.__file__).parent
 LAYERS = [
     "_glue",
-    "kernels",
     "season",
+    "pooling",
+    "kernels",
     "config",
     "design",
     "quantities",

@@ -1,9 +1,10 @@
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 
 import numpy as np
 import pytest
 from views import days, may
 
+from stopover_core.config.defaults import default_models
 from stopover_core.config.models import Model
 from stopover_core.season import Season
 from stopover_core.study.seasons import load_season, save_season, season_digest
@@ -29,10 +30,12 @@ def full(one):
 
 
 def test_a_season_comes_back_as_it_was_saved(full, one, tmp_path):
-    for season in (full(), one(histories="101 3;\n011 -1;\n", intervals=[0.5, 2])):
+    effort = days("hours", "10,2", "12,3", "13,1")
+    pooled = one(may("A 10", "A 12", "B 13"), occasions=effort, step=2, misread_rate=0.02)
+    for season in (full(), one(histories="101 3;\n011 -1;\n", intervals=[0.5, 2]), pooled):
         save_season(season, tmp_path / "season.parquet")
         loaded = load_season(tmp_path / "season.parquet")
-        np.testing.assert_equal(vars(loaded), vars(season))
+        np.testing.assert_equal(asdict(loaded), asdict(season))
         assert season_digest(loaded) == season_digest(season)
 
 
@@ -64,6 +67,15 @@ def test_the_digest_sees_every_field(full):
         "common_scans": not season.common_scans,
         "all_records": (1,) * season.occasions,
         "caught_first": season.caught_first + 1,
+        "exact_identifiers": True,
+        "doubts": ("A doubt.",),
+        "sampling": "throughout",
+        "by_day": season,
+        "occasion_of": np.zeros(season.occasions, dtype=int),
+        "effort": np.ones(season.occasions),
+        "misread_rate": "0.02",
+        "sightings": np.ones(season.occasions),
+        "captured": season.removed,
     }
     assert set(changes) == {field.name for field in fields(Season)}
 
@@ -72,6 +84,7 @@ def test_the_digest_sees_every_field(full):
         return {name for name, digest in digests.items() if digest != season_digest(season, model)}
 
     assert noticed(None) == set(changes)
-    assert noticed(Model(**MODEL, method="bayes", blank_days="infer")) == set(changes) - {"notes"}
-    unused = {"notes", "all_records", "covariates", "measurements"}
-    assert noticed(Model()) == set(changes) - unused
+    unused = {"notes", "doubts", "by_day", "effort"}
+    assert noticed(Model(**MODEL, method="bayes", blank_days="infer")) == set(changes) - unused
+    assert noticed(Model()) == set(changes) - unused - {"all_records", "covariates", "measurements"}
+    assert {"by_day", "effort"} < noticed(default_models()["pooled"])

@@ -55,7 +55,7 @@ def test_this_years_first_days_are_marked_and_left_out_of_trends(read):
 def test_a_season_that_lacks_only_the_stragglers_days_is_not_short(read):
     stragglers = pd.DataFrame({"bird": ["Y", "Z"], "date": [day(40, 2019), day(40, 2020)]})
     years = [passage(year, year) for year in (2019, 2020, 2021)]
-    seasons = read(as_csv(*years, stragglers)).seasons
+    seasons = read(as_csv(*years, stragglers), end="12-31").seasons
     assert seasons[2].occasions < seasons[0].occasions / 2
     assert short_seasons(seasons) == {}
     half = replace(seasons[2], lengths=seasons[2].lengths[:5])

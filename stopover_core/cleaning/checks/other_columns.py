@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from stopover_core.cleaning.marks.keys import SERIAL
+from stopover_core.cleaning.marks.spellings import SERIAL
 from stopover_core.cleaning.selecting import level_key
 from stopover_core.errors import some_of
 from stopover_core.files.date_text import readings

@@ -12,7 +12,7 @@ import pandas as pd
 from stopover_core.cleaning.calendar import Calendar
 from stopover_core.cleaning.codes import read_types
 from stopover_core.cleaning.fieldwork.covariates import PREFIX, pool_covariates, read_covariate
-from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots
+from stopover_core.cleaning.fieldwork.effort import idle_rows, idle_slots, pool_effort, read_effort
 from stopover_core.cleaning.fieldwork.protocol import occasion_counts, occasion_types
 from stopover_core.cleaning.fieldwork.scan_tables import pool_scans, read_scans
 from stopover_core.cleaning.selecting import label_key, rows_for_group, split_columns
@@ -22,10 +22,11 @@ from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.findings import Findings
 from stopover_core.files.numbers import read_whole
 from stopover_core.files.table import Table
+from stopover_core.files.words import says
 from stopover_core.model.needs import Needs
 
 _COLUMNS = {
-    "occasions": ["type", "caught", "count", "idle"],
+    "occasions": ["type", "caught", "count", "idle", "effort"],
     "scans": ["marked", "scanned", "replacement", "day"],
 }
 
@@ -109,6 +110,12 @@ class Fieldwork:
         if len(days):
             self._check_days(days, calendar)
             covariates = pool_covariates(days, calendar, types, self.needs, self.findings)
+            self.findings.remarks += [
+                f"{days['file'].iloc[0]}: formulas get the mean of '{name}' over the days of an "
+                "occasion. For the sum, which suits effort, write log(Effort) in its place."
+                for name in covariates
+                if calendar.pools_days and name in self.needs.covariates and says(name, "effort")
+            ]
         splits = list(zip(self.data.split_by, split_columns(self.data), strict=True))
         unnamed = [name for name, column in splits if (scans[column] == "").any()]
         notes += [f"The scans give no {n}, so one marked share serves every {n}." for n in unnamed]
@@ -124,6 +131,7 @@ class Fieldwork:
             "types": types,
             "counts": counts,
             "covariates": covariates,
+            "effort": pool_effort(days, sampled, calendar) if len(days) else None,
             "scans": pool_scans(scans, calendar, self.findings),
             "traits": {name: str(member[column]) for name, column in splits},
             "common_scans": bool(unnamed),
@@ -198,7 +206,7 @@ def _read_days(table: Table) -> None:
     read_whole(table, "count")
     meanings = {"removed": "capture", "absent": ""}
     table.add(type=table.cells["type"].replace(meanings))
-    table.add(idle=idle_rows(table, table.cells["count"] > 0))
+    table.add(idle=idle_rows(table, table.cells["count"] > 0), effort=read_effort(table))
 
 
 def _read_covariates(

@@ -11,10 +11,10 @@ from unicodedata import normalize
 import pandas as pd
 
 from stopover_core.cleaning.codes import read_removals
-from stopover_core.cleaning.histories.columns import occasion_columns
 from stopover_core.cleaning.histories.frequencies import question_frequencies, read_frequencies
+from stopover_core.cleaning.histories.occasion_columns import occasion_columns
 from stopover_core.cleaning.marks.issued import Issued
-from stopover_core.cleaning.marks.keys import refuse_rounded
+from stopover_core.cleaning.marks.spellings import refuse_rounded
 from stopover_core.cleaning.placing import label_seasons
 from stopover_core.cleaning.selecting import select_rows, split_columns
 from stopover_core.config.data import SeasonSettings

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stopover_core.cleaning.marks.keys import bird_keys, placeholders_among, written_marks
 from stopover_core.cleaning.marks.replacements import join_marks
+from stopover_core.cleaning.marks.spellings import bird_keys, placeholders_among, written_marks
 from stopover_core.cleaning.selecting import check_labels, level_key
 from stopover_core.config.data import DataSettings
 from stopover_core.errors import some_of

@@ -1,14 +1,16 @@
 """The table of the marks that were issued, against which records are checked."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from stopover_core.cleaning.marks.keys import bare_mark
+from stopover_core.cleaning.marks.spellings import bare_mark
 from stopover_core.cleaning.selecting import level_key
 from stopover_core.config.data import DataSettings
+from stopover_core.config.priors import MOST_MISREAD
 from stopover_core.errors import StopoverError
 from stopover_core.files.contents import holds_encounter_dates
 from stopover_core.files.dates import is_dated, read_dates, refuse_unreadable
@@ -16,6 +18,8 @@ from stopover_core.files.findings import quoted, setting
 from stopover_core.files.numbers import is_missing
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted
+
+_NEGLIGIBLE = 0.001
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,8 @@ class Issued:
             table.remark("it has no dates, so the dates in data.marks are not applied to it.")
         for name, values in self.traits.items():
             _lend(table, name, keys.map(values).astype("str").fillna(""))
+        if never.any() and not table.file.data.misread_rate:
+            self._suggest_misread_rate(table, never.sum() / (keys != "").sum())
         for wrong, reason in ((never, "never issued"), (early, "not yet issued")):
             if wrong.any():
                 table.remark(
@@ -47,6 +53,19 @@ class Issued:
                     f"the mark was {reason}, such as {quoted(table.cells['bird'][wrong].iloc[0])}."
                 )
                 table.disown(wrong, f"the mark was {reason}")
+
+    def _suggest_misread_rate(self, table: Table, share: float) -> None:
+        """A misreading that names an issued mark cannot be told from a record."""
+        hits, said = _chance_of_issued(self.first_day.index.tolist()), f"{share:.1%} of readings"
+        said += f" named no issued mark. One wrong character gives an issued mark {hits:.0%} of"
+        left = min(share / max(1 - share, 0.01) * hits / max(1 - hits, 0.01), MOST_MISREAD)
+        if left < _NEGLIGIBLE:
+            table.remark(f"{said} the time, so hardly any misreads should be left.")
+        else:
+            table.remark(
+                f"{said} the time, so if those were misreads, about {left:.1%} of the others are "
+                f"too. To allow for that, set {setting('data.misread_rate', round(left, 3))}."
+            )
 
     def _refuse_other_spellings(self, table: Table, never: pd.Series) -> None:
         """Many marks that differ from issued ones only in punctuation are no misreads."""
@@ -61,6 +80,15 @@ class Issued:
                     "data.marks, but for punctuation or leading zeros. Spell it the same in both."
                 ),
             )
+
+
+def _chance_of_issued(marks: list[str]) -> float:
+    """Of a mark with one character changed, to another that marks have in that position."""
+    places = [(mark, i) for mark in marks for i in range(len(mark))]
+    letters = Counter(key[:2] for key in {(len(mark), i, mark[i]) for mark, i in places})
+    alike = Counter((i, mark[:i] + mark[i + 1 :]) for mark, i in places)
+    changes = sum(letters[len(mark), i] - 1 for mark, i in places)
+    return sum(count * (count - 1) for count in alike.values()) / max(changes, 1)
 
 
 def read_issued(tables: Sequence[Table], data: DataSettings) -> Issued:

@@ -6,7 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from stopover_core.cleaning.marks.keys import bare_mark, bird_keys, placeholders_among, unwrapped
+from stopover_core.cleaning.marks.spellings import (
+    bare_mark,
+    bird_keys,
+    placeholders_among,
+    unwrapped,
+)
 from stopover_core.files.contents import names_a_mark
 from stopover_core.files.findings import Findings, either, naming, place, quoted
 from stopover_core.files.table import Table

@@ -68,7 +68,8 @@ def euring_rows(file: InputFile, text: str, findings: Findings) -> tuple[list[st
     numbered = enumerate(text.split("\n"), 1)
     lines = {row: line.strip() for row, line in numbered if line.strip("|,;\t ")}
     names = [*_WIDTHS, *_MEASURED]
-    cells = pd.DataFrame([_fields(line)[: len(names)] for line in lines.values()], dtype="str")
+    rows = [dict(enumerate(_fields(line)[: len(names)])) for line in lines.values()]
+    cells = pd.DataFrame(rows, dtype="str")
     header = names[: max(_FEWEST, cells.shape[1])]
     cells = cells.reindex(columns=range(len(header))).astype("str")
     whole = cells[_FEWEST - 1].notna() & cells[0].str.fullmatch("[A-Za-z]{2,3}")

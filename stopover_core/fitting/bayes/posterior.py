@@ -18,7 +18,6 @@ from stopover_core.kernels.returns import RATES
 from stopover_core.model import reported
 from stopover_core.model.coefficients import ordered
 from stopover_core.model.stratum import StratumModel
-from stopover_core.parts.size import Size
 from stopover_core.quantities.definition import Key, Series
 from stopover_core.quantities.derived_rates import DerivedRates
 from stopover_core.quantities.population import Population
@@ -100,8 +99,7 @@ def derive(
         _, unordered, count = lots[lot]
         own = ordered(stratum, unordered, count)
         rates = stratum.derived(own, count)
-        totals = stratum[Size].posterior_draws(rates, rngs[lot])
-        return own, rates, draw_tallies(stratum, own, count, totals, rngs[lot])
+        return own, rates, draw_tallies(stratum, own, rates, rngs[lot])
 
     kept, drawn = _Kept(len(points)), in_threads(draw_birds, len(lots), threads)
     for (draws, _, count), (own, rates, tallies) in zip(lots, drawn, strict=True):
@@ -150,9 +148,8 @@ def _reported(
     """By table. `stays` is the share of the birds that stayed so many days."""
     arrivals, size = tallies.arrivals, tallies.arrivals.sum(axis=(1, 2))
     present = (arrivals - tallies.departures).cumsum(axis=2) + tallies.departures
-    birds = Population(
-        stratum.season, stratum.model, rates, size, arrivals, present, tallies.days_seen, shares
-    )
+    seen = tallies.days_seen, tallies.seen
+    birds = Population(stratum.season, stratum.model, rates, size, arrivals, present, *seen, shares)
     spans = () if stratum.model.closed else tallies.spans.T / size
     stays = {k * tallies.unit: Series(share) for k, share in enumerate(spans)}
     return {"estimates": reported.estimates(stratum, birds), "stays": stays} | reported.details(

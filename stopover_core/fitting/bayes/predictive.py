@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
+from stopover_core.config.models import Model
 from stopover_core.design.records import Units, as_design, to_records
 from stopover_core.errors import listed
 from stopover_core.fitting.bayes.posterior import Posterior, spaced
+from stopover_core.fitting.faults import FAULTS, SUMMED_CHECKS, failed_checks, next_step, tails
 from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.stays import draw_latent
@@ -19,9 +21,12 @@ from stopover_core.model.density import other_factors
 from stopover_core.model.workspace import Workspace
 from stopover_core.parts.condition.complete_data import Lives, complete_data_statistics
 from stopover_core.parts.counts import OVERDISPERSED_COUNTS, Counts
+from stopover_core.parts.misreads import sightings_of
 from stopover_core.parts.registry import simulate
 from stopover_core.parts.size import FREE, SizeLink
+from stopover_core.pooling import by_occasion
 from stopover_core.season import Season
+from stopover_core.simulation.recording import as_recorded
 from stopover_core.simulation.simulator import Simulated, World
 
 _REPLICATES = (400, 500, 1100)  # lots; a check whose p is 0.01 would fail the first once in 11
@@ -35,6 +40,9 @@ _IN_WORDS = {
     "seen_once": "the share seen once",
     "span_mean": "the span from first to last record",
     "span_sd": "the span from first to last record",
+    "next_occasion": "being recorded again on the next occasion",
+    "short_gaps": "the lengths of gaps between records",
+    "gap_mean": "the lengths of gaps between records",
     "counts": "counts",
     "log_likelihood": "log likelihood",
     "complete_log_likelihood": "complete log likelihood",
@@ -45,8 +53,8 @@ _IN_WORDS = {
 def log_likelihood(work: Workspace, size: float) -> float:
     """The reported log-likelihood at the workspace's point, whether or not size was summed out."""
     work.at.values[0], likelihood = size, work.likelihood
-    histories = float(likelihood.records.frequency @ likelihood.expected.log_history)
-    return histories + other_factors(work, _FREE_SIZE, work.first_detection)
+    others = other_factors(work, _FREE_SIZE, work.first_detection)
+    return others + float(likelihood.records.frequency @ likelihood.expected.log_history)
 
 
 def predictive_checks(
@@ -58,25 +66,23 @@ def predictive_checks(
     for lot, replicates in enumerate(_REPLICATES):
         _add_replicates(posterior, replicates, rng, pairs, profiles)
         tables = _tables(posterior.stratum.season, pairs, profiles)
-        tail = _tails(tables["checks"]).min()
+        tail = tails(tables["checks"]).min()
         if tail >= EXTREME_P or (lot and tail == 0):
             break
-    if not (failed := _failed(tables["checks"])):
+    if not (failed := failed_checks(tables["checks"])):
         return tables, []
-    differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed))
-    warnings = [f"{_MISFIT}: seasons simulated from it differ in {differences}."]
+    warnings = [_misfit(failed, "", posterior.stratum.model, posterior.stratum.season)]
     if "counts" in failed and posterior.stratum[Counts].is_binomial:
         warnings.append(OVERDISPERSED_COUNTS)
     return tables, warnings
 
 
-def _tails(checks: pd.DataFrame) -> pd.Series:
-    p = checks.set_index("check")["p"]
-    return np.minimum(p, 1 - p)
-
-
-def _failed(checks: pd.DataFrame) -> list[str]:
-    return [check for check, tail in _tails(checks).items() if tail < EXTREME_P]
+def _misfit(failed: list[str], where: str, model: Model, season: Season) -> str:
+    differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed))
+    steps = [next_step(f, model, season) for f in FAULTS if {*f.checks} & {*failed}][:1]
+    return " ".join(
+        [f"{_MISFIT}{where}: seasons simulated from it differ in {differences}.", *steps]
+    )
 
 
 def _add_replicates(
@@ -88,19 +94,29 @@ def _add_replicates(
 ) -> None:
     stratum, season = posterior.stratum, posterior.stratum.season
     observed_profiles, design = _profiles(season), as_design(season, stratum.model)
+    has_again = len(stratum.records.following) > 0
     for draw in spaced(len(posterior.points), replicates):
         point, classes = posterior.points[draw], int(posterior.classes[draw])
         size, work = posterior.scalars["size", 0][draw], stratum.at(point, classes)
         parameters = stratum.parameters(work, size)
         simulated = simulate(World(parameters, design, "binomial"), rng)
-        records = _records_of(simulated.season, stratum.design.units)
-        replica = stratum.for_other_birds(work, simulated.season, records)
-        replica_profiles = _profiles(simulated.season)
-        observed = _statistics(season, observed_profiles, size * work.first_detection)
-        replicated = _statistics(simulated.season, replica_profiles, size * work.first_detection)
+        noted = as_recorded(simulated)
+        records = _records_of(noted, stratum.design.units, has_again)
+        replica = stratum.for_other_birds(work, noted, records)
+        replica_profiles, first = _profiles(noted), size * work.first_detection
+        if work.misreads:
+            first += parameters.misread_rate * sightings_of(season)
+        if season.sampling == "throughout":
+            first = np.bincount(stratum.records.occasion_of, first)
+        observed = _statistics(observed_profiles, first)
+        replicated = _statistics(replica_profiles, first)
         observed["log_likelihood"] = log_likelihood(work, size)
         replicated["log_likelihood"] = log_likelihood(replica, size)
-        if (units := stratum.design.units) and simulated.condition is not None:
+        if (
+            (units := stratum.design.units)
+            and simulated.condition is not None
+            and not work.misreads
+        ):
             birds = draw_latent(work, int(size) - season.birds_seen, rng, with_paths=int(size))
             paths = units.centre + units.spread * birds.condition
             lives = Lives(birds.classes[:-1], birds.arrival[:-1], birds.departure[:-1], paths[:-1])
@@ -129,18 +145,38 @@ def _tables(
         )
     return {
         "checks": table("checks", checks),
-        "predictive": table("predictive", _profile_rows(season, _profiles(season), profiles)),
+        "predictive": table("predictive", _profile_rows(_profiles(season), profiles)),
         "discrepancies": table(
             "discrepancies", ((check, *pair) for check in pairs for pair in pairs[check])
         ),
     }
 
 
-def spread_misfit(fits: list[Fit]) -> None:
+def spread_misfit(fits: list[Fit], seasons: list[Season]) -> None:
     """A thin stratum passes checks for lack of power, but takes its rates from those that fail."""
-    passed = [fit for fit in fits if not _failed(fit.table("checks"))]
-    for fit in passed if 2 * len(passed) < len(fits) else ():
-        fit.warnings.append(f"{_MISFIT} in most of the seasons or groups that share its rates.")
+    passed = [
+        (f, s) for f, s in zip(fits, seasons, strict=True) if not failed_checks(f.table("checks"))
+    ]
+    together = _failed_together(fits, seasons)
+    for fit, season in passed:
+        if together:
+            fit.warnings.append(_misfit(together, " over all that it fits", fit.model, season))
+        elif 2 * len(passed) < len(fits):
+            fit.warnings.append(f"{_MISFIT} in most of the seasons or groups that share its rates.")
+
+
+def _failed_together(fits: list[Fit], seasons: list[Season]) -> list[str]:
+    """A fault of the fieldwork is in all strata, and may show only in their sum, draw by draw."""
+    failed = []
+    for check in SUMMED_CHECKS if len(fits) > 1 and "checks" in fits[0].tables else ():
+        excess = np.zeros(_REPLICATES[0])
+        for fit, season in zip(fits, seasons, strict=True):
+            pairs = fit.table("discrepancies").query("check == @check")[: len(excess)]
+            more = (pairs["replicated"] - pairs["observed"]).to_numpy()
+            excess[: len(more)] += season.birds_seen_again * more
+        if min((excess >= 0).mean(), (excess <= 0).mean()) < EXTREME_P:
+            failed.append(check)
+    return failed
 
 
 def _seen_first(simulated: Simulated, condition: Floats) -> Lives:
@@ -149,55 +185,62 @@ def _seen_first(simulated: Simulated, condition: Floats) -> Lives:
     return Lives(*(each[order] for each in (*hidden, condition)))  # type: ignore[arg-type]
 
 
-def _records_of(season: Season, units: Units | None) -> Records:
+def _records_of(season: Season, units: Units | None, again: bool) -> Records:
     measured = units.standardised(season.measurements["condition"]) if units else None
-    return to_records(
-        season, measured, np.arange(len(season.frequency)), season.frequency.astype(float)
-    )
+    rows = np.arange(len(season.frequency))
+    return to_records(season, measured, rows, season.frequency.astype(float), again)
 
 
 def _profiles(season: Season) -> dict[str, Floats]:
-    sightings = season.histories.sum(axis=1)
+    """Birds by occasion, with NaN where there can be none; or by some number of occasions."""
+    season = by_occasion(season) if season.sampling == "throughout" else season
+    birds, count = season.frequency, season.occasions
+    row, visit = np.nonzero(season.histories[:, season.sampled])
+    is_pair, first = np.diff(row) == 0, season.first
     profiles: dict[str, Any] = {
-        "first_sightings": np.bincount(season.first, season.frequency, season.occasions),
-        "sightings_per_bird": np.bincount(sightings - 1, season.frequency, season.occasions),
-        "span": np.bincount(season.last - season.first, season.frequency, season.occasions),
+        "first_sightings": np.where(season.recruiting, np.bincount(first, birds, count), np.nan),
+        "sightings_per_bird": np.bincount(np.bincount(row) - 1, birds, count),
+        "span": np.bincount(season.last - first, birds, count),
+        "gaps": np.bincount(np.diff(visit)[is_pair] - 1, birds[row[1:][is_pair]], count),
     }
     return profiles | ({"counts": season.counts} if season.has_counts else {})
 
 
-def _statistics(season: Season, profiles: dict[str, Floats], expected: Floats) -> dict[str, float]:
+def _statistics(profiles: dict[str, Floats], expected: Floats) -> dict[str, float]:
     """Daily numbers by their Freeman–Tukey distance, and sightings per bird by their variance.
 
-    A span is the occasions from first to last record, of the birds that have more than one.
+    A span is the occasions from first to last record, of the birds that have more than one. A gap
+    is the sampled occasions on which a bird was missed between two records.
     """
-    share, sightings = (
-        profiles["sightings_per_bird"] / max(season.birds_seen, 1),
-        np.arange(season.occasions),
-    )
-    again, days = profiles["span"][1:] / max(profiles["span"][1:].sum(), 1), sightings[1:] + 1
-    distance = {
-        check: (np.sqrt(profile) - np.sqrt(expected)) ** 2 for check, profile in profiles.items()
+    birds, gaps, steps = profiles["span"].sum(), profiles["gaps"], np.arange(len(expected))
+    share = profiles["sightings_per_bird"] / max(birds, 1)
+    again, days = profiles["span"][1:] / max(profiles["span"][1:].sum(), 1), steps[1:] + 1
+    distances = {
+        check: np.nansum((np.sqrt(profiles[check]) - np.sqrt(expected)) ** 2)
+        for check in ("first_sightings", "counts")
+        if check in profiles
     }
     return {
-        "birds_seen": season.birds_seen,
-        "first_sightings": distance["first_sightings"][season.recruiting].sum(),
-        "sightings_per_bird": share @ sightings**2 - (share @ sightings) ** 2,
+        "birds_seen": birds,
+        "first_sightings": distances["first_sightings"],
+        "sightings_per_bird": share @ steps**2 - (share @ steps) ** 2,
         "seen_once": share[0],
         "span_mean": again @ days,
         "span_sd": math.sqrt(again @ (days - again @ days) ** 2),
-    } | ({"counts": np.nansum(distance["counts"])} if "counts" in distance else {})
+        "next_occasion": gaps[0] / max(gaps.sum(), 1),
+        "short_gaps": gaps[1] / max(gaps[1:].sum(), 1),
+        "gap_mean": gaps @ steps / max(gaps[1:].sum(), 1),
+    } | distances
 
 
 def _profile_rows(
-    season: Season, observed: dict[str, Floats], replicated: dict[str, list[Floats]]
+    observed: dict[str, Floats], replicated: dict[str, list[Floats]]
 ) -> list[tuple[Any, ...]]:
     rows = []
     for check, real in observed.items():
-        replicas = np.array(replicated[check])
+        replicas, shown = np.array(replicated[check]), np.isfinite(real)
         lower, upper = np.quantile(replicas, [0.025, 0.975], axis=0)
-        shown = season.recruiting if check == "first_sightings" else np.isfinite(real)
-        if check in ("sightings_per_bird", "span"):
+        if check in ("sightings_per_bird", "span", "gaps"):
             shown = (real + upper)[::-1].cumsum()[::-1] > 0
             shown[0] &= check != "span"
         rows += [

@@ -84,7 +84,7 @@ def fit_bayes(
         elif multiple > 1:
             fit.notes.append(f"The chains were extended to {length:,} draws each.")
         _fill(fit, posterior, own, chains, rng, brief, _threads_each(joint, threads))
-    spread_misfit(fits)
+    spread_misfit(fits, [stratum.season for stratum in joint.strata])
     if joint.m_array and not brief:
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)
         report_returns(fits, joint.m_array, yearly, rng)

@@ -16,6 +16,9 @@ from stopover_core.fitting.bayes.posterior import Posterior, spaced, summarise, 
 from stopover_core.fitting.fit_tables import dates_of, table
 from stopover_core.fitting.stays import draw_latent
 from stopover_core.inference.jump.sampler import count_prior
+from stopover_core.model.density import other_factors
+from stopover_core.parts.misreads import Misreads
+from stopover_core.pooling import by_occasion
 from stopover_core.simulation.parameters import Parameters
 
 _WELL_SUPPORTED = 0.05
@@ -97,7 +100,9 @@ def _count_tables(posterior: Posterior) -> dict[str, pd.DataFrame]:
 
 def _bird_table(posterior: Posterior) -> pd.DataFrame:
     stratum, season = posterior.stratum, posterior.stratum.season
-    dates, timing = dates_of(season), posterior.timing / posterior.timing.sum(axis=2, keepdims=True)
+    drawn, records = posterior.timing.sum(axis=2, keepdims=True), stratum.records
+    dates, timing = dates_of(season), posterior.timing / np.maximum(drawn, 1)
+    real = drawn[0, :, 0] / records.frequency / len(posterior.points)
     means = timing @ np.arange(1.0, season.occasions + 1)
     lower, median, upper = (
         (timing.cumsum(axis=2) >= level).argmax(axis=2) for level in (0.025, 0.5, 0.975)
@@ -106,18 +111,23 @@ def _bird_table(posterior: Posterior) -> pd.DataFrame:
     membership = membership / membership.sum(axis=1, keepdims=True)
     names = season.birds
     if names is None:
-        marks = np.where(season.histories, np.where(season.types == "resight", "2", "1"), "0")
+        given = by_occasion(season)
+        marks = np.where(given.histories, np.where(given.types == "resight", "2", "1"), "0")
         names = np.array(["".join(history) for history in marks])
 
     rows: list[tuple[Any, ...]] = []
     for name, birds, h in zip(
         names.tolist(), season.frequency, stratum.design.history_of_row, strict=True
     ):
+        if stratum.get(Misreads) and records.sighted_once[h]:
+            rows.append((name, birds, "real", 0, real[h], np.nan, np.nan, "", "", ""))
         for g, probability in enumerate(membership[h] if stratum.model.classes != 1 else []):
             rows.append(
                 (name, birds, "class_probability", g + 1, probability, np.nan, np.nan, "", "", "")
             )
-        for i, event in enumerate(() if stratum.model.closed else ("arrival", "departure")):
+        for i, event in enumerate(
+            ("arrival", "departure") * bool(real[h] and not stratum.model.closed)
+        ):
             limits = lower[i, h], upper[i, h]
             rows.append(
                 (
@@ -188,9 +198,12 @@ def _leave_one_out(posterior: Posterior) -> pd.DataFrame:
     records = stratum.records
     for draw in spaced(len(posterior.points), _LOO_DRAWS):
         work = stratum.at(posterior.points[draw], int(posterior.classes[draw]))
-        pointwise.append(
-            work.likelihood.expected.log_history - np.log(work.first_detection @ records.recruiting)
-        )
+        if work.misreads:
+            other_factors(work, work.size, work.first_detection)
+            pointwise.append(work.misreads.log_history.copy())
+        else:
+            recorded = work.first_detection @ records.recruiting
+            pointwise.append(work.likelihood.expected.log_history - np.log(recorded))
     by_history = np.column_stack(pointwise)
     elpd, pareto_k = zip(*map(_left_out, by_history), strict=True)
     return table("loo", zip(records.frequency.astype(int), elpd, pareto_k, strict=True))

@@ -170,7 +170,7 @@ class StratumEstimates:
             result["stay", 0] = intervals.with_limits(result["stay", 0], *limits)
         # The birds seen are a fixed set, so chance in their own stays adds to that of the rates.
         chance = variance_of_seen_days(self.stratum, self.point, self.mode.classes, rng)
-        seen, birds = result["stay_seen", 0], self.season.birds_seen
+        seen, birds = result["stay_seen", 0], self.rates.birds_seen[0]
         se = math.sqrt(seen.se**2 + chance / birds**2)
         factor = math.exp(min(Z95 * se / seen.estimate, 50))
         result["stay_seen", 0] = Summary(

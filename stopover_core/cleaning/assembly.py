@@ -1,5 +1,6 @@
 """From the one table of records to seasons, whatever form the records came in."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from stopover_core.config.data import SeasonSettings
 from stopover_core.errors import StopoverError, some_of
 from stopover_core.files.findings import Findings, quoted
 from stopover_core.files.limits import MAX_BIRDS, MAX_CELLS, MAX_SEASONS, require_at_most
+from stopover_core.model.needs import Needs
 from stopover_core.season import Season
 from stopover_core.wording import counted
 
@@ -44,13 +46,34 @@ def build_seasons(
             f"{counted(shared, 'bird')} had records in several groups in one season. "
             "Each record counts in the group that its own row names."
         )
-    seasons = []
+    seasons, keeps_days = [], step > 1 and cells * step <= MAX_CELLS
     pa.default_memory_pool().release_unused()  # or the seasons would come on top of it
     for (_, label), places in units.indices.items():  # iterating would copy all records at once
         with findings.collecting():
             rows = birds.iloc[places]
-            seasons.append(_season(rows, effort[label], calendars.get(label), fieldwork, settings))
+            season = _season(rows, effort[label], calendars.get(label), fieldwork, settings)
+            if season and keeps_days:
+                season = _with_days(season, rows, effort[label], fieldwork, settings)
+            seasons.append(season)
     return [season for season in seasons if season]
+
+
+def _with_days(
+    season: Season,
+    records: pd.DataFrame,
+    effort: pd.DataFrame,
+    fieldwork: Fieldwork,
+    settings: SeasonSettings,
+) -> Season:
+    """Keep what a step of 1 would give, too. All that needs saying was said of the occasions."""
+    quiet = replace(fieldwork, needs=Needs(), findings=Findings())
+    daily = _season(records, effort, None, quiet, settings.model_copy(update={"step": 1}))
+    if daily is None:
+        return season
+    of_day = np.searchsorted(season.moments, daily.moments, side="right") - 1
+    covariates = {name: values[of_day] for name, values in season.covariates.items()}
+    daily = replace(daily, occasion_of=of_day, covariates=covariates, notes=())
+    return replace(season, by_day=daily)
 
 
 def _season(
@@ -118,15 +141,28 @@ def _birds(
     histories[records["index"], records["occasion"]] = True
     removed, names = _removed(records, len(first), calendar, findings), first["bird"].tolist()
     # A record without a type has that of its day.
-    earliest = records[records["slot"] == records.groupby("index")["slot"].transform("min")]
-    catching = (earliest["type"] == "") & earliest["slot"].isin(fieldwork.catching_slots(member))
-    caught = int(frequency[earliest["index"][earliest["caught"] | catching].unique()].sum())
+    catching = (records["type"] == "") & records["slot"].isin(fieldwork.catching_slots(member))
+    in_hand = records["caught"] | catching
+    is_first = records["slot"] == records.groupby("index")["slot"].transform("min")
+    caught = int(frequency[records["index"][in_hand & is_first].unique()].sum())
+    captured, misreads = np.zeros(len(first), dtype=bool), {}
+    if rate := fieldwork.data.misread_rate:
+        captured[records["index"][in_hand]] = True
+        days = in_hand.groupby([records["index"], records["slot"]]).any()
+        bird, slot = (days.index[~days].get_level_values(level) for level in (0, 1))
+        sightings = np.bincount(calendar.occasions(slot), frequency[bird], len(calendar))
+        per_record = sightings / np.maximum(frequency @ histories, 1)
+        usual = per_record.mean(where=histories.any(axis=0))
+        sightings = np.where(histories.any(axis=0), per_record, usual)
+        misreads = {"misread_rate": rate, "sightings": sightings}
     if not all(names):
-        distinct, which = np.unique(np.c_[histories, removed], return_inverse=True, axis=0)
-        histories, removed = distinct[:, :-1].copy(), distinct[:, -1].copy()
+        rows = np.c_[histories, removed, captured]
+        distinct, which = np.unique(rows, return_inverse=True, axis=0)
+        histories, (removed, captured) = distinct[:, :-2].copy(), distinct[:, -2:].T.copy()
         frequency = np.bincount(which.ravel(), frequency).astype(np.int64)
     birds = np.array(names, dtype=str) if all(names) else None
     fields = {"histories": histories, "frequency": frequency, "removed": removed, "birds": birds}
+    fields |= misreads | {"captured": captured if misreads else None}
     return fields | {"caught_first": caught, "measurements": {}}
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pandas as pd
 
-from stopover_core.cleaning.marks.keys import FILLER, SERIAL, bare_mark
+from stopover_core.cleaning.marks.spellings import FILLER, SERIAL, bare_mark
 from stopover_core.config.data import DataSettings
 from stopover_core.errors import some_of
 from stopover_core.files.findings import Findings, either, place, quoted, setting

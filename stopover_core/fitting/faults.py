@@ -1,0 +1,64 @@
+"""The ways in which a model can fail its records: what shows each, and what to do about it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stopover_core.config.models import Model
+from stopover_core.design.variables import responses
+from stopover_core.fitting.fit import EXTREME_P, Fit
+from stopover_core.season import Season
+
+
+class Fault(NamedTuple):
+    test: str  # of `goodness_of_fit`
+    checks: tuple[str, ...]  # predictive
+    finding: str
+
+
+GAPS = Fault("2.CL", ("short_gaps", "gap_mean"), "birds are missed for several occasions on end")
+HABIT = Fault("2.CT", ("next_occasion",), "a record changes the chance of the next one")
+TRANSIENTS = Fault("3.SR", ("seen_once",), "new birds are seen again less, or more, than others")
+UNLIKE = Fault("3.Sm", ("sightings_per_bird",), "new birds are seen again later, or sooner")
+FAULTS = (HABIT, GAPS, TRANSIENTS, UNLIKE)
+SUMMED_CHECKS = (*HABIT.checks, *GAPS.checks, *TRANSIENTS.checks)  # over a joint fit's strata
+
+
+def tails(checks: pd.DataFrame) -> pd.Series:
+    p = checks.set_index("check")["p"]
+    return np.minimum(p, 1 - p)
+
+
+def failed_checks(checks: pd.DataFrame) -> list[str]:
+    return [check for check, tail in tails(checks).items() if tail < EXTREME_P]
+
+
+def has_terms_for(fault: Fault, model: Model, season: Season) -> bool:
+    used = frozenset().union(*(formula.variables for formula in model.formulas.values()))
+    differs = bool("mixture" in used or model.bird_effects or model.condition)
+    if fault is HABIT:
+        return "again" in responses(model, season)
+    if fault is TRANSIENTS:
+        return differs or bool(used & {"Age", "new"})
+    return fault is UNLIKE and (differs or "Age" in used)
+
+
+def allows_for(fault: Fault, fit: Fit, season: Season) -> bool:
+    """Whether the model has terms for it, and passes its own check of it if it has one."""
+    failed = {*failed_checks(fit.table("checks"))} & {*fault.checks}
+    return has_terms_for(fault, fit.model, season) and not failed
+
+
+def next_step(fault: Fault, model: Model, season: Season) -> str:
+    if fault is HABIT and season.sampling == "throughout":
+        return "Only records with dates let a model allow for that."
+    if fault is not GAPS and not has_terms_for(fault, model, season):
+        return "Quote the model pooled, which allows for that."
+    if fault is TRANSIENTS and not season.misread_rate:
+        return "If marks can be misread, give data.misread_rate."
+    return (
+        "To see how far the answer moves, add the model {like: pooled, classes: 2, detection: "
+        f"~mixture{' + again' * (season.sampling != 'throughout')} + (1 | time)}}, and quote the "
+        "range of both."
+    )
