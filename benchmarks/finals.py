@@ -10,7 +10,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 sys.path.append(str(Path(__file__).resolve().parents[1] / "calibration/default"))
 
 import pandas as pd
-from worlds import OF_THE_PAGE, write_study
+from worlds import LIKE_THE_KNOTS, write_study
 
 from stopover_core import read_data
 from stopover_core.config.defaults import default_models
@@ -38,7 +38,7 @@ def finals(world: str, number: int) -> list[tuple]:
 
 if __name__ == "__main__":
     warm_up(MODELS.values())
-    tasks = [(world, number) for world in OF_THE_PAGE for number in range(STUDIES)]
+    tasks = [(world, number) for world in LIKE_THE_KNOTS for number in range(STUDIES)]
     with ProcessPoolExecutor(2) as pool:
         rows = [row for own in pool.map(finals, *zip(*tasks, strict=True)) for row in own]
     table = pd.DataFrame(rows, columns=["world", "study", "season", "best", "seconds", "usable"])

@@ -1,27 +1,34 @@
 """Does the default answer hold the truth? Whole studies, from their files to answer.csv.
 
 Each finished study is kept, so an interrupted run resumes. The studies that were used to choose
-the model are numbered below 10 and from 1000, and those that are reported from 10.
+the model are numbered below 10 and from 1000, and those that are reported from 10. Widths are
+compared with those of an earlier release, which is taken from the project's git history.
 """
 
 import argparse
+import io
+import json
 import os
+import subprocess
 import sys
+import tarfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 
 import numpy as np
 import pandas as pd
-import yaml
-from worlds import OF_THE_PAGE, REAL_TRENDS, WORLDS, YEARS, write_study
+from fieldwork import FIELDWORK, write_fieldwork
+from worlds import REAL_TRENDS, WORLDS, YEARS, write_study
 
-from stopover_core import answer
-from stopover_core.cleaning.pipeline import clean
-from stopover_core.config.defaults import POOLED
-from stopover_core.config.study import load_study
+from stopover_core import answer, read_data
+from stopover_core.config.defaults import POOLED, default_models
+from stopover_core.gof.bootstrap import tests_of_study
+from stopover_core.season import Season
+from stopover_core.seeds import derive_seed
 from stopover_core.storage import read_parquet, write_parquet
 from stopover_core.study.keys import code_key, file_hash, key_of
 from stopover_core.study.seeded_fits import fit_in_study
@@ -29,20 +36,35 @@ from stopover_core.synthesis.selection import best_fit
 from stopover_core.synthesis.study_tables import study_tables
 
 HERE = Path(__file__).parent
-_CALIBRATED = ("study.notebook", "config.study", "bias.truth")
+_CALIBRATED = ("study.notebook", "bias.truth")
 NOTHING = pd.DataFrame()
+RELEASE = "bf42da6"
+NOTHING_AMISS = ("plain", "alike")  # in which widths are compared
+_FILES = {"encounters": "sightings.csv", "scans": "scans.csv", "occasions": "days.csv"}
+_RELEASED_ANSWER = """
+import json, sys, stopover_core as core
+seasons = core.read_data(**json.loads(sys.argv[1])).seasons
+print(core.answer(seasons, seed=int(sys.argv[2])).to_csv())
+"""
 
 
-def default_study(folder: Path, seed: int) -> dict[str, pd.DataFrame]:
-    """The tables of a config that only names these files, and its answer without `pooled`."""
-    keys = {"encounters": "sightings.csv", "scans": "scans.csv", "occasions": "days.csv"}
-    data = {key: name for key, name in keys.items() if (folder / name).exists()}
-    (folder / "config").mkdir()
-    (folder / "config/config.yaml").write_text(yaml.safe_dump({"data": data, "seed": seed}))
-    study = load_study(folder)
-    models = study.resolved_models
-    seasons = clean(study.data, study.season, models, folder).seasons
-    fits = fit_in_study(seasons, POOLED, models.pop(POOLED), seed, 1, None)
+def released_answer(settings: dict[str, Any], seed: int) -> pd.DataFrame:
+    folder = HERE / "results" / RELEASE
+    command = [sys.executable, "-c", _RELEASED_ANSWER, json.dumps(settings), str(seed)]
+    text = subprocess.check_output(command, cwd=folder, text=True)
+    return pd.read_csv(io.StringIO(text), dtype={"season": str}, index_col=0)
+
+
+def unpack_release() -> None:
+    if not (folder := HERE / "results" / RELEASE).exists():
+        archive = subprocess.check_output(["git", "archive", RELEASE], cwd=HERE.parents[1])
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+
+
+def without_pooled(seasons: list[Season], seed: int) -> pd.DataFrame:
+    """The answer of the other default models, of which one is chosen for each season."""
+    fits, models = [], {name: m for name, m in default_models().items() if name != POOLED}
     for season in seasons:
         own = []
         for name, model in models.items():
@@ -50,44 +72,54 @@ def default_study(folder: Path, seed: int) -> dict[str, pd.DataFrame]:
                 model = model.with_structure_of(best.model)
             own += fit_in_study([season], name, model, seed, 1, None)
         fits += own
-    tables = study_tables(seasons, fits, NOTHING, NOTHING, wanted=study.answer)
-    others = [fit for fit in fits if fit.name != POOLED]
-    return tables | {
-        "final": study_tables(seasons, others, NOTHING, NOTHING)["answer"],
-        "alone": answer([seasons[seed % len(seasons)]], seed=seed),
+    return study_tables(seasons, fits, NOTHING, NOTHING)["answer"]
+
+
+def trend_rows(trends: pd.DataFrame, yearly: pd.DataFrame, slopes: dict[str, float]) -> Any:
+    drawn = {
+        quantity: np.polyfit(YEARS, own if quantity.endswith("day") else np.log(own), 1)[0]
+        for quantity, own in yearly.groupby("quantity")["truth"]
     }
+    return trends.rename(columns={"slope": "estimate"}).assign(
+        way="trend", truth=trends["quantity"].map(slopes), drawn=trends["quantity"].map(drawn)
+    )
 
 
-def scores(name: str, number: int) -> pd.DataFrame:
-    """A row for each way of answering, season and quantity, and for each trend."""
+def measure(name: str, number: int, way: str, folder: Path) -> pd.DataFrame:
+    """A row for each season and quantity, and for each trend."""
+    if name in FIELDWORK:
+        rng = np.random.default_rng(derive_seed(number, name))
+        settings, yearly = write_fieldwork(FIELDWORK[name], YEARS.tolist(), folder, rng)
+    else:
+        truths = write_study(name, number, folder)
+        settings = {key: str(folder / f) for key, f in _FILES.items() if (folder / f).exists()}
+        yearly = truths.yearly
+    seasons, rows = read_data(**settings).seasons, []
+    if way == "default":
+        fits = fit_in_study(seasons, POOLED, default_models()[POOLED], number, 1, None)
+        tests = tests_of_study(seasons, number)
+        tables = study_tables(seasons, fits, tests, NOTHING, wanted=POOLED)
+        table = tables["answer"]
+        rows += [trend_rows(tables["trends"], yearly, truths.slopes)] if name in WORLDS else []
+    elif way == "alone":
+        table = answer([seasons[number % len(seasons)]], seed=number)
+        yearly = yearly[yearly["season"].isin(table["season"])]
+    else:
+        table = (
+            without_pooled(seasons, number) if way == "final" else released_answer(settings, number)
+        )
+    return pd.concat([yearly.merge(table, how="left").assign(way=way), *rows], ignore_index=True)
+
+
+def scores(name: str, number: int, way: str) -> pd.DataFrame:
     library = code_key(*(f"stopover_core.{each}" for each in _CALIBRATED))
-    code = key_of(library, file_hash(HERE / "worlds.py"))
-    kept = HERE / "results" / code / f"{name}-{number}.parquet"
+    code = key_of(library * (way != "released"), *map(file_hash, sorted(HERE.glob("[fw]*.py"))))
+    kept = HERE / "results" / code / f"{name}-{number}-{way}.parquet"
     if not kept.exists():
         with TemporaryDirectory() as folder:
-            truths = write_study(name, number, Path(folder))
-            tables = default_study(Path(folder), number)
-        ways = {"default": tables["answer"], "final": tables["final"], "alone": tables["alone"]}
-        rows = [
-            truths.yearly[truths.yearly["season"].isin(table["season"]) | (way != "alone")]
-            .merge(table, how="left")
-            .assign(way=way)
-            for way, table in ways.items()
-        ]
-        trends = tables["trends"][tables["trends"]["model"] == POOLED]
-        drawn = {
-            quantity: np.polyfit(YEARS, own if quantity.endswith("day") else np.log(own), 1)[0]
-            for quantity, own in truths.yearly.groupby("quantity")["truth"]
-        }
-        rows.append(
-            trends.rename(columns={"slope": "estimate"}).assign(
-                way="trend",
-                truth=trends["quantity"].map(truths.slopes),
-                drawn=trends["quantity"].map(drawn),
-            )
-        )
-        write_parquet(kept, pd.concat(rows, ignore_index=True).assign(world=name, study=number))
-        print(f"{name} {number} is done", file=sys.stderr, flush=True)
+            rows = measure(name, number, way, Path(folder))
+        write_parquet(kept, rows.assign(world=name, study=number))
+        print(f"{name} {number} ({way}) is done", file=sys.stderr, flush=True)
     return read_parquet(kept)[0]
 
 
@@ -101,45 +133,58 @@ def shown(mean: float, error: float, is_met: bool = True) -> str:
     return f"{mean:z.0f} ± {error:.0f}" + " MISSED" * (not is_met)
 
 
-def yearly_table(rows: pd.DataFrame, way: str) -> pd.DataFrame:
+def yearly_table(rows: pd.DataFrame, is_bound: bool) -> pd.DataFrame:
     """The aims, which bind the default alone, are judged within two Monte Carlo errors."""
-    table, is_bound = {}, way == "default"
-    for world, everything in rows.groupby("world", sort=False):
-        own, cells = everything[everything["way"] == way], {}
+    table = {}
+    for world, own in rows.groupby("world", sort=False):
+        aim, cells = (FIELDWORK[world].aim if world in FIELDWORK else "held") * is_bound, {}
         for quantity, each in own.dropna(subset="estimate").groupby("quantity", sort=False):
             held, error = by_study(each, each["truth"].between(each["lower"], each["upper"]))
-            aim = 95 if world == "own" else 90
-            cells[f"{quantity}: held"] = shown(held, error, not is_bound or held + 2 * error >= aim)
+            is_short = aim == "held" and held + 2 * error < (95 if world == "own" else 90)
+            cells[f"{quantity}: held"] = shown(held, error, not is_short)
             if quantity in ("size", "stay"):
                 bias, error = by_study(each, each["estimate"] / each["truth"] - 1)
-                is_met = not is_bound or abs(bias) - 2 * error <= 10
-                cells[f"{quantity}: bias"] = shown(bias, error, is_met)
+                is_biased = aim == "held" and abs(bias) - 2 * error > 10
+                cells[f"{quantity}: bias"] = shown(bias, error, not is_biased)
         sizes = own[own["quantity"] == "size"]
-        is_quoted = sizes["estimate"].notna() if way == "final" else sizes["model"] == POOLED
-        unusable, error = by_study(sizes, ~(is_quoted & sizes["usable"].eq(True)))
+        unusable, error = by_study(sizes, ~sizes["usable"].eq(True))
         table[world] = cells | {
-            "not usable": shown(unusable, error, not is_bound or unusable - 2 * error < 2)
+            "not usable": shown(unusable, error, not (aim and unusable - 2 * error >= 2))
+        }
+    return pd.DataFrame(table).T
+
+
+def warning_table(rows: pd.DataFrame) -> pd.DataFrame:
+    """A season's answer is wrong if the interval of its size or of its stay misses the truth."""
+    rows = rows[rows["quantity"].isin(["size", "stay"])]
+    rows = rows.assign(
+        wrong=~rows["truth"].between(rows["lower"], rows["upper"]),
+        warned=rows["warning"].fillna("") != "",
+    )
+    seasons = rows.groupby(["world", "study", "season"], as_index=False, sort=False)
+    seasons, table = seasons[["wrong", "warned"]].any(), {}
+    sound = [*WORLDS.keys() - {"ringing"}, *(n for n, work in FIELDWORK.items() if work.is_sound)]
+    together = seasons[seasons["world"].isin(sound)]
+    for world, own in [*seasons.groupby("world", sort=False), ("all that are sound", together)]:
+        warned, silent = by_study(own, own["warned"]), by_study(own, own["wrong"] & ~own["warned"])
+        must_warn = world in FIELDWORK and FIELDWORK[world].aim == "warned"
+        table[world] = {
+            "warned": shown(*warned, not (own is together and warned[0] - 2 * warned[1] > 5)),
+            "wrong": shown(*by_study(own, own["wrong"])),
+            "wrong, unwarned": shown(*silent, not (must_warn and silent[0] - 2 * silent[1] > 10)),
         }
     return pd.DataFrame(table).T
 
 
 def width_table(rows: pd.DataFrame) -> pd.DataFrame:
-    """The default's median width over `final`'s. The error is by resampling studies."""
+    """The width of an interval as a percentage of the release's."""
     rows = rows.assign(width=rows["upper"] - rows["lower"])
-    widths = rows.pivot(
-        index=["world", "quantity", "study", "season"], columns="way", values="width"
-    )
-    table, rng = {}, np.random.default_rng(0)
-    for (world, quantity), own in widths[["default", "final"]].dropna().groupby(level=[0, 1]):
-        studies = [each.to_numpy() for _, each in own.groupby("study")]
-        picks = rng.integers(len(studies), size=(500, len(studies)))
-        ratio, *again = (
-            np.divide(*np.median(np.vstack([studies[i] for i in chosen]), axis=0))
-            for chosen in (range(len(studies)), *picks)
-        )
-        is_missed = world in OF_THE_PAGE and ratio - 2 * np.std(again) > 1.25
-        table[world, quantity] = f"{ratio:.2f} ± {np.std(again):.2f}" + " MISSED" * bool(is_missed)
-    return pd.Series(table).unstack().loc[rows["world"].unique()]
+    keys, table = ["world", "quantity", "study", "season"], {}
+    widths = rows.pivot(index=keys, columns="way", values="width").dropna(subset="released")
+    for (world, quantity), own in widths.reset_index().groupby(keys[:2], sort=False):
+        ratio, error = by_study(own, own["default"] / own["released"])
+        table[world, quantity] = shown(ratio, error, not ratio - 2 * error > 120)
+    return pd.Series(table).unstack()
 
 
 def trend_table(rows: pd.DataFrame) -> pd.DataFrame:
@@ -161,21 +206,32 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=10, help="in each world")
     parser.add_argument("--first", type=int, default=10, help="the first study's number")
-    parser.add_argument("--worlds", nargs="+", choices=list(WORLDS), default=list(WORLDS))
+    worlds = [*WORLDS, *FIELDWORK]
+    parser.add_argument("--worlds", nargs="+", choices=worlds, default=worlds)
+    parser.add_argument("--also", nargs="+", choices=["final", "alone"], default=[])
     parser.add_argument("--cores", type=int, default=os.cpu_count())
     asked = parser.parse_args()
-    numbers = range(asked.first, asked.first + asked.studies)
-    tasks = [(name, number) for number in numbers for name in asked.worlds]
+    unpack_release()
+    tasks = [
+        (name, number, way)
+        for number in range(asked.first, asked.first + asked.studies)
+        for name in asked.worlds
+        for way in ["default", *asked.also, *["released"] * (name in NOTHING_AMISS)]
+    ]
     with ProcessPoolExecutor(asked.cores) as pool:
         results = pd.concat(pool.map(scores, *zip(*tasks, strict=True)), ignore_index=True)
-    yearly = results[results["way"] != "trend"]
+    ways = dict(list(results.groupby("way")))
     report = {
-        "The default answer (%)": yearly_table(yearly, "default"),
-        "The answer without pooled (%)": yearly_table(yearly, "final"),
-        "pooled on one season (%)": yearly_table(yearly, "alone"),
-        "Widths": width_table(yearly),
-        "Trends (%)": trend_table(results[results["way"] == "trend"]),
+        "The default answer (%)": yearly_table(ways["default"], is_bound=True),
+        "Its warnings (% of seasons)": warning_table(ways["default"]),
     }
+    if "released" in ways:
+        both = pd.concat([ways["default"], ways["released"]])
+        report[f"Its widths (% of those at {RELEASE})"] = width_table(both)
+    if "trend" in ways:
+        report["Trends (%)"] = trend_table(ways["trend"])
+    others = {"final": "The answer without pooled (%)", "alone": "pooled on one season (%)"}
+    report |= {others[way]: yearly_table(ways[way], is_bound=False) for way in asked.also}
     text = "\n\n".join(f"{title}\n{table.to_string(na_rep='')}" for title, table in report.items())
     print(text)
     sys.exit("MISSED" in text)

@@ -20,9 +20,9 @@ from stopover_core.simulation.simulator import World
 YEARS = np.arange(2009, 2017)
 CENTRED = YEARS - YEARS.mean()
 REAL_TRENDS = {"size": 0.03, "stay": 0.03, "median_arrival_day": 0.5}
-OF_THE_PAGE = ("alike", "two_p", "gamma", "transients")  # those with an aim for the width
+LIKE_THE_KNOTS = ("alike", "two_p", "gamma", "transients")
 # The SDs between years, of log size, the logit of retention, and the day of arrival.
-_SCATTER = dict.fromkeys(OF_THE_PAGE, (0.35, 0.1, 1.5))
+_SCATTER = dict.fromkeys(LIKE_THE_KNOTS, (0.35, 0.1, 1.5))
 _SCATTER |= dict.fromkeys(("own", "two_both", "two_peaks"), (0.35, 0.2, 1.5))
 _SCATTER |= {"ringing": (0.7, 0.2, 3.0)}
 _DAILY = {"season": 0.25, "time": 0.5}

@@ -10,7 +10,7 @@ POOLED = "pooled"
 # Each part's terms, with the prior of their coefficients or SD. docs/pooled.md gives the reasons.
 _DETECTION = {
     "again": "normal(0, 1)",
-    "log(Effort)": "normal(1, 0.5)",
+    "log(summed_effort)": "normal(1, 0.5)",
     "scale(Date)": "normal(0, 0.3)",
     "scale(Season)": "normal(0, 0.3)",
     "negative(ease)": "uniform(-1, 0.5)",

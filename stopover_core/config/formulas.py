@@ -11,7 +11,7 @@ from stopover_core.errors import StopoverError, suggestion
 BUILT_IN = frozenset({"time", "Time", "Age", "mixture", "condition"})
 DETECTABILITY = ("detectability", "ease")  # two names for a bird's own effect on detection
 RESPONSES = ("caught", "again")  # of detection, to any earlier record and to one just before
-EFFORT = "Effort"  # summed over an occasion's days
+EFFORT = "summed_effort"  # over an occasion's days
 # These yield to a user's own column of the same name.
 YIELDING = frozenset({"season", "Season", "Date", "first", "new", "group", *DETECTABILITY})
 YIELDING |= {*RESPONSES, EFFORT}

@@ -1,6 +1,7 @@
 """Goodness of fit of the time-dependent Cormack–Jolly–Seber model, with a parametric bootstrap."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from stopover_core._glue.decorators import compiled
 from stopover_core.array_types import Floats, Integers
 from stopover_core.gof.contingency import DF, FISHER, PEARSON, SIGN, TESTS, score_tables
 from stopover_core.season import Season
+from stopover_core.seeds import derive_seed
 
 _EM_STEPS = 2000
 
@@ -42,6 +44,16 @@ def goodness_of_fit(season: Season, seed: int = 1, replicates: int = 999) -> pd.
             if ratios.any():
                 rows.loc[test, "c_hat"] = ratio / ratios.mean()
     return rows
+
+
+def tests_of_study(seasons: Sequence[Season], seed: int) -> pd.DataFrame:
+    """The gof.csv of a study with this seed."""
+    return pd.concat(
+        goodness_of_fit(s, derive_seed(seed, s.group, s.label, "gof")).assign(
+            group=s.group, season=s.label
+        )
+        for s in seasons
+    )
 
 
 def _tabulate(season: Season) -> tuple[Integers, Integers]:

@@ -113,7 +113,7 @@ def _response_problems(
             problems.append(f"'{name}' can be used only in detection and resighting.")
         elif name == EFFORT:
             if all(season.effort is None for season in seasons):
-                problems.append("'Effort' needs a column of effort in data.occasions.")
+                problems.append("'summed_effort' needs a column of effort in data.occasions.")
         elif any(f.variable == name and f not in plain for f in formula.factors) or any(
             name in (f.variable for f in effect.slope + effect.by) for effect in formula.random
         ):

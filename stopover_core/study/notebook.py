@@ -12,11 +12,10 @@ from stopover_core.config.validation import validated
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.between_strata import without_partial_totals
 from stopover_core.fitting.fit import Fit
-from stopover_core.gof.bootstrap import goodness_of_fit
+from stopover_core.gof.bootstrap import tests_of_study
 from stopover_core.model.terms import check_terms
 from stopover_core.parts.returns.recurrence import group_changes
 from stopover_core.season import Season, together
-from stopover_core.seeds import derive_seed
 from stopover_core.study.results import choose_season
 from stopover_core.study.seeded_fits import fit_in_study
 from stopover_core.synthesis.study_tables import study_tables
@@ -87,13 +86,7 @@ def answer(
     """The answer.csv of a study with this `seed` whose only model is the built-in `pooled`."""
     given, nothing = list(seasons), pd.DataFrame()
     fits = fit_together(given, POOLED, like="pooled", seed=seed, threads=threads, progress=progress)
-    tests = pd.concat(
-        goodness_of_fit(s, derive_seed(seed, s.group, s.label, "gof")).assign(
-            group=s.group, season=s.label
-        )
-        for s in given
-    )
-    return study_tables(given, fits, tests, nothing, wanted=POOLED)["answer"]
+    return study_tables(given, fits, tests_of_study(given, seed), nothing, wanted=POOLED)["answer"]
 
 
 def _model(like: Fit | Literal["pooled"] | None, settings: dict[str, Any]) -> Model:

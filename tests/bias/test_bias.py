@@ -188,3 +188,21 @@ def test_bird_days_are_counted_in_days_and_their_intervals_hold():
 
     draws = fit_model(simulate(world, np.random.default_rng(2)).season, Model(method="bayes")).draws
     assert draws["bird_days"].to_numpy() == pytest.approx(draws["size"] * draws["stay"])
+
+
+@pytest.mark.parametrize(
+    ("fieldwork", "model", "bias"),
+    [
+        ({"misread_rate": 0.1}, {}, 0),
+        ({"misread_rate": 0.1, "misreads_known": False}, {}, 1),
+        ({"step": 4}, {}, -1),
+        ({"step": 4, "dated": False}, {}, 0),
+        ({"effects": {"detection": {"again": 1.5}}}, {"detection": "~again"}, 0),
+        ({"effects": {"detection": {"caught": -1}}}, {}, 1),
+    ],
+)
+def test_scenarios_have_fieldwork_that_biases_size_unless_the_fit_allows(fieldwork, model, bias):
+    models = {"constant": Model(entry="~1", **model)}
+    rows = batch(range(8), models=models, occasions=24, size=1000, detection=0.3, **fieldwork)
+    found = whole_population(rows).loc["size", "relative_bias"]
+    assert bias * found > 0.1 if bias else abs(found) < 0.05

@@ -167,3 +167,14 @@ def test_seasons_have_their_trends_and_random_effects():
     logits = np.array([np.log(each.detection[0] / (1 - each.detection[0])) for each in truths])
     assert logits.mean(axis=1).std() == pytest.approx(0.5, rel=0.15)
     assert logits.std(axis=1, ddof=1).mean() == pytest.approx(0.2, rel=0.05)
+
+
+def test_scans_count_the_marked_birds_that_were_simulated():
+    scanned = world(size=30, total_size=3000, scanned=10**6)
+    rng, shares, present = np.random.default_rng(1), [], []
+    for _ in range(100):
+        birds = simulate(scanned, rng)
+        shares.append(birds.season.scans[2, 1] / 10**6)
+        present.append(((birds.arrival <= 2) & (birds.departure >= 2)).sum())
+    assert np.corrcoef(shares, present)[0, 1] > 0.99
+    assert np.mean(shares) == pytest.approx(0.01, rel=0.06)

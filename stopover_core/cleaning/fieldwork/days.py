@@ -112,7 +112,7 @@ class Fieldwork:
             covariates = pool_covariates(days, calendar, types, self.needs, self.findings)
             self.findings.remarks += [
                 f"{days['file'].iloc[0]}: formulas get the mean of '{name}' over the days of an "
-                "occasion. For the sum, which suits effort, write log(Effort) in its place."
+                "occasion. For the sum, which suits effort, write log(summed_effort) in its place."
                 for name in covariates
                 if calendar.pools_days and name in self.needs.covariates and says(name, "effort")
             ]
