@@ -36,7 +36,6 @@ from stopover_core.files.sources import find_files
 from stopover_core.files.table import Table
 from stopover_core.model.needs import Needs, needs_of
 from stopover_core.model.terms import check_terms
-from stopover_core.parts.misreads import sightings_of
 from stopover_core.parts.returns.recurrence import group_changes
 from stopover_core.season import Season, together
 
@@ -198,7 +197,8 @@ def _seasons(
         findings.remarks.append(f"season.years: no season is labelled {some_of(absent)}.")
     seasons = build_seasons(records, calendars, fieldwork, settings)
     fieldwork.log_unused()
-    if data.misread_rate and not any(sightings_of(season).any() for season in seasons):
+    sighted = (s.sightings[s.types == "detect"].any() for s in seasons if s.sightings is not None)
+    if data.misread_rate and not any(sighted):
         findings.remarks.append(
             "data.misread_rate has no effect, as every bird enters the records by being caught."
         )

@@ -50,15 +50,15 @@ def allows_for(fault: Fault, fit: Fit, season: Season) -> bool:
     return has_terms_for(fault, fit.model, season) and not failed
 
 
-def next_step(fault: Fault, model: Model, season: Season) -> str:
+def next_step(fault: Fault | None, model: Model, season: Season) -> str:
+    if model.closed:
+        return "Try hidden classes, (1 | bird) or caught in detection."
     if fault is HABIT and season.sampling == "throughout":
         return "Only records with dates let a model allow for that."
-    if fault is not GAPS and not has_terms_for(fault, model, season):
+    if fault and fault is not GAPS and not has_terms_for(fault, model, season):
         return "Quote the model pooled, which allows for that."
-    if fault is TRANSIENTS and not season.misread_rate:
+    if not model.built_in:
+        return "Compare it with the model pooled, and quote the range of both."
+    if fault is TRANSIENTS and not (season.misread_rate or season.is_marked_on_site):
         return "If marks can be misread, give data.misread_rate."
-    return (
-        "To see how far the answer moves, add the model {like: pooled, classes: 2, detection: "
-        f"~mixture{' + again' * (season.sampling != 'throughout')} + (1 | time)}}, and quote the "
-        "range of both."
-    )
+    return "Set the other models' estimates beside it, and quote the range of them all."

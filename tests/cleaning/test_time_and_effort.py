@@ -76,7 +76,7 @@ def test_marks_that_were_never_issued_suggest_the_rate_that_is_left(read):
     said = read(table("flag,date", rows), marks=table("flag", zip(issued))).remarks
     (remark,) = (text for text in said if "named no issued mark" in text)
     kept = sum(mark in issued for mark, _ in rows)
-    assert f"{1 - kept / len(rows):.1%} of readings" in remark
+    assert f"{(len(rows) - kept) / len(rows):.1%} of readings" in remark
     assert next(iter(advice(remark)))["misread_rate"] == pytest.approx(left / kept, rel=0.2)
 
 

@@ -12,6 +12,7 @@ from seasons import estimate_of, season_of
 import stopover_core as stopover
 from stopover_core.fitting.bayes.predictive import spread_misfit
 from stopover_core.fitting.time_scale import POOLS_DAYS
+from stopover_core.fitting.workload import cpu_hours
 from stopover_core.gof.bootstrap import goodness_of_fit
 from stopover_core.synthesis.study_tables import study_tables
 
@@ -146,7 +147,8 @@ def test_the_default_answer_is_in_days_whatever_the_step(read):
     own = stopover.fit_model(weekly[0], like="pooled", retention="~1", **QUICK)
     assert own.table("daily")["occasion"].max() == weekly[0].occasions
     assert any(POOLS_DAYS in warning for warning in own.warnings)
-    hurried = stopover.fit_model(weekly[0], like="pooled", max_hours=5e-4, **QUICK)
+    hours = cpu_hours(daily, own.model) / 2
+    hurried = stopover.fit_model(weekly[0], like="pooled", max_hours=hours, **QUICK)
     assert hurried.table("daily")["occasion"].max() == weekly[0].occasions
     assert any("forecast to pass 'max_hours'" in warning for warning in hurried.warnings)
 

@@ -62,7 +62,7 @@ def advice(message):
     offers = []
     for start in ADVICE.finditer(message):
         rest = message[start.end() :]
-        tokens = re.finditer(r'"(?:\\.|[^"\\])*"|\w+|.', rest)
+        tokens = re.finditer(r'"(?:\\.|[^"\\])*"|\d+\.\d+|\w+|.', rest)
         depth = 0
         for token in tokens:
             depth += (token[0] in "[{") - (token[0] in "]}")

@@ -20,7 +20,7 @@ def test_a_study_with_pooled_days_gets_its_answer_and_figures(tmp_path, dated):
         rows.drop(columns="date").to_csv(study / data["encounters"], index=False)
     run(study)
     answer, daily, models, bias = (
-        pd.read_csv(study / f"results/tables/{name}.csv").fillna("")
+        pd.read_csv(study / f"results/tables/{name}.csv", keep_default_na=False)
         for name in ("answer", "daily", "models", "bias")
     )
     assert set(answer["model"]) == {"pooled"}

@@ -79,10 +79,8 @@ def predictive_checks(
 
 def _misfit(failed: list[str], where: str, model: Model, season: Season) -> str:
     differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed))
-    steps = [next_step(f, model, season) for f in FAULTS if {*f.checks} & {*failed}][:1]
-    return " ".join(
-        [f"{_MISFIT}{where}: seasons simulated from it differ in {differences}.", *steps]
-    )
+    step = next_step(next((f for f in FAULTS if {*f.checks} & {*failed}), None), model, season)
+    return f"{_MISFIT}{where}: seasons simulated from it differ in {differences}. {step}".strip()
 
 
 def _add_replicates(
@@ -159,10 +157,10 @@ def spread_misfit(fits: list[Fit], seasons: list[Season]) -> None:
     ]
     together = _failed_together(fits, seasons)
     for fit, season in passed:
-        if together:
-            fit.warnings.append(_misfit(together, " over all that it fits", fit.model, season))
-        elif 2 * len(passed) < len(fits):
+        if 2 * len(passed) < len(fits):
             fit.warnings.append(f"{_MISFIT} in most of the seasons or groups that share its rates.")
+        elif together:
+            fit.warnings.append(_misfit(together, " over all that it fits", fit.model, season))
 
 
 def _failed_together(fits: list[Fit], seasons: list[Season]) -> list[str]:
@@ -228,7 +226,7 @@ def _statistics(profiles: dict[str, Floats], expected: Floats) -> dict[str, floa
         "span_mean": again @ days,
         "span_sd": math.sqrt(again @ (days - again @ days) ** 2),
         "next_occasion": gaps[0] / max(gaps.sum(), 1),
-        "short_gaps": gaps[1] / max(gaps[1:].sum(), 1),
+        "short_gaps": gaps[1:2].sum() / max(gaps[1:].sum(), 1),
         "gap_mean": gaps @ steps / max(gaps[1:].sum(), 1),
     } | distances
 
