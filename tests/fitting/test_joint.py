@@ -350,7 +350,8 @@ def test_a_formula_for_entry_without_first_gets_a_note(years):
 @pytest.mark.slow
 def test_a_thin_season_is_told_that_the_model_fits_the_others_poorly():
     seasons = simulated(4, seasons=2, size=900, share=[0.3, 0.7], detection=[0.9, 0.15])
-    thin = replace(simulated(4, seasons=1, size=15)[0], label="3")
+    # Two birds are too few to fail any check.
+    thin = season_of({"1".ljust(seasons[0].occasions, "0"): 2}, label="3")
     fits = stopover.fit_together([*seasons, thin], method="bayes", entry="~first", draws=300)
     told = [any("in most of the seasons" in text for text in fit.warnings) for fit in fits]
     assert told == [False, False, True]
