@@ -23,6 +23,7 @@ TRANSIENTS = Fault("3.SR", ("seen_once",), "new birds are seen again less, or mo
 UNLIKE = Fault("3.Sm", ("sightings_per_bird",), "new birds are seen again later, or sooner")
 FAULTS = (HABIT, GAPS, TRANSIENTS, UNLIKE)
 SUMMED_CHECKS = (*HABIT.checks, *GAPS.checks, *TRANSIENTS.checks)  # over a joint fit's strata
+_LEVEL, _CLEAR = 0.05 / len(FAULTS), 0.001
 
 
 def tails(checks: pd.DataFrame) -> pd.Series:
@@ -44,10 +45,15 @@ def has_terms_for(fault: Fault, model: Model, season: Season) -> bool:
     return fault is UNLIKE and (differs or "Age" in used)
 
 
-def allows_for(fault: Fault, fit: Fit, season: Season) -> bool:
-    """Whether the model has terms for it, and passes its own check of it if it has one."""
-    failed = {*failed_checks(fit.table("checks"))} & {*fault.checks}
-    return has_terms_for(fault, fit.model, season) and not failed
+def is_beyond(fit: Fit, season: Season, fault: Fault, p: float) -> bool:
+    """Whether a fit test with this p shows a fault that the model leaves unexplained."""
+    if {*failed_checks(fit.table("checks"))} & {*fault.checks}:
+        return p <= _LEVEL
+    model = fit.model
+    # Birds that differ in detection explain some long gaps, but not a clear excess of them.
+    differs = model.bird_effects or "mixture" in model.formulas["detection"].variables
+    level = _CLEAR if fault is GAPS and differs else _LEVEL
+    return p <= level and not has_terms_for(fault, model, season)
 
 
 def next_step(fault: Fault | None, model: Model, season: Season) -> str:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from stopover_core.errors import listed
-from stopover_core.fitting.faults import FAULTS, allows_for, next_step
+from stopover_core.fitting.faults import FAULTS, is_beyond, next_step
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.window import CUT_SHORT
 from stopover_core.model.needs import sparseness
@@ -82,7 +82,7 @@ def season_cautions(answer: Answer) -> Iterator[str]:
         return
     season = quoted.season_of(answer.season)
     for fault in () if quoted.model.closed else FAULTS:
-        if p.get(fault.test, 1) <= LEVEL / len(FAULTS) and not allows_for(fault, quoted, season):
+        if is_beyond(quoted, season, fault, p.get(fault.test, 1)):
             yield (
                 f"Fit test {fault.test} shows that {fault.finding}, beyond what the quoted model "
                 f"allows for, so size and stay may be biased. "
