@@ -126,7 +126,9 @@ def scores(name: str, number: int, way: str) -> pd.DataFrame:
 def by_study(rows: pd.DataFrame, values: pd.Series) -> tuple[float, float]:
     """A percentage, and its Monte Carlo error with each study counted once."""
     means = 100 * values.groupby([rows["world"], rows["study"]]).mean().dropna()
-    return means.mean(), means.sem()
+    # A few studies may agree by chance, which would make a share seem exact.
+    least = 100 * np.sqrt(0.05 * 0.95 / len(values)) * (values.dtype == bool)
+    return means.mean(), max(means.sem(), least)
 
 
 def shown(mean: float, error: float, is_met: bool = True) -> str:
