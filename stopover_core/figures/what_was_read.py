@@ -13,6 +13,14 @@ from stopover_core.figures.canvas import GREY, Plate, dates, plain, whole_number
 from stopover_core.figures.gallery import house_style
 
 _ROWS_NAMED = 12
+_NEW_YEAR = date(2001, 1, 1)
+
+
+def _on_common_year(ordinal: int, year: int) -> int:
+    """Days along an axis that all seasons share, so that leap years show their own dates."""
+    day = date.fromordinal(ordinal)
+    month = date(_NEW_YEAR.year + day.year - year, day.month, 1)
+    return (month - _NEW_YEAR).days + day.day - 1
 
 
 def records_plate(tallies: dict[str, dict[str, Any]]) -> Plate:
@@ -29,11 +37,11 @@ def records_plate(tallies: dict[str, dict[str, Any]]) -> Plate:
     )
     most = max(max(season["records"]) for season in tallies.values())
     for row, (label, season) in enumerate(tallies.items()):
-        at = np.array(season["slots"]) - (date(int(label), 1, 1).toordinal() if dated else 0)
+        at = [_on_common_year(slot, int(label)) if dated else slot for slot in season["slots"]]
         half = 0.45 * (0.15 + 0.85 * np.array(season["records"]) / most)
         axes.vlines(at, row - half, row + half, color=GREY, linewidth=1.2)
-    plate.key(f"longest mark: {most:,} records", axes.plot([], [], "|", color=GREY)[0])
-    dates(axes.xaxis, date(2001, 1, 1)) if dated else whole_numbers(axes.xaxis)
+    plate.key(f"longest bar: {most:,} records", axes.plot([], [], "|", color=GREY)[0])
+    dates(axes.xaxis, _NEW_YEAR) if dated else whole_numbers(axes.xaxis)
     every = -(-len(tallies) // _ROWS_NAMED)
     axes.set_yticks(range(0, len(tallies), every), [plain(label, 9) for label in tallies][::every])
     axes.set_ylim(len(tallies) - 0.4, -0.6)

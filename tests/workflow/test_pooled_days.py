@@ -13,7 +13,7 @@ def test_a_study_with_pooled_days_gets_its_answer_and_figures(tmp_path, dated):
     config = {"data": data, "season": {"step": 3}, "models": {"constant": {}, "pooled": QUICK}}
     config["season"] |= {} if dated else {"sampling": "throughout"}
     config["simulations"] = {"own": {"truth": "pooled", "fit": ["constant"], "replicates": 2}}
-    study = write_study(tmp_path / "study", config)
+    study = write_study(tmp_path / "study", config, years=["2015"])
     if not dated:
         rows = pd.read_csv(study / data["encounters"], parse_dates=["date"])
         rows = rows.assign(season=rows["date"].dt.year, occasion=(rows["date"].dt.day - 7) // 3)
