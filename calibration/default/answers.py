@@ -1,7 +1,7 @@
 """Does the default answer hold the truth? Whole studies, from their files to answer.csv.
 
 Each finished study is kept, so an interrupted run resumes. The studies that were used to choose
-the model are numbered below 20 and from 1000, and those that are reported from 20. Widths are
+the model are numbered up to 20 and from 1000, and those that are reported from 21. Widths are
 compared with those of an earlier release, which is taken from the project's git history.
 """
 
@@ -210,7 +210,7 @@ def trend_table(rows: pd.DataFrame) -> pd.DataFrame:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=4, help="in each world")
-    parser.add_argument("--first", type=int, default=20, help="the first study's number")
+    parser.add_argument("--first", type=int, default=21, help="the first study's number")
     worlds = [*WORLDS, *FIELDWORK]
     parser.add_argument("--worlds", nargs="+", choices=worlds, default=worlds)
     parser.add_argument("--also", nargs="+", choices=["final", "alone"], default=[])

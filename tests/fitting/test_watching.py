@@ -178,16 +178,21 @@ def test_a_fault_that_is_slight_in_every_season_shows_in_their_sum():
     rng, season = np.random.default_rng(1), season_of({"110": 30, "101": 20})
     fit = stopover.fit_model(season, entry="~1")
 
-    def warnings(shift):
+    def warnings(shift, check="gap_mean", again=0.0):
+        habit = {"term": ["again"], "estimate": again, "se": 0.07, "lower": again - 0.14}
         fits = []
         for _ in range(8):
             replicated = rng.normal(0, 1, 400)
-            pairs = {"check": "gap_mean", "observed": shift, "replicated": replicated}
-            checks = pd.DataFrame({"check": ["gap_mean"], "p": (replicated > shift).mean()})
+            pairs = {"check": check, "observed": shift, "replicated": replicated}
+            checks = pd.DataFrame({"check": [check], "p": (replicated > shift).mean()})
             tables = {"checks": checks, "discrepancies": pd.DataFrame(pairs)}
+            tables["coefficients"] = pd.DataFrame(habit)
             fits.append(replace(fit, tables=tables, warnings=[]))
         spread_misfit(fits, [season] * 8)
         return [" ".join(each.warnings) for each in fits]
 
     assert all("lengths of gaps" in warning for warning in warnings(1.5))
     assert not any(warnings(0.2))
+    # Too slight to fail: a sign of absence beside a weak habit, but not beside none or a strong one.
+    assert all("absence: {}" in warning for warning in warnings(0.5, "gap_spread", again=0.3))
+    assert not any(warnings(0.5, "gap_spread") + warnings(0.5, "gap_spread", again=1.2))

@@ -13,7 +13,14 @@ from stopover_core.config.models import Model
 from stopover_core.design.records import Units, as_design, to_records
 from stopover_core.errors import listed
 from stopover_core.fitting.bayes.posterior import Posterior, spaced
-from stopover_core.fitting.faults import FAULTS, SUMMED_CHECKS, failed_checks, next_step, tails
+from stopover_core.fitting.faults import (
+    FAULTS,
+    GAPS,
+    SUMMED_CHECKS,
+    failed_checks,
+    next_step,
+    tails,
+)
 from stopover_core.fitting.fit import EXTREME_P, Fit
 from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.stays import draw_latent
@@ -32,9 +39,13 @@ from stopover_core.simulation.simulator import Simulated, World
 
 _REPLICATES = (400, 500, 1100)  # lots; a check whose p is 0.01 would fail the first once in 11
 _LIKELIHOOD_EVERY = 5  # replicates; it costs as much as all other checks, and seldom tells
-_SIGN_OF_ABSENCE = 0.05  # the p of gap_spread, in a fit whose birds also seem to have a habit
+_TRACE_OF_ABSENCE = 0.4  # the z of gap_spread over that of `again`, where birds go away for days
 _FREE_SIZE = SizeLink(FREE, math.inf)
 _MISFIT = "The model fits poorly"
+_MAY_GO_AWAY = (
+    "Birds are recorded in runs, and the gaps between their records suggest days away from the "
+    "site, which would make stay too long."
+)
 _Pairs = dict[str, list[tuple[float, float]]]  # by check, the observed and the replicated
 _IN_WORDS = {
     "birds_seen": "birds seen",
@@ -159,36 +170,41 @@ def spread_misfit(fits: list[Fit], seasons: list[Season]) -> None:
     passed = [
         (f, s) for f, s in zip(fits, seasons, strict=True) if not failed_checks(f.table("checks"))
     ]
-    together = _failed_together(fits, seasons)
+    excess = {check: _summed_excess(fits, seasons, check) for check in SUMMED_CHECKS}
+    together = [
+        check
+        for check, more in excess.items()
+        if len(fits) > 1 and min((more >= 0).mean(), (more <= 0).mean()) < EXTREME_P
+    ]
     for fit, season in passed:
         if 2 * len(passed) < len(fits):
             fit.warnings.append(f"{_MISFIT} in most of the seasons or groups that share its rates.")
         elif together:
-            fit.warnings.append(
-                _misfit(together, " over all that it fits" * (len(fits) > 1), fit.model, season)
-            )
+            fit.warnings.append(_misfit(together, " over all that it fits", fit.model, season))
+        elif _habit_may_be_absence(fit, excess["gap_spread"]):
+            fit.warnings.append(f"{_MAY_GO_AWAY} {next_step(GAPS, fit.model, season)}")
 
 
-def _failed_together(fits: list[Fit], seasons: list[Season]) -> list[str]:
+def _summed_excess(fits: list[Fit], seasons: list[Season], check: str) -> Floats:
     """A fault of the fieldwork is in all strata, and may show only in their sum, draw by draw."""
-    failed = []
-    for check in SUMMED_CHECKS if "checks" in fits[0].tables else ():
-        excess = np.zeros(_REPLICATES[0])
-        for fit, season in zip(fits, seasons, strict=True):
-            pairs = fit.table("discrepancies").query("check == @check")[: len(excess)]
-            more = (pairs["replicated"] - pairs["observed"]).to_numpy()
-            excess[: len(more)] += season.birds_seen_again * more
-        p = (excess >= 0).mean()
-        is_extreme = min(p, (excess <= 0).mean()) < EXTREME_P and len(fits) > 1
-        if is_extreme or (check == "gap_spread" and p < _SIGN_OF_ABSENCE and _has_habit(fits[0])):
-            failed.append(check)
-    return failed
+    excess = np.zeros(_REPLICATES[0])
+    for fit, season in zip(fits, seasons, strict=True):
+        pairs = fit.table("discrepancies").query("check == @check")[: len(excess)]
+        more = (pairs["observed"] - pairs["replicated"]).to_numpy(float)
+        excess[: len(more)] += season.birds_seen_again * more
+    return excess
 
 
-def _has_habit(fit: Fit) -> bool:
-    """Absence passes for one, and `again` then leaves only a faint trace of it in the gaps."""
-    again = fit.table("coefficients").query("term == 'again'")
-    return not fit.model.absence and bool((again["lower"] > 0).any())
+def _habit_may_be_absence(fit: Fit, spread: Floats) -> bool:
+    """Absence passes for a habit, and `again` leaves too little of it in the gaps to fail a check.
+
+    So a clear habit is put down to whichever of the two the gaps lie nearer to.
+    """
+    again = fit.table("coefficients").query("term == 'again' and lower > 0")
+    if fit.model.absence or again.empty:
+        return False
+    habit = (again["estimate"] / again["se"]).max()
+    return bool(spread.mean() > _TRACE_OF_ABSENCE / 2 * habit * spread.std())
 
 
 def _seen_first(simulated: Simulated, condition: Floats) -> Lives:
