@@ -26,6 +26,7 @@ dependencies:
   - pydantic>=2.11
   - pygments>=2.18
   - python-calamine>=0.11
+  - python-docx>=1.1
   - pyyaml>=6.0
   - rich>=14
   - scipy>=1.15

@@ -2,7 +2,7 @@
 # To analyse your own birds, point `data` at your files and set the dates under `season`.
 # Only `data.encounters` is required. Paths are relative to the study's folder.
 
-# about: {site: My estuary, species: Red knot, flyway_population: 110000}  # for 1% thresholds
+# about: {site: My estuary, species: Red knot, flyway_population: 110000}  # the title, and thresholds
 
 data:
   encounters: resources/sightings.csv  # one row per sighting: bird, date

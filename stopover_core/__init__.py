@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from stopover_core.figures.catalogue import plot_fit
     from stopover_core.fitting.fit import Fit
     from stopover_core.season import Season
-    from stopover_core.study.notebook import answer, fit_model, fit_together, read_season
+    from stopover_core.study.notebook import answer, compare, fit_model, fit_together, read_season
     from stopover_core.study.paths import SNAKEFILE
     from stopover_core.study.results import Results
 
@@ -20,6 +20,7 @@ __all__ = [
     "Season",
     "StopoverError",
     "answer",
+    "compare",
     "fit_model",
     "fit_together",
     "plot_fit",
@@ -35,6 +36,7 @@ _HOMES = {
     "Season": "season",
     "StopoverError": "errors",
     "answer": "study.notebook",
+    "compare": "study.notebook",
     "fit_model": "study.notebook",
     "fit_together": "study.notebook",
     "plot_fit": "figures.catalogue",

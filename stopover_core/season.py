@@ -48,6 +48,8 @@ class Season:
     birds: NDArray[np.str_] | None = None  # (H,): identifiers, where the data have them
     covariates: dict[str, NDArray[Any]] = field(default_factory=dict)  # (T,): NaN or "" if blank
     measurements: dict[str, Floats] = field(default_factory=dict)  # (H, T): NaN if not taken
+    # For a measurement that is text, its values, of which `measurements` holds the index.
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     scans: Integers = field(default_factory=_no_rows(3))  # (S, 3): occasion, marked, scanned
     notes: tuple[str, ...] = ()  # what cleaning did that a reader should know
     traits: dict[str, str] = field(default_factory=dict)  # the group's value for each `split_by`

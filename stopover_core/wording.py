@@ -33,6 +33,11 @@ def number(value: Any, decimals: int | None = None) -> str:
     return f"{value:z,.{decimals}f}".replace("-", "−")
 
 
+def rounded(birds: float) -> str:
+    """To three significant digits, for sentences."""
+    return number(float(f"{birds:.3g}"), 0)
+
+
 def signed(value: float, decimals: int = 1) -> str:
     return ("+" if round(value, decimals) > 0 else "") + number(value, decimals)
 

@@ -11,7 +11,7 @@ from stopover_core.cleaning.calendar import Calendar, pooled_days
 from stopover_core.cleaning.fieldwork.days import Fieldwork, season_phrase
 from stopover_core.cleaning.fieldwork.protocol import as_detections
 from stopover_core.cleaning.fieldwork.sites import site_names
-from stopover_core.cleaning.measurements import by_occasion, flag_implausible
+from stopover_core.cleaning.measurements import by_occasion, flag_implausible, with_level_numbers
 from stopover_core.cleaning.selecting import assign_groups, usual_spelling
 from stopover_core.config.data import SeasonSettings
 from stopover_core.errors import StopoverError, some_of
@@ -126,8 +126,12 @@ def _season(
     if fieldwork.site_names:
         fields["sites"] = fieldwork.sites(records, effort, calendar, fields["types"])
     for name in fieldwork.needs.measurements:
+        records, levels = with_level_numbers(records, name)
         fields["measurements"][name] = by_occasion(records, name, fields["histories"].shape)
-        notes += flag_implausible(records, name, calendar, findings)
+        if levels:
+            fields["levels"][name] = levels
+        else:
+            notes += flag_implausible(records, name, calendar, findings)
     skipped = 0 if calendar.slots_are_days else int(calendar.edges[0]) - 1
     exact = bool(fieldwork.data.exact_identifiers)
     return Season(notes=tuple(notes), skipped=skipped, exact_identifiers=exact, **fields)
@@ -175,7 +179,7 @@ def _birds(
     birds = np.array(names, dtype=str) if all(names) else None
     fields = {"histories": histories, "frequency": frequency, "removed": removed, "birds": birds}
     fields |= misreads | {"captured": captured if misreads else None}
-    return fields | {"caught_first": caught, "measurements": {}}
+    return fields | {"caught_first": caught, "measurements": {}, "levels": {}}
 
 
 def _who(record: pd.Series) -> str:

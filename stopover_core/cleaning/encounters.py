@@ -72,6 +72,6 @@ def read_encounters(
         by_eye=table.database.by_eye & ~cells["caught"],
     )
     own = ["bird", "key", "type", "caught", "removal", "by_eye", *split_columns(data)]
-    own += [f"measured {name}" for name in needs.measurements]
+    own += [f"{kind} {name}" for name in needs.measurements for kind in ("measured", "level")]
     own += ["site", "site name"] * bool(data.sites)
     return cells[["file", "row", "season", "slot", *own]]

@@ -5,20 +5,32 @@ import pandas as pd
 
 from stopover_core.array_types import Floats
 from stopover_core.cleaning.calendar import Calendar
+from stopover_core.cleaning.selecting import level_key, usual_spelling
 from stopover_core.errors import some_of
 from stopover_core.files.findings import Findings
 from stopover_core.files.numbers import is_code_for_missing, is_missing, read_numbers
 from stopover_core.files.table import Table, per_value
 from stopover_core.wording import counted
 
+_UNKNOWN = ("", "u", "unk", "unknown", "undetermined", "indet")
 _FAR = 6  # robust standard deviations
 _SLIP = 4  # times the median, or that much below it
 
 
 def read_measurement(table: Table, name: str, divides: bool) -> None:
-    """Add `measured NAME`. A word in its place means that none was taken."""
+    """Add `measured NAME`, or `level NAME` if the column is of words, such as sexes.
+
+    Among numbers, a word means that none was taken.
+    """
     cells, values = table.column(name), read_numbers(table, name)
     unread = values.isna() & ~per_value(cells, is_missing, bool)
+    is_level = ~per_value(cells, lambda text: level_key(text) in _UNKNOWN, bool)
+    if cells[unread & is_level].nunique() > max(values.nunique(), 1) and not _are_amounts(
+        cells[unread]
+    ):
+        table.add(**{f"measured {name}": np.nan, f"level {name}": cells.where(is_level, "")})
+        return
+    table.add(**{f"level {name}": ""})
     garbled = unread & cells.str.match(r"[^#]*\d")
     log = table.findings.log
     log(table.cells[unread & ~garbled], "changed", f"{name} is no number; taken as not measured")
@@ -30,6 +42,23 @@ def read_measurement(table: Table, name: str, divides: bool) -> None:
         values = values.where(values > 0)
     table.add(**{f"measured {name}": values})
     table.refuse(garbled, name, "is not a number. Correct it, or leave it blank.")
+
+
+def _are_amounts(cells: pd.Series) -> bool:
+    """Such as `12.5 g`, which are mistyped numbers and no levels."""
+    return bool(cells.str.contains(r"\d[.,]?\d").mean() > 0.5)
+
+
+def with_level_numbers(records: pd.DataFrame, name: str) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    """Each level's index as its measurement, and the levels; none if the column is of numbers."""
+    texts = records[f"level {name}"]
+    if (texts == "").all():
+        return records, ()
+    texts = usual_spelling(texts, per_value(texts, level_key))
+    levels = sorted(set(texts) - {""})
+    index = texts.map({text: float(i) for i, text in enumerate(levels)}).astype(float)
+    agree = index.groupby([records["index"], records["occasion"]]).transform("nunique") == 1
+    return records.assign(**{f"measured {name}": index.where(agree)}), tuple(levels)
 
 
 def by_occasion(records: pd.DataFrame, name: str, shape: tuple[int, int]) -> Floats:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
@@ -29,9 +30,10 @@ from stopover_core.cleaning.tracked import read_tracked, with_tags
 from stopover_core.cleaning.visits import with_sampling
 from stopover_core.config.data import DataSettings, SeasonSettings
 from stopover_core.config.models import Model
-from stopover_core.config.validation import validated
+from stopover_core.config.validation import validated, whole_numbers
 from stopover_core.errors import StopoverError, some_of, suggestion
 from stopover_core.files.findings import Findings
+from stopover_core.files.frames import with_frames_written
 from stopover_core.files.headers import FIELDWORK
 from stopover_core.files.reading import read_tables
 from stopover_core.files.sheets import account_for_sheets
@@ -67,7 +69,7 @@ def clean(
 def read_data(
     encounters: Any = None, *, measurements: Sequence[str] = (), **settings: Any
 ) -> Cleaned:
-    """Read files as a study would, for use in a notebook.
+    """Read files or data frames as a study would, for use in a notebook.
 
     The keywords are those of a config's `data` and `season` blocks, and paths are relative to
     the working folder. Every covariate is kept, and the `measurements` that are named.
@@ -75,16 +77,26 @@ def read_data(
     known = [*DataSettings.model_fields, *SeasonSettings.model_fields]
     if unknown := [key for key in settings if key not in known]:
         raise StopoverError(*(f"unknown setting '{k}'. {suggestion(k, known)}" for k in unknown))
+    settings = whole_numbers({"encounters": encounters, **settings})
     timing = {key: settings.pop(key) for key in SeasonSettings.model_fields if key in settings}
-    data = validated(DataSettings, {"encounters": encounters, **settings})
     names = [measurements] if isinstance(measurements, str) else measurements
     needs = Needs(measurements=dict.fromkeys(names, "measurements"), every_covariate=True)
-    return _clean(data, validated(SeasonSettings, timing), needs, Path())
+    with TemporaryDirectory() as scratch:
+        settings, frames = with_frames_written(settings, Path(scratch))
+        data = validated(DataSettings, settings)
+        return _clean(data, validated(SeasonSettings, timing), needs, Path(), frames)
 
 
-def _clean(data: DataSettings, settings: SeasonSettings, needs: Needs, folder: Path) -> Cleaned:
+def _clean(
+    data: DataSettings,
+    settings: SeasonSettings,
+    needs: Needs,
+    folder: Path,
+    frames: Mapping[str, str] = {},
+) -> Cleaned:
     findings = Findings()
     files, findings.problems = find_files(data, folder)
+    files = [replace(file, name=frames.get(file.name, file.name)) for file in files]
     findings.incomplete = bool(findings.problems)
     tables: list[Table] = []
     for file in files:

@@ -36,6 +36,10 @@ def main(arguments: list[str] | None = None) -> None:
                 init(given.study, given.example)
             elif given.command == "check":
                 check(given.study, given.configfile, given.figure)
+            elif given.command == "export":
+                from stopover_core.cli.export import export
+
+                export(given.study, given.folder, given.draws, given.season, given.group)
             else:
                 from stopover_core.cli.stopping import stop_on_signals
 
@@ -167,6 +171,7 @@ def _parser() -> argparse.ArgumentParser:
         "init": "start a study from an example's config and data",
         "check": "show how the config and data are understood, without fitting",
         "run": "run or resume a study; other flags pass to Snakemake",
+        "export": "write a finished study's tables, or a fit's draws, as CSV with their types",
     }
     command = {
         name: commands.add_parser(name, help=text, description=text, allow_abbrev=False)
@@ -184,4 +189,8 @@ def _parser() -> argparse.ArgumentParser:
     command["run"].add_argument(
         "--cores", "-c", help="how many cores to use (default: all that are allowed)"
     )
+    command["export"].add_argument("folder", type=Path, help="where to write them")
+    command["export"].add_argument("--draws", metavar="MODEL", help="this model's draws instead")
+    command["export"].add_argument("--season", help="of the draws, where there are several")
+    command["export"].add_argument("--group", help="of the draws, where there are several")
     return parser

@@ -24,7 +24,8 @@ NAMESAKES = {
 }
 BIRD = "bird"  # only in (1 | bird)
 INTERCEPT, BIRD_EFFECT = "Intercept", "(1|bird)"  # as keys of terms
-_FUNCTIONS = ("scale", "s", "log", "sqrt", "negative", "factor", "offset", "I")
+OF_BIRDS = TRAIT, AT_FIRST = "trait", "at_first"  # which take a column of the encounters
+_FUNCTIONS = ("scale", "s", "log", "sqrt", "negative", "factor", "offset", "I", *OF_BIRDS)
 _MAX_LENGTH = 500
 _MAX_EXPANSIONS = 6
 _MAX_KNOTS = 100
@@ -38,6 +39,8 @@ class Factor:
     variable: str
     functions: tuple[str, ...] = ()  # from _FUNCTIONS, or such as "^2", or "+1"
     knots: int = 0  # above 0 for a spline
+    of_bird: str = ""  # one of OF_BIRDS, which is then part of the variable's name
+    column: str = ""  # the one that it takes
 
     @property
     def is_offset(self) -> bool:
@@ -114,6 +117,18 @@ class Formula:
         kept = tuple(term for term in self.terms if variable not in (f.variable for f in term))
         return replace(self, terms=kept)
 
+    def bird_factors(self, *kinds: str) -> list[Factor]:
+        """One for each variable of these kinds, or of any of OF_BIRDS."""
+        own = (factor for factor in self.factors if factor.of_bird in (kinds or OF_BIRDS))
+        return list({factor.variable: factor for factor in own}.values())
+
+    def without_birds(self, *kinds: str) -> "Formula":
+        """What is left of the formula for a bird at the mean of those variables."""
+        formula = self
+        for factor in self.bird_factors(*kinds):
+            formula = formula.without(factor.variable)
+        return formula if formula.terms or formula is self else replace(formula, intercept=True)
+
     def has_term(self, variable: str) -> bool:
         """Whether `variable` stands by itself as a term."""
         return any([factor.text for factor in term] == [variable] for term in self.terms)
@@ -188,6 +203,8 @@ def _random(source: str, text: str) -> Random:
             f"'{written}' must be one effect: (1 | x) or (0 + z | x). Give each its own brackets."
         )
     effect = Random(slopes[0] if slopes else (), groupings[0])
+    if any(f.of_bird for f in effect.slope + effect.by):
+        raise StopoverError(f"'{written}': trait() and at_first() take no random effect.")
     if any(f.knots or f.is_offset or f.variable in ("time", "mixture") for f in effect.slope):
         raise StopoverError(f"'{written}': a random slope needs a plain number.")
     if any(f.functions not in ((), ("factor",)) or f.knots for f in effect.by) or any(
@@ -204,6 +221,8 @@ def _term(pieces: list[tuple[str, str]]) -> tuple[Factor, ...]:
         Factor(text, text) if kind == "lookup" else _called_factor(text) for text, kind in pieces
     )
     for factor in factors:
+        if factor.of_bird and (factor.knots or factor.is_offset):
+            raise StopoverError(f"'{factor.text}': for a curve, add I({factor.variable}^2).")
         if factor.knots and (len(factors) > 1 or factor.variable in BUILT_IN - {"Time"}):
             raise StopoverError(f"'{factor.text}': s() stands alone, on Time or a day covariate.")
         if factor.is_offset and len(factors) > 1:
@@ -224,7 +243,10 @@ def _called_factor(text: str) -> Factor:
         factor = _unwrap(ast.parse(source.replace("^", "**"), mode="eval").body, text)
     except SyntaxError:
         raise StopoverError(f"'{text}' cannot be read.") from None
-    return replace(factor, variable=quoted[1]) if quoted else factor
+    name = quoted[1] if quoted else factor.variable
+    if factor.of_bird:
+        return replace(factor, variable=f"{factor.of_bird}({name})", column=name)
+    return replace(factor, variable=name)
 
 
 def _unwrap(node: ast.expr, text: str) -> Factor:
@@ -248,12 +270,16 @@ def _unwrap(node: ast.expr, text: str) -> Factor:
                 raise StopoverError(f"'{text}': knots must lie between 2 and {_MAX_KNOTS}.")
             return replace(_wrap(inner, "scale", text), knots=knots)
         case ast.Call(func=ast.Name(id=name), args=[inner], keywords=[]):
+            if name in OF_BIRDS:
+                if (factor := _unwrap(inner, text)).of_bird:
+                    raise StopoverError(f"'{text}': use either trait() or at_first(), and once.")
+                return replace(factor, of_bird=name)
             if name in _FUNCTIONS:
                 return _wrap(inner, name, text)
             raise StopoverError(f"unknown function '{name}'. {suggestion(name, _FUNCTIONS)}")
     raise StopoverError(
         f"'{text}' is not allowed in a formula. Use a name, scale(x), log(x), log(x + 1), sqrt(x), "
-        "negative(x), factor(x), offset(x), I(x^2) or s(x, knots=10)."
+        "negative(x), factor(x), offset(x), I(x^2), s(x, knots=10), trait(x) or at_first(x)."
     )
 
 
@@ -266,3 +292,19 @@ def _wrap(node: ast.expr, function: str, text: str) -> Factor:
     if starts_at_zero or (function in ("log", "sqrt") and "scale" in inner.functions):
         raise StopoverError(f"'{text}' takes the {function} of values that are not above 0.")
     return replace(inner, functions=(*inner.functions, function))
+
+
+def as_text(formula: Formula) -> str:
+    """One that reads as this formula again."""
+
+    def spelt(term: Term) -> str:
+        is_bare = [f.text == f.variable and not (f.of_bird or f.text.isidentifier()) for f in term]
+        return ":".join(
+            f"`{f.text}`" if bare else f.text for f, bare in zip(term, is_bare, strict=True)
+        )
+
+    pieces = [str(int(formula.intercept)), *map(spelt, formula.terms)]
+    pieces += [
+        f"({'0 + ' + spelt(e.slope) if e.slope else 1} | {spelt(e.by)})" for e in formula.random
+    ]
+    return "~" + " + ".join(pieces + ["(1 | bird)"] * formula.by_bird)

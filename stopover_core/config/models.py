@@ -17,19 +17,23 @@ from pydantic import (
 
 from stopover_core.config.base import Settings
 from stopover_core.config.formulas import (
+    AT_FIRST,
     BUILT_IN,
     NAMESAKES,
+    TRAIT,
     YIELDING,
+    Factor,
     Formula,
     parse_formula,
     term_key,
 )
-from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, Part, Priors
+from stopover_core.config.priors import MAX_CLASSES, MAX_WAVES, Part, Priors, parse_prior
 from stopover_core.errors import listed, suggestion
 
 RESERVED_NAMES = ("best", "average")
 PARTS = ("entry", "retention", "detection", "resighting")
 ABSENCE_PARTS = ("leaving", "returning")
+CONDITION_PARTS = ("mean_condition", "arrival_condition")
 RETURN_PARTS = ("survival", "return_after_present", "return_after_absent")
 NEW_SURVIVAL = "survival_new"  # in the year after a bird's first record, where survival has `new`
 RETURN_RATES = (*RETURN_PARTS, NEW_SURVIVAL)
@@ -51,7 +55,9 @@ _BUILT_IN_ALLOWED: dict[str, Set[str]] = {
     "detection": {"time", "Time", "mixture"},
     "resighting": {"time", "Time", "mixture"},
     **dict.fromkeys((*ABSENCE_PARTS, "movement"), frozenset({"time", "Time"})),
+    **dict.fromkeys(CONDITION_PARTS, frozenset({"Time"})),
 }
+_MOST_TRAITS = 3
 
 
 def _readable(text: str) -> str:
@@ -87,6 +93,16 @@ class Condition(Settings):
     """A column of the encounters, or a ratio of two such as `mass / head`."""
     start: Literal["arrival", "season"] = "arrival"
     """Whether condition is drawn on arrival, or for all birds on the season's first day."""
+    mean: FormulaText | None = None
+    """A formula for the long-run mean, such as `~age + season`. Default: one mean for all."""
+    arrival: FormulaText | None = None
+    """A formula for the mean on arrival, such as `~age + Date`. Default: one mean for all."""
+
+    @model_validator(mode="after")
+    def _arrival_has_a_mean(self) -> Self:
+        if self.arrival and self.start == "season":
+            raise ValueError("with 'start: season' there is no mean on arrival to give a formula.")
+        return self
 
     @field_validator("value")
     @classmethod
@@ -183,6 +199,9 @@ class Model(Settings):
     """Tabulate birds present on both of two occasions. Always done with `condition`."""
     contours: list[tuple[NonNegativeInt, NonNegativeInt]] | None = Field(None, max_length=6)
     """`[Time, Age]` pairs, in days, at which to plot each class's retention against its share."""
+    what_if: bool | None = None
+    """Say how far misreads, shyness and the priors would move the estimates. Default: for
+    Bayesian fits, and for the model that `answer` names."""
     chains: int = Field(4, ge=2, le=64)
     """Markov chains."""
     draws: int | None = Field(None, ge=20, le=100_000)
@@ -217,6 +236,16 @@ class Model(Settings):
         """That value's column, and then any that it is divided by."""
         return tuple(name.strip() for name in self.measured.split("/") if name)
 
+    def bird_factors(self, *kinds: str) -> list[Factor]:
+        """See `Formula.bird_factors`; of all formulas."""
+        found = (f for formula in self.formulas.values() for f in formula.bird_factors(*kinds))
+        return list({factor.variable: factor for factor in found}.values())
+
+    @property
+    def bird_columns(self) -> tuple[str, ...]:
+        """All the columns of the encounters whose values it needs."""
+        return (*self.measured_columns, *(factor.column for factor in self.bird_factors()))
+
     @property
     def is_built_in(self) -> bool:
         """Whether it has no formula of the user's, and so suits days as well as occasions."""
@@ -225,6 +254,11 @@ class Model(Settings):
     @property
     def has_overlap(self) -> bool:
         return self.overlap or self.condition is not None
+
+    @property
+    def has_what_if(self) -> bool:
+        """With an unknown number of classes or waves, there is no one mode to shift."""
+        return not self.jumps and (self.method == "bayes" if self.what_if is None else self.what_if)
 
     @property
     def chain_length(self) -> int:
@@ -255,6 +289,10 @@ class Model(Settings):
         texts = {part: getattr(self, part) for part in PARTS}
         texts["resighting"] = self.resighting or "~1"
         texts |= dict(self.absence or {}) | {"movement": self.movement}
+        if self.condition:
+            texts |= zip(
+                CONDITION_PARTS, (self.condition.mean, self.condition.arrival), strict=True
+            )
         if self.returns:
             rates = {"markov": 3, "random": 2, "none": 1}[self.returns.skipping]
             texts |= zip(RETURN_PARTS[:rates], (self.returns.survival, "~1", "~1"), strict=False)
@@ -266,7 +304,9 @@ class Model(Settings):
     def covariates(self) -> dict[str, frozenset[str]]:
         """The names in each part that may be columns of `occasions`."""
         return {
-            part: formula.variables - BUILT_IN - self.reserved(part)
+            part: frozenset(f.variable for f in formula.factors if not f.of_bird)
+            - BUILT_IN
+            - self.reserved(part)
             for part, formula in self.formulas.items()
         }
 
@@ -314,6 +354,7 @@ class Model(Settings):
     @model_validator(mode="after")
     def _parts_agree(self) -> Self:
         problems = self._switch_problems() + self._formula_problems() + self._prior_problems()
+        problems += self._bird_term_problems()
         if problems:
             raise ValueError(" ".join(problems))
         return self
@@ -357,6 +398,10 @@ class Model(Settings):
                 if (key := term_key(term)) not in known and not self.like:
                     hint = suggestion(key, known)
                     problems.append(f"priors.terms: {part} has no term '{term}'. {hint}")
+                elif f"{AT_FIRST}(" in key and parse_prior(prior).family != "normal":
+                    problems.append(f"priors.terms: '{term}' takes only a normal prior.")
+                elif part in CONDITION_PARTS and key == "Intercept":
+                    problems.append(f"priors.terms: for the level of {part}, set condition_mean.")
                 elif key.startswith("offset("):
                     problems.append(f"priors.terms: '{term}' has a coefficient of 1, and no prior.")
                 elif part == "entry" and (key == "Intercept" or (self.daily_entry and known)):
@@ -381,6 +426,9 @@ class Model(Settings):
             problems.append("(1 | bird) can be used only in detection and resighting.")
         if (survival := self.formulas.get("survival")) and any(f.knots for f in survival.factors):
             problems.append("survival takes no s(); use Season, or (1 | season).")
+        for part, formula in self.formulas.items():
+            if part in CONDITION_PARTS and any(f.knots or f.is_offset for f in formula.factors):
+                problems.append("the means of condition take no s() or offset(); try I(Date^2).")
         anywhere = frozenset().union(*used.values())
         if "mixture" in anywhere and self.classes == 1:
             problems.append("'mixture' needs 'classes: 2' or more, or 'classes: auto'.")
@@ -390,4 +438,18 @@ class Model(Settings):
             problems.append("'condition' in a formula needs 'condition: {value: COLUMN}'.")
         if "Age" in anywhere and self.condition is not None:
             problems.append("'Age' cannot be combined with condition; use one or the other.")
+        return problems
+
+    def _bird_term_problems(self) -> list[str]:
+        allowed = {TRAIT: PARTS[1:], AT_FIRST: PARTS[1:2]}
+        problems = [
+            f"'{factor.variable}' can be used only in {listed(allowed[factor.of_bird])}."
+            for part, formula in self.formulas.items()
+            for factor in formula.bird_factors()
+            if part not in allowed[factor.of_bird]
+        ]
+        if self.condition and (factors := self.bird_factors()):
+            problems.append(f"'{factors[0].variable}' cannot be combined with condition.")
+        if len(self.bird_factors(TRAIT)) > _MOST_TRAITS:
+            problems.append(f"a model may have at most {_MOST_TRAITS} traits.")
         return problems

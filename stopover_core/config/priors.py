@@ -13,7 +13,16 @@ from stopover_core.config.formulas import Formula, term_key
 from stopover_core.errors import suggestion
 
 Part = Literal[
-    "entry", "retention", "detection", "resighting", "survival", "leaving", "returning", "movement"
+    "entry",
+    "retention",
+    "detection",
+    "resighting",
+    "survival",
+    "leaving",
+    "returning",
+    "movement",
+    "mean_condition",
+    "arrival_condition",
 ]
 MAX_CLASSES = 15
 MAX_WAVES = 40
@@ -154,6 +163,10 @@ class Priors(Settings):
     """The share of the birds present that a census finds. It applies in `ml` too."""
     condition_mean: Real = None
     """The long-run mean of condition, and its mean on arrival."""
+    mean_condition: Real = None
+    """Each coefficient of the formula `condition.mean`, in the measurement's unit."""
+    arrival_condition: Real = None
+    """Each coefficient of the formula `condition.arrival`, likewise."""
     condition_rate: Positive = None
     """The daily rate at which condition returns to its mean."""
     condition_sd: Positive = None

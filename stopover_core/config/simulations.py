@@ -397,6 +397,10 @@ class Simulation(Settings):
                 simulated = truth.condition and truth.condition.value
                 if simulated != model.condition.value:
                     problems.append(f"'{name}' needs a condition that '{self.truth}' lacks.")
+            problems += [
+                f"'{name}' needs '{factor.variable}', which simulated birds do not have."
+                for factor in model.bird_factors()
+            ]
             if model.returns and truth and not truth.returns:
                 problems.append(f"'{name}' needs returns, which '{self.truth}' lacks.")
             for label, scenario in self.scenarios.items():

@@ -106,7 +106,7 @@ def load_study(
 def validate_study(given: dict[str, Any]) -> Study:
     # A heading with nothing under it, as when its lines are commented out, is as good as absent.
     given = {key: value for key, value in given.items() if value is not None}
-    given = _with_pooled(given)
+    given = _with_what_if(_with_pooled(given))
     problems = _name_problems(given)
     try:
         study = validated(Study, given)
@@ -135,6 +135,17 @@ def _with_pooled(given: dict[str, Any]) -> dict[str, Any]:
     written = {name: own if name == POOLED else like_pooled(blocks[name], base) for name in alike}
     first = POOLED if POOLED in alike else alike[0]
     return {"answer": first} | given | {"models": given["models"] | written}
+
+
+def _with_what_if(given: dict[str, Any]) -> dict[str, Any]:
+    """An ML fit is asked how its estimates would move only if they are the answer."""
+    name, blocks = given.get("answer"), _blocks(given, "models")
+    if not isinstance(name, str) or not isinstance(
+        given["models"][name] if name in blocks else 0, dict | None
+    ):
+        return given
+    own = {"what_if": True} if blocks[name].get("method") != "bayes" else {}
+    return given | {"models": given["models"] | {name: own | blocks[name]}}
 
 
 def _merged(base: dict[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """Checking settings, with every problem told at once and in plain words."""
 
 import re
-from copy import deepcopy
+from numbers import Integral, Real
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -13,9 +13,23 @@ Block = TypeVar("Block", bound=BaseModel)
 _UNKNOWN_KEY = re.compile(r"unknown key '(.*?)'\. .*?(?= unknown key '|$)", re.DOTALL)
 
 
+def whole_numbers(given: Any) -> Any:
+    """A copy in which 1.0 is 1, since R and data frames have no other way to say it.
+
+    A number that YAML keeps as it was spelt, such as 1.50, has a class of its own and stays.
+    """
+    if isinstance(given, dict):
+        return {whole_numbers(key): whole_numbers(value) for key, value in given.items()}
+    if isinstance(given, list | tuple | range) or getattr(given, "ndim", 0) == 1:
+        return [whole_numbers(value) for value in given]
+    if isinstance(given, bool) or not isinstance(given, Real) or hasattr(given, "spelling"):
+        return given
+    return int(given) if isinstance(given, Integral) or float(given).is_integer() else given  # type: ignore[call-overload]
+
+
 def validated(block: type[Block], given: dict[str, Any]) -> Block:
     """`given` as settings. A block stops at unknown keys, so it is tried again without them."""
-    given = deepcopy(given)
+    given = whole_numbers(given)
     problems: dict[tuple[str, ...], list[str]] = {}
     misspelt: set[tuple[str, ...]] = set()
     again = True

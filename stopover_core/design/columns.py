@@ -46,17 +46,15 @@ class Column:
     scale: float = 1.0
     penalty: str = ""  # the s() term or random effect that it belongs to
     term: str = ""  # the key of its term in the formula, by which it may have a prior
+    prior: str = ""  # in words, for the methods
+    by_level: Floats | None = None  # of a trait, whose `values` are 0: one for each of its levels
     index: int = 0  # in the stratum's point, or in a class's block
 
 
 def build_columns(formula: Formula, frames: list[Frame]) -> list[list[Column]]:
     """Each stratum's columns."""
     builder = _Builder(formula, frames)
-    if (
-        (formula.intercept or builder.lost_levels)
-        and not builder.has_levels
-        and builder.part != "entry"
-    ):
+    if (formula.intercept or builder.lost_levels) and not builder.has_constant:
         builder.add((), "level", [], term=INTERCEPT)
     builder.has_constant |= any(builder.columns)
     for term in builder.terms:
@@ -90,7 +88,7 @@ class _Builder:
         # A term of such levels alone takes the intercept's place.
         self.daily = {"time", "season"} if is_built_in("season", self.season) else {"time"}
         self.has_levels = any(map(self._is_of_levels, self.terms))
-        self.has_constant = self.has_levels or self.part == "entry"
+        self.has_constant = self.has_levels or self.part == "entry" or frames[0].is_relative
 
     def _effective(self, terms: tuple[Term, ...]) -> list[Term]:
         """Without what other terms, or the strata themselves, leave no room for."""
@@ -127,6 +125,8 @@ class _Builder:
     def _is_of_levels(self, term: Term) -> bool:
         """Whether the term has a level of its own for every cell."""
         texts = _texts(term)
+        if self.frames[0].is_relative:
+            return False
         if texts <= {*self.daily, "mixture"}:
             return True
         crossed = len(term) > 1 and any(is_of_stratum(factor, self.season) for factor in term)
@@ -247,7 +247,7 @@ def _has_level(columns: list[list[Column]]) -> bool:
 def standardise(columns: list[list[Column]], frames: list[Frame], centre: bool) -> None:
     """Bring numeric columns to a spread of 1, so that no step or default prior depends on units."""
     is_entry = frames[0].part == "entry"
-    centre = centre and (_has_level(columns) or is_entry)
+    centre = centre and (_has_level(columns) or is_entry or frames[0].is_relative)
     alike = defaultdict(list)
     for own, frame in zip(columns, frames, strict=True):
         constant = frame.constant
@@ -272,3 +272,5 @@ def standardise(columns: list[list[Column]], frames: list[Frame], centre: bool) 
         for (column, _), at, values in zip(members, centres, centred, strict=True):
             column.centre, column.scale = float(at), spread if varies else 1.0
             column.values = values / spread if varies else np.zeros_like(values)
+    for column in (column for own in columns for column in own):
+        column.scale /= frames[0].unit

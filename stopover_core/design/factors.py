@@ -37,6 +37,8 @@ class Frame:
     by_state: dict[str, NDArray[Any]] = field(
         default_factory=dict
     )  # variables, as (T or 1, states)
+    is_relative: bool = False  # its level is another parameter, so it has no intercept
+    unit: float = 1.0  # of the predictor, in the user's terms
     is_open: Flags | bool = True  # of each cell, on the occasions where it applies
 
     @property

@@ -94,6 +94,7 @@ def to_records(
         sites=(sites.of_records[rows[row_of], occasions] if sites else 0 * row_of).astype(np.int64),
         tag_last=tags[:, 0].copy(),
         tag_left=tags[:, 1] > 0,
+        levels=np.zeros((0, 0)),
     )
 
 
@@ -112,15 +113,24 @@ def without_birds(records: Records) -> Records:
 
 
 def distinct_records(
-    season: Season, values: Floats, units: Units | None, again: bool = False
+    season: Season,
+    values: Floats,
+    units: Units | None,
+    again: bool = False,
+    levels: Floats | None = None,
 ) -> tuple[Records, Integers]:
-    """Each distinct history once, in a fixed order; and the place in it of each row."""
+    """Each distinct history once, in a fixed order; and the place in it of each row.
+
+    `levels` are as in `Records`, but for each row.
+    """
     measured = units.standardised(values) if units else None
     keys = np.packbits(np.c_[season.histories, season.removed, season.sighted_once], axis=1)
     if season.sites:
         keys = np.hstack([keys, season.sites.of_records.astype(np.uint8)])
     if len(season.tracked):
         keys = np.hstack([keys, _tags_by_row(season).astype(">i4").view(np.uint8)])
+    if levels is not None:
+        keys = np.hstack([keys, np.packbits(levels.T > 0, axis=1)])
     if measured is not None:
         # Ranks, unlike the values' bytes, sort the same way in any units.
         ranks = np.unique(np.nan_to_num(measured, nan=np.inf), return_inverse=True)[1]
@@ -128,4 +138,5 @@ def distinct_records(
     keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
     _, rows, place = np.unique(keys, return_index=True, return_inverse=True)
     frequency = np.bincount(place, season.frequency).astype(float)
-    return to_records(season, measured, rows, frequency, again), place
+    records = to_records(season, measured, rows, frequency, again)
+    return (records if levels is None else replace(records, levels=levels[:, rows].copy())), place

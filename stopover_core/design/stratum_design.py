@@ -8,6 +8,7 @@ import numpy as np
 
 from stopover_core.array_types import Integers
 from stopover_core.config.models import Model
+from stopover_core.design.bird_terms import TraitLevels, trait_levels
 from stopover_core.design.columns import Column
 from stopover_core.design.factors import Frame
 from stopover_core.design.prior_rows import Row, sd_of_effect_row
@@ -52,6 +53,7 @@ class Design:
     history_of_row: Integers
     units: Units | None  # of the measurements in `records`
     first_year: float  # of all the strata; NaN if any has none
+    traits: TraitLevels | None = None
     frames: dict[str, Frame] = field(default_factory=dict)  # of each formula that applies here
     columns: list[Column] = field(default_factory=list)
     penalties: list[Penalty] = field(default_factory=list)
@@ -89,6 +91,13 @@ def designs_of(seasons: Sequence[Season], model: Model) -> list[Design]:
     first_year = float(np.min([year_of(season.label) for season in seasons]))
     again = "again" in responses(model, seasons[0])
     return [
-        Design(season, model, *distinct_records(season, values, units, again), units, first_year)
-        for season, values in zip(seasons, measured, strict=True)
+        Design(
+            season,
+            model,
+            *distinct_records(season, values, units, again, own.weights if own else None),
+            units,
+            first_year,
+            own,
+        )
+        for season, values, own in zip(seasons, measured, trait_levels(seasons, model), strict=True)
     ]

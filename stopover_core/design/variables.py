@@ -16,7 +16,7 @@ def needs_substates(model: Model, season: Season) -> bool:
 
 def occasions_using(part: str, types: np.ndarray) -> Flags:
     match part:
-        case "entry":
+        case "entry" | "mean_condition" | "arrival_condition":
             return np.ones(len(types), dtype=bool)
         case "retention" | "leaving" | "returning" | "movement":
             return np.arange(len(types)) < len(types) - 1

@@ -51,6 +51,9 @@ def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False)
             if variable in x and season.first_date:
                 earlier = (season.first_day_of_year or 0) * (variable == "Date")
                 dates(axes.xaxis, season.first_date - timedelta(days=earlier))
+        elif curve == "stay_after_first":
+            name = term.removeprefix("at_first(").removesuffix(")")
+            axes = plate.panel("Stay after the first record", f"{name} at first record", "Days")
         elif curve == "departure":
             axes = plate.panel("Departure against condition", measured, "Probability per day")
         else:
@@ -59,7 +62,7 @@ def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False)
         for i, (k, line) in enumerate(rows.groupby("class", dropna=False)):
             handle = band(axes, line["x"].to_numpy(dtype=float), line, look.colour, i)
             plate.key(fit.name if pd.isna(k) else f"class {k}", handle)
-        if curve == "departure":
+        if curve in ("departure", "stay_after_first"):
             axes.set_ylim(bottom=0)
     for part in curves["part"].unique() if with_rates else ():
         add_daily_panel(plate, season, [fit], {fit.name: look}, part)

@@ -27,7 +27,17 @@ TRANSIENTS = Fault("3.SR", ("seen_once",), "new birds are seen again less, or mo
 UNLIKE = Fault("3.Sm", ("sightings_per_bird",), "new birds are seen again later, or sooner")
 FAULTS = (HABIT, GAPS, TRANSIENTS, UNLIKE)
 SUMMED_CHECKS = (*HABIT.checks, *GAPS.checks, *TRANSIENTS.checks)  # over a joint fit's strata
+MISFIT = "The model fits poorly"
+MAY_GO_AWAY = (
+    "Birds are recorded in runs, and the gaps between their records suggest days away from the "
+    "site, which would make stay too long."
+)
 _LEVEL, _CLEAR = 0.05 / len(FAULTS), 0.001
+
+
+def is_misfit(warning: str) -> bool:
+    """Whether it says that the records depart from the model."""
+    return warning.startswith((MISFIT, MAY_GO_AWAY, "Fit test", "The fit tests"))
 
 
 def tails(checks: pd.DataFrame) -> pd.Series:

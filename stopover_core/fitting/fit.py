@@ -64,7 +64,8 @@ COLUMNS = {
     ],
     "overlap": ["occasion", "date", "later_occasion", "later_date", *_INTERVAL],
     # curve: spline (term names it; logit scale), departure (daily, against condition),
-    # condition (mean against days since arrival), ease (a bird's own logit against its rank in %)
+    # condition (mean against days since arrival), ease (a bird's own logit against its rank in %),
+    # stay_after_first (against the value that term names)
     "curves": ["curve", "part", "term", "class", "x", *_INTERVAL],
     # Draws of each class's share and daily retention at chosen dates and ages, given `count`.
     "class_draws": ["count", "class", "occasion", "date", "age", "share", "retention"],
@@ -75,6 +76,10 @@ COLUMNS = {
     "sites_daily": ["site", "occasion", "date", *_INTERVAL],  # birds present
     # From one occasion to the next, averaged over the season. A blank site is being away.
     "movement": ["site", "to", *_INTERVAL],
+    # The terms that had a coefficient or an SD here, and under Bayes its prior.
+    "terms": ["part", "term", "prior"],
+    # shift: the estimate under that change over the fit's own, less 1.
+    "what_if": ["change", "quantity", *_INTERVAL, "shift"],
     "diagnostics": ["variable", "rhat", "ess_bulk", "ess_tail"],
     "moves": ["chain", "move", "proposed", "acceptance"],
     # One row per distinct history, in an order that depends on the season and condition alone.

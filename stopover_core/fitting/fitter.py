@@ -10,14 +10,18 @@ import numpy as np
 from stopover_core._glue.late_imports import import_nutpie
 from stopover_core.config.formulas import namesake_caution
 from stopover_core.config.models import Model
+from stopover_core.design.terms_used import terms_used
 from stopover_core.errors import StopoverError
 from stopover_core.fitting import sparse_data
 from stopover_core.fitting.bayes.sampling import fit_bayes
 from stopover_core.fitting.between_strata import add_totals, mark_shared
 from stopover_core.fitting.blank_days import FRUITLESS, with_fruitless_days
 from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.ml.estimation import fit_ml
+from stopover_core.fitting.recaptures_alone import report_disagreement, without_condition
 from stopover_core.fitting.time_scale import on_time_scale, report_pooling
+from stopover_core.fitting.what_if import report_what_if
 from stopover_core.fitting.window import report_window
 from stopover_core.fitting.workload import too_slow
 from stopover_core.inference.chains import Progress
@@ -71,12 +75,19 @@ def fit_strata(
     else:
         mode = fit_bayes(fits, joint, seed=seed, threads=threads, brief=brief, progress=progress)
     _report_unsettled(fits, mode)
+    if model.method == "ml" and model.has_what_if and not brief:
+        report_what_if(fits, mode)
+    if model.condition and not (brief or model.jumps) and fits[0].tables:
+        simpler = fit_strata(seasons, without_condition(model), seed=seed, brief=True)
+        report_disagreement(fits, simpler)
     sparse_data.report_whole(fits, seasons)
     for fit, stratum in zip(fits, joint.strata, strict=True):
         fit.usable &= all(part.identifies_size for part in stratum.parts.values())
     whole_usable = bool(strata) and all(fit.usable for fit in fits)
     for fit, stratum in zip(fits, joint.strata, strict=True):
         fit.whole_usable = whole_usable
+        if fit.tables and not brief:
+            fit.tables["terms"] = table("terms", terms_used(stratum.design))
         fit.warnings += [
             text for part in stratum.parts.values() for text in part.warnings
         ] + of_scale

@@ -72,7 +72,8 @@ def _span(
     records = to_records(
         possible, measured, rows, np.ones(len(rows)), len(stratum.records.following) > 0
     )
-
+    if levels := len(stratum.records.levels):
+        records = replace(records, levels=1.0 * (np.arange(levels)[:, None] == rows % levels))
     counts = season.counts.astype(float)
 
     def gradient(of: StratumModel) -> Floats:

@@ -9,6 +9,7 @@ from stopover_core.errors import StopoverError
 from stopover_core.jobs.request import Request
 from stopover_core.study.paths import (
     COMPILED,
+    DOCUMENT,
     FIGURES,
     LOGS,
     OUTPUTS,
@@ -22,7 +23,7 @@ from stopover_core.study.paths import (
 )
 from stopover_core.study.plan import Plan, listed_paths
 
-_PUBLISHED = (RECORD, REPORT, TABLES, FIGURES, PREVIOUS)
+_PUBLISHED = (RECORD, REPORT, DOCUMENT, TABLES, FIGURES, PREVIOUS)
 _SHARING_VIOLATION = 32
 
 
@@ -32,7 +33,7 @@ def keep_previous() -> None:
     They are renamed, which works on a full disk too.
     """
     refuse_open_files()
-    kept = (RECORD, REPORT, TABLES)
+    kept = (RECORD, REPORT, DOCUMENT, TABLES)
     if RECORD.exists():
         remove([PREVIOUS])
         PREVIOUS.mkdir()

@@ -43,6 +43,9 @@ class Records(Bundle):
     sites: Integers  # beside `occasions`
     tag_last: Integers  # (H,): the last occasion on which a tag shows the bird at a site, or −1
     tag_left: Flags  # (H,): whether it then left, or else the tag failed
+    # (K, H), with traits: 0 for the levels that a bird cannot have. Else 1 over their share among
+    # the birds seen, so that traits without an effect leave the likelihood as it is without them.
+    levels: Matrix
 
 
 class Chances(Bundle):
@@ -85,6 +88,7 @@ class Rates(Bundle):
     nodes: int  # G / C
     entry: Floats  # (T,)
     share: Floats  # (G,)
+    level: Integers  # (G,): of the traits
     case: IntegerMatrix
     retention: Matrix  # (C, R): logit of staying one day
     stay: Matrix  # (C, R): P(still there on the next occasion)
@@ -166,6 +170,7 @@ def empty_rates(
         nodes=nodes,
         entry=np.zeros(occasions),
         share=np.zeros(classes),
+        level=np.zeros(classes, np.int64),
         case=case,
         retention=retention,
         stay=stay,

@@ -55,6 +55,8 @@ def share_out(records: Records, rates: Rates, expected: Expected) -> None:
     total.fill(TINY)
     for g in range(classes):
         weight, birds, share = expected.log_weight[g], expected.membership[g], rates.share[g]
+        for h in range(len(top) if len(records.levels) else 0):
+            birds[h] *= records.levels[rates.level[g], h]
         for h in range(len(top)):
             birds[h] *= share * quick_exp(weight[h] - top[h])
             total[h] += birds[h]

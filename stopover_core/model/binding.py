@@ -8,11 +8,13 @@ from stopover_core.array_types import Integers, Matrix
 from stopover_core.config.formulas import INTERCEPT
 from stopover_core.config.models import Model
 from stopover_core.config.priors import parse_prior
+from stopover_core.design.bird_terms import trait_columns
 from stopover_core.design.columns import Column, build_columns, standardise
 from stopover_core.design.layout import BORROWED, WAVE_BLOCK, Layout
 from stopover_core.design.prior_rows import fixed_row, rescaled, row
 from stopover_core.design.records import removal_rates
 from stopover_core.design.stratum_design import Design, Penalty, designs_of
+from stopover_core.design.terms_used import default_in_words
 from stopover_core.model.joint import Joint
 from stopover_core.model.stratum import StratumModel
 from stopover_core.parts.arrival_waves import wave_rows
@@ -41,7 +43,7 @@ def bind_together(seasons: Sequence[Season], model: Model) -> Joint:
         strict=True,
     )
     returns = strata[0].get(Returns)
-    return Joint(list(strata), list(places), returns.m_array if returns else None)
+    return Joint(list(strata), list(places), returns.m_array if returns else None, list(taken))
 
 
 def _add_frames(parts: list[Part]) -> dict[str, Part]:
@@ -53,13 +55,16 @@ def _add_frames(parts: list[Part]) -> dict[str, Part]:
 
 def _add_columns(name: str, members: list[Part]) -> None:
     frames, priors = [part.design.frames[name] for part in members], members[0].model.priors
-    built = build_columns(members[0].formulas[name], frames)
+    formula = members[0].formulas[name]
+    built = build_columns(formula.without_birds(), frames)
     # A prior that the user gave is for the coefficients as written, intercept included.
-    standardise(
-        built, frames, centre=not (getattr(priors, name) or priors.of_term(name, INTERCEPT))
+    is_centred = frames[0].is_relative or not (
+        getattr(priors, name) or priors.of_term(name, INTERCEPT)
     )
-    for part, columns in zip(members, built, strict=True):
-        part.design.columns += columns
+    standardise(built, frames, is_centred)
+    of_traits = trait_columns(formula, frames, [part.design.traits for part in members], is_centred)
+    for part, columns, more in zip(members, built, of_traits, strict=True):
+        part.design.columns += columns + more
 
 
 def _class_block(designs: list[Design]) -> tuple[list[Column], Matrix]:
@@ -157,8 +162,9 @@ def _coefficient(column: Column, siblings: dict[str, list[Column]], part: Part) 
         general = getattr(priors, "class_offset" if column.role == "class_offset" else column.part)
         given = priors.of_term(column.part, column.term) or general
         if given and parse_prior(given).family != "dirichlet":
-            own = row(rescaled(parse_prior(given), column.scale))
+            own, column.prior = row(rescaled(parse_prior(given), column.scale)), given
         else:
-            own = row(part.default_prior(column, siblings[column.part]))
+            prior = part.default_prior(column, siblings[column.part])
+            own, column.prior = row(prior), given or default_in_words(prior, column)
     start = part.starting_level(column) if column.role == "level" else 0.0
     return Parameter(own, start, frame is None or frame.is_shared)

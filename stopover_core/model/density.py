@@ -23,7 +23,16 @@ from stopover_core.kernels.likelihood import forward, score
 from stopover_core.kernels.returns import log_returns
 from stopover_core.kernels.substates import dot
 from stopover_core.model.workspace import JointWorkspace, Workspace
-from stopover_core.parts import counts, detection, entry, heterogeneity, misreads, retention, size
+from stopover_core.parts import (
+    counts,
+    detection,
+    entry,
+    heterogeneity,
+    misreads,
+    retention,
+    size,
+    traits,
+)
 from stopover_core.parts.condition import drift
 from stopover_core.parts.returns import between_seasons
 from stopover_core.parts.whereabouts import movement, tags
@@ -34,6 +43,8 @@ def set_rates(work: Workspace, point: Floats) -> float:
     """Take the point through each part's link. Returns the log prior, but for that of shares."""
     at, rates = work.at, work.likelihood.rates
     log_prior = constrain(at, point)
+    if work.traits:
+        traits.set_traits(work.traits, work.heterogeneity, at, rates)
     retention.set_retention(work.retention, work.heterogeneity, at, rates)
     detection.set_detection(work.detection, work.heterogeneity, at, rates)
     heterogeneity.set_shares(work.heterogeneity, at, rates.share)
@@ -55,6 +66,8 @@ def to_gradient(work: Workspace, expected: Expected, gradient: Floats) -> None:
     heterogeneity.add_gradient(work.heterogeneity, at, rates.share)
     detection.add_gradient(work.detection, work.heterogeneity, at, work.d_detection)
     retention.add_gradient(work.retention, work.heterogeneity, at, expected.retention)
+    if work.traits:
+        traits.add_gradient(work.traits, work.heterogeneity, at, rates)
     entry.add_gradient(work.entry, at, len(gradient), rates.entry, expected.arrivals)
     if work.condition:
         drift.add_gradient(work.condition, at, expected)

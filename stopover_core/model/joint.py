@@ -1,6 +1,6 @@
 """A model on all the strata that are fitted together. A single season is the case of one."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from threading import get_ident
@@ -26,6 +26,7 @@ class Joint:
     strata: list[StratumModel]
     places: list[Integers]  # where each coordinate of a stratum's point lies in the joint one
     m_array: MArray | None = None  # with `returns`, whose factor couples the strata
+    keys: Sequence[Hashable] = ()  # what each coordinate is, by which another model can find it
     _places: dict[int, list[Integers]] = field(init=False, default_factory=dict)
     _workspaces: dict[tuple[int, ...], JointWorkspace] = field(init=False, default_factory=dict)
 

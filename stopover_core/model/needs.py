@@ -47,8 +47,10 @@ def needs_of(models: Mapping[str, Model]) -> Needs:
         needs.built_in |= model.written_built_ins
         for column in model.measured_columns:
             needs.measurements.setdefault(column, f"the condition of model '{name}'")
+        for factor in model.bird_factors():
+            needs.measurements.setdefault(factor.column, f"{factor.variable} in model '{name}'")
         needs.divisors.update(model.measured_columns[1:])
-        is_special = model.absence or model.movement or model.condition
+        is_special = model.absence or model.movement or model.bird_columns
         if model.across or any(model.covariates.values()) or model.bird_effects or is_special:
             needs.to_check[name] = model.model_dump(
                 include={
@@ -106,8 +108,13 @@ def check_season(season: Season, model: Model) -> None:
                 problems.append(f"{part} needs '{name}', which has no value on {days}.")
     problems += [
         f"the season has no measurement '{name}'; read it with measurements=[\"{name}\"]."
-        for name in model.measured_columns
+        for name in dict.fromkeys(model.bird_columns)
         if name not in season.measurements
+    ]
+    problems += [
+        f"condition needs numbers, but '{name}' holds text, such as '{season.levels[name][0]}'."
+        for name in model.measured_columns
+        if name in season.levels
     ]
     if problems:
         raise StopoverError(*problems)

@@ -10,6 +10,7 @@ from stopover_core.kernels.arrays import TINY
 from stopover_core.model.coefficients import coefficients
 from stopover_core.model.stratum import StratumModel
 from stopover_core.parts.arrival_waves import wave_quantities
+from stopover_core.parts.size import Size
 from stopover_core.parts.whereabouts.movement import Movement
 from stopover_core.quantities.by_site import BySite, expected_by_site
 from stopover_core.quantities.definition import Series, evaluate
@@ -18,7 +19,7 @@ from stopover_core.quantities.population import OF_POPULATION, Population
 
 def expected_birds(stratum: StratumModel, points: Matrix, classes: int) -> Population:
     rates = stratum.derived(points, classes)
-    size = rates.values[:, 0]
+    size = stratum[Size].expected(rates)
     birds = (size[:, None] * rates.share)[..., None]
     arrivals, present = birds * rates.entry[:, None], birds * rates.present
     whole = stratum.season, stratum.model, rates, size, arrivals

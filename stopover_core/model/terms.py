@@ -5,9 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stopover_core.config.formulas import DETECTABILITY, EFFORT, OF_SITES, RESPONSES, Term
+from stopover_core.config.formulas import (
+    AT_FIRST,
+    DETECTABILITY,
+    EFFORT,
+    OF_SITES,
+    RESPONSES,
+    TRAIT,
+    Term,
+)
 from stopover_core.config.models import PARTS, Model
-from stopover_core.design.variables import as_read_by, is_built_in, is_of_stratum
+from stopover_core.design.bird_terms import MOST_LEVELS, bird_values
+from stopover_core.design.variables import as_read_by, is_built_in, is_of_stratum, needs_substates
 from stopover_core.errors import StopoverError, some_of
 from stopover_core.model.needs import check_season, is_blank
 from stopover_core.parts.returns.recurrence import returns_problems
@@ -20,6 +29,7 @@ def check_terms(seasons: Sequence[Season], model: Model) -> None:
         check_season(season, model)
     problems = _data_problems(seasons, model) or _term_problems(seasons, model)
     problems += [problem for season in seasons for problem in _substate_problems(season, model)]
+    problems += [] if problems else _bird_term_problems(seasons, model)
     if len({season.sites and season.sites.names for season in seasons}) > 1:
         problems.append("seasons that are fitted together must have the same sites.")
     if model.returns and not problems:
@@ -116,6 +126,43 @@ def _term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
             if all(is_of_stratum(factor, one) for factor in term)
             and not (term in entry.terms and any(set(term) < set(other) for other in terms))
         ]
+    return problems
+
+
+def _bird_term_problems(seasons: Sequence[Season], model: Model) -> list[str]:
+    problems = []
+    for factor in model.bird_factors():
+        name, values = factor.variable, [bird_values(season, factor) for season in seasons]
+        known = [own[~is_blank(own)] for own in values if not is_blank(own).all()]
+        if len({own.dtype.kind for own in known}) > 1:
+            problems.append(f"'{factor.column}' holds numbers in some seasons, and text in others.")
+        elif known and known[0].dtype.kind == "U":
+            if len(levels := np.unique(np.concatenate(known))) > MOST_LEVELS:
+                problems.append(
+                    f"'{name}' has {len(levels)} levels, such as {some_of(levels, 4)}. The limit "
+                    f"is {MOST_LEVELS}."
+                )
+            problems += [
+                f"'{f.text}' needs numbers, but {f.column} holds text, such as '{levels[0]}'."
+                for formula in model.formulas.values()
+                for f in formula.factors
+                if f.variable == name and f.functions not in ((), ("factor",))
+            ]
+        if factor.of_bird == AT_FIRST and any(needs_substates(model, s) for s in seasons):
+            problems.append(
+                f"'{name}' cannot be combined with absence, data.sites or data.tracked."
+            )
+    for term in (term for formula in model.formulas.values() for term in formula.terms):
+        others = {
+            f.of_bird if f.of_bird == TRAIT else f.variable
+            for f in term
+            if not is_of_stratum(f, seasons[0])
+        }
+        if any(factor.of_bird for factor in term) and len(others) > 1:
+            problems.append(
+                f"'{_text(term)}': trait() and at_first() can be crossed only with groups and "
+                "seasons, and one trait with another."
+            )
     return problems
 
 

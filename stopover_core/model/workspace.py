@@ -16,6 +16,7 @@ from stopover_core.parts.misreads import MisreadsLink
 from stopover_core.parts.retention import RetentionLink
 from stopover_core.parts.returns.between_seasons import ReturnsLink
 from stopover_core.parts.size import SizeLink
+from stopover_core.parts.traits import TraitsLink
 from stopover_core.parts.whereabouts.movement import MovementLink
 
 
@@ -35,6 +36,7 @@ class Workspace(Bundle):
     retention: RetentionLink
     detection: DetectionLink
     heterogeneity: HeterogeneityLink
+    traits: TraitsLink = TraitsLink.absent()
     misreads: MisreadsLink = MisreadsLink.absent()
     counts: CountsLink = CountsLink.absent()
     returns: ReturnsLink = ReturnsLink.absent()

@@ -61,7 +61,7 @@ def set_detection(
             logit, seen, missed = chances.logit[g], chances.seen[g], chances.missed[g]
             for t in range(len(logit)):
                 effect = detectability(birds, at, t, birds.node_effect[node, t])
-                logit[t] = own.by_class[c, t * width + cell] + effect
+                logit[t] = own.by_class[c, t * width + cell] + effect + birds.of_traits[node, t]
             for t in range(len(logit)):
                 hit, miss = quick_logistic(logit[t])
                 log_miss, sampled = quick_log(max(hit, miss)) - max(logit[t], 0.0), is_sampled[t]
@@ -82,6 +82,7 @@ def add_gradient(
             for state, cell in enumerate(own.cells):
                 own.by_class[c, t * width + cell] += d_logit[state, g, t]
                 slope += d_logit[state, g, t]
+            birds.d_of_traits[node, t] += slope
             if len(birds.node_share) > 1:
                 add_detectability_gradient(birds, at, t, birds.node_effect[node, t], slope)
     add_transposed(own.linear, at, own.by_class)

@@ -1,7 +1,7 @@
 """How birds differ: in hidden classes, and each in its own detectability, which is (1 | bird).
 
 Detectability is summed out by splitting each class into K Gauss–Hermite nodes. The kernels take
-the nodes for classes.
+the nodes for classes. With traits, each of their levels has such a set of nodes.
 """
 
 from collections.abc import Iterator, Sequence
@@ -35,13 +35,17 @@ _RANKS = np.arange(5.0, 100, 5)  # of birds by their detectability, in percent
 class HeterogeneityLink(Bundle):
     concentration: float  # of the Dirichlet prior on the classes
     members: Floats  # (G,): the gradient for the logarithm of each share
+    node_weight: Floats  # (K,): within its level of the traits
     node_share: Floats  # (K,)
+    # (K, T + 1): what traits add to the logit of detection on t, and last to that of retention.
+    of_traits: Matrix
+    d_of_traits: Matrix
     node_effect: Matrix  # (K, T): on the logit of detection, in standard deviations
     sd_at: Integers  # (T,): the index of that standard deviation
     skew_at: Integers  # (T,): that of the coefficient of its negative part, or 0
     # Where retention holds detectability, nodes that are alike in it are adjacent, and share it.
     in_retention_at: int  # the index of that coefficient, or 0
-    in_retention: Floats  # for each such set of nodes, in standard deviations; else one 0
+    in_retention: Floats  # for each such set of nodes, in standard deviations; else a 0 a level
     detecting: int  # an occasion on which `detection` applies
 
 
@@ -111,6 +115,8 @@ class Heterogeneity(Part):
     def link(self, inputs: LinkInputs) -> HeterogeneityLink:
         place, weight = _gauss_hermite(self.nodes)
         chosen = np.array(list(product(range(self.nodes), repeat=len(self.at))), dtype=np.int64)
+        levels = len(self.design.traits.weights) if self.design.traits else 1
+        chosen = np.tile(chosen, (levels, 1))
         effect, coefficients = np.zeros((len(chosen), self.season.occasions)), self._coefficients()
         sd_at, skew_at = np.zeros((2, self.season.occasions), dtype=np.int64)
         for (name, sd), nodes in zip(self.at.items(), chosen.T, strict=True):
@@ -120,12 +126,15 @@ class Heterogeneity(Part):
         return HeterogeneityLink(
             self.concentration,
             members=np.zeros(inputs.classes * len(chosen)),
+            node_weight=weight[chosen].prod(axis=1),
             node_share=weight[chosen].prod(axis=1),
+            of_traits=np.zeros((len(chosen), self.season.occasions + 1)),
+            d_of_traits=np.zeros((len(chosen), self.season.occasions + 1)),
             node_effect=effect,
             sd_at=sd_at,
             skew_at=skew_at,
             in_retention_at=coefficients.get("retention", 0),
-            in_retention=place if "retention" in coefficients else np.zeros(1),
+            in_retention=np.tile(place if "retention" in coefficients else 0.0, levels),
             detecting=int(inputs.records.recruiting.argmax()),
         )
 
@@ -156,8 +165,9 @@ class Heterogeneity(Part):
     def describe(models: Sequence[Model], seasons: Sequence[Season]) -> Iterator[str]:
         if any(model.bird_effects for model in models):
             yield (
-                "Birds differed in detection by a normal effect on the logit scale, drawn anew "
-                "each season and integrated out by Gauss–Hermite quadrature."
+                "Birds differed in detection by a normal effect on the logit scale, which was "
+                + "drawn anew each season and " * (len({season.label for season in seasons}) > 1)
+                + "integrated out by Gauss–Hermite quadrature."
             )
         if any(model.classes != 1 for model in models):
             yield (

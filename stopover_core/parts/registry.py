@@ -17,6 +17,7 @@ from stopover_core.parts.retention import Retention
 from stopover_core.parts.returns.between_seasons import Returns
 from stopover_core.parts.size import Size
 from stopover_core.parts.smooth_terms import SmoothTerms
+from stopover_core.parts.traits import Traits
 from stopover_core.parts.unmarked.all_birds import Unmarked
 from stopover_core.parts.whereabouts.movement import Movement
 from stopover_core.parts.whereabouts.tags import Tags
@@ -32,6 +33,7 @@ ALL_PARTS: tuple[type[Part], ...] = (
     Retention,
     Detection,
     Heterogeneity,
+    Traits,
     Movement,
     Tags,
     Misreads,

@@ -15,13 +15,16 @@ from scipy import special
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Floats, IntegerMatrix, Matrix
+from stopover_core.config.formulas import AT_FIRST
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import GammaStay
 from stopover_core.design.columns import Column
 from stopover_core.design.factors import Frame
 from stopover_core.design.layout import CERTAIN
 from stopover_core.design.linear import Linear, add_transposed, linear_of, predict
+from stopover_core.design.stratum_design import Design
 from stopover_core.design.transform import Coordinates
+from stopover_core.errors import listed
 from stopover_core.kernels.arrays import AGE, CONDITION, MARKOV, Rates, over_interval
 from stopover_core.kernels.special import quick_exp
 from stopover_core.parts.heterogeneity import (
@@ -58,6 +61,7 @@ def set_retention(
     for row in range(len(rates.retention)):
         c, node = divmod(row, len(birds.in_retention))
         effect = slope * detectability(birds, at, birds.detecting, birds.in_retention[node])
+        effect += birds.of_traits[node * rates.nodes, -1]
         common, logit = own.by_case[c], rates.retention[row]
         stay, leave, d_log_stay = rates.stay[row], rates.leave[row], rates.d_log_stay[row]
         for case in range(cases if node == 0 else 0):  # one exponential serves all nodes
@@ -77,12 +81,14 @@ def add_gradient(
 ) -> None:
     own.by_case.fill(0.0)
     slope, t = birds.in_retention_at, birds.detecting
+    nodes = len(birds.node_share) // len(birds.in_retention)
     for row in range(len(d_logit)):
         c, node = divmod(row, len(birds.in_retention))
         common, each, total, z = own.by_case[c], d_logit[row], 0.0, birds.in_retention[node]
         for case in range(len(each)):
             common[case] += each[case]
             total += each[case]
+        birds.d_of_traits[node * nodes, -1] += total
         at.d_values[slope] += total * detectability(birds, at, t, z)
         add_detectability_gradient(birds, at, t, z, total * at.values[slope])
     add_transposed(own.linear, at, own.by_case)
@@ -96,6 +102,11 @@ class Cases(NamedTuple):
 
 class Retention(Part):
     link_name = "retention"
+
+    def __init__(self, design: Design) -> None:
+        super().__init__(design)
+        if formula := self.formulas.get("retention"):  # see `fitting.after_first`
+            self.formulas["retention"] = formula.without_birds(AT_FIRST)
 
     def frames(self) -> list[Frame]:
         if self.model.closed:
@@ -156,6 +167,10 @@ class Retention(Part):
     def retention(self, rates: DerivedRates) -> Values:
         return self.constant_rate("retention", rates.retention)
 
+    @quantity(label="Stay after the first record", unit=DAYS, scale=LOG, judges_chains=False)
+    def stay_after_first(self, rates: DerivedRates) -> Values:
+        return None  # it needs the coefficients of `at_first`, which come after the fit
+
     def daily(self, rates: DerivedRates) -> dict[Key, Series]:
         return self.daily_rate("retention", rates.retention, rates)
 
@@ -179,6 +194,14 @@ class Retention(Part):
             yield (
                 "Retention is the probability of staying one more day, and stay is the mean number "
                 "of days present within the season over all birds, seen or not (Lok et al. 2019)."
+            )
+        if names := sorted({f.column for model in models for f in model.bird_factors(AT_FIRST)}):
+            yield (
+                f"The value of {listed(names)} at a bird's first record acted on its retention from"
+                " then on. We estimated that effect in a second step, from the later records of"
+                " the birds with a value, given their first, while refitting the levels of"
+                " retention and detection. It has no bearing on the number of birds or their mean"
+                " stay."
             )
         if any(model.closed for model in models):
             yield "In closed models, every bird was present throughout the season."

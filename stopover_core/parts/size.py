@@ -120,6 +120,11 @@ class Size(Part):
     def link(self, inputs: LinkInputs) -> SizeLink:
         return SizeLink(self.kind, float(math.floor(self.most)))
 
+    def expected(self, rates: DerivedRates) -> Floats:
+        if self.kind == FREE:
+            return rates.values[:, 0]
+        return rates.birds_seen / (rates.first_detection @ self.design.records.recruiting)
+
     def posterior_draws(
         self, rates: DerivedRates, seen: Integers, rng: np.random.Generator
     ) -> Integers:
@@ -143,8 +148,15 @@ class Size(Part):
 
     @staticmethod
     def describe(models: Sequence[Model], seasons: Sequence[Season]) -> Iterator[str]:
-        kinds = sorted({" and ".join(model.across) for model in models if model.across})
-        ways = ["to each season separately"] * (not all(model.across for model in models))
+        several = {"seasons": {s.label for s in seasons}, "groups": {s.group for s in seasons}}
+        spans = [[kind for kind in m.across if len(several[kind]) != 1] for m in models]
+        kinds = sorted({" and ".join(span) for span in spans if span})
+        apart = [
+            kind[:-1]
+            for kind, names in several.items()
+            if len(names) != 1 and any(kind not in span for span in spans)
+        ]
+        ways = [f"to each {' and '.join(apart)} separately"] * bool(apart)
         if kinds:
             ways.append(
                 f"jointly across {', or '.join(kinds)}, with a size for each and other terms shared"
@@ -153,5 +165,5 @@ class Size(Part):
             yield (
                 "We estimated the number of birds using the site, their arrival and their stay "
                 "with the superpopulation form of the Jolly–Seber model (Schwarz and Arnason "
-                f"1996), fitted {' and '.join(ways)}."
+                f"1996){', fitted ' * bool(ways)}{' and '.join(ways)}."
             )

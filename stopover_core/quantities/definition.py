@@ -52,7 +52,7 @@ class Quantity:
     unit: str = ""
     has_trend: bool = False  # over the years
     formula: str = ""  # the one that lets it differ between seasons, if it takes one
-    is_shared: bool = False  # among all the strata of a joint fit, whatever its formulas
+    is_shared: bool = False  # among all the strata of a joint fit, unless it has that formula
     # False where it only repeats another's diagnostics, or moves in steps that would mislead them.
     judges_chains: bool = True
 

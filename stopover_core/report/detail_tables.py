@@ -46,7 +46,7 @@ def _tables(answer: Answer, fit: Fit) -> Iterator[Table]:
         count = max(waves["count"], key=lambda count: support.get(("waves", count), 1))
         yield _waves(f"arrival waves, given {count}", waves[waves["count"] == count], season)
     shared = set(zip(fit.table("shared")["part"], fit.table("shared")["term"], strict=True))
-    if any(fit.model.covariates.values()) or fit.model.measured or fit.model.has_random:
+    if any(fit.model.covariates.values()) or fit.model.bird_columns or fit.model.has_random:
         yield _listing(
             "coefficients, on the logit scale",
             (

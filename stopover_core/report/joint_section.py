@@ -135,7 +135,8 @@ def _shared(members: list[Fit], answers: list[Answer]) -> Table:
         for row in (row for row in rows.itertuples() if not row.term.startswith(NOT_LISTED)):
             cells[f"{row.part}: {row.term}"] = numbers_text(row.estimate, row.lower, row.upper)
     for row in members[0].table("estimates").to_dict("records"):
-        if quantity_named(row["quantity"]).is_shared:
+        declared = quantity_named(row["quantity"])
+        if declared.is_shared and declared.formula not in members[0].model.formulas:
             cells[row_label(row)] = estimate_text(row, answers[0].season)
     status = "" if any(fit.usable for fit in members) else "unusable"
     caption = (

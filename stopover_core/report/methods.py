@@ -1,136 +1,118 @@
-"""The methods section, written from the models that ran."""
+"""The methods section: the quoted model as it was fitted to these data, and the others in brief."""
 
-from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import pandas as pd
 
-from stopover_core.config.models import Model, Waves
+from stopover_core.config.models import Model
+from stopover_core.config.study import About
 from stopover_core.errors import listed
+from stopover_core.fitting.faults import failed_checks, is_misfit
+from stopover_core.fitting.fit import Fit
 from stopover_core.parts.registry import ALL_PARTS
-from stopover_core.synthesis.headline import Answer
-
-_REFERENCES = {
-    "Burnham and Anderson 2002": "Burnham, K. P. and Anderson, D. R. (2002). Model selection and "
-    "multimodel inference: a practical information-theoretic approach. Springer, New York.",
-    "Frederiksen et al. 2001": "Frederiksen, M., Fox, A. D., Madsen, J. and Colhoun, K. (2001). "
-    "Estimating the total number of birds using a staging site. Journal of Wildlife Management 65, "
-    "282–289.",
-    "Gimenez et al. 2018": "Gimenez, O., Lebreton, J.-D., Choquet, R. and Pradel, R. (2018). "
-    "R2ucare: goodness-of-fit tests for capture–recapture models. Methods in Ecology and "
-    "Evolution 9, 1749–1754.",
-    "Green 1995": "Green, P. J. (1995). Reversible jump Markov chain Monte Carlo computation and "
-    "Bayesian model determination. Biometrika 82, 711–732.",
-    "Kendall and Bjorkland 2001": "Kendall, W. L. and Bjorkland, R. (2001). Using open robust "
-    "design models to estimate temporary emigration from capture–recapture data. Biometrics 57, "
-    "1113–1122.",
-    "Lok et al. 2019": "Lok, T., Hassell, C. J., Piersma, T., Pradel, R. and Gimenez, O. (2019). "
-    "Accounting for heterogeneity when estimating stopover duration, timing and population size "
-    "of red knots along the Luannan Coast of Bohai Bay, China. Ecology and Evolution 9, 6176–6188.",
-    "Lyons et al. 2016": "Lyons, J. E., Kendall, W. L., Royle, J. A., Converse, S. J., Andres, "
-    "B. A. and Buchanan, J. B. (2016). Population size and stopover duration estimation using "
-    "mark–resight data and Bayesian analysis of a superpopulation model. Biometrics 72, 262–271.",
-    "Matechou et al. 2016": "Matechou, E., Nicholls, G. K., Morgan, B. J. T., Collazo, J. A. and "
-    "Lyons, J. E. (2016). Bayesian analysis of Jolly–Seber type models: incorporating "
-    "heterogeneity in arrival and departure. Environmental and Ecological Statistics. "
-    "doi:10.1007/s10651-016-0352-0.",
-    "Pledger et al. 2010": "Pledger, S., Pollock, K. H. and Norris, J. L. (2010). Open "
-    "capture–recapture models with heterogeneity: II. Jolly–Seber model. Biometrics 66, 883–890.",
-    "Schwarz and Arnason 1996": "Schwarz, C. J. and Arnason, A. N. (1996). A general methodology "
-    "for the analysis of capture–recapture experiments in open populations. Biometrics 52, "
-    "860–873.",
-    "Tucker et al. 2019": "Tucker, A. M., McGowan, C. P., Robinson, R. A., Clark, J. A., Lyons, "
-    "J. E., DeRose-Wilson, A., du Feu, R., Austin, G. E., Atkinson, P. W. and Clark, N. A. (2019). "
-    "Effects of individual misidentification on estimates of survival in long-term mark–resight "
-    "studies. The Condor 121, duy017.",
-    "Wu et al. 2021": "Wu, G., Holan, S. H., Avril, A. and Waldenström, J. (2021). A Bayesian "
-    "semiparametric Jolly–Seber model with individual heterogeneity: an application to migratory "
-    "mallards at stopover. Annals of Applied Statistics.",
-}
+from stopover_core.report.first_screen import seasons_in_words, window_in_words
+from stopover_core.report.model_terms import terms_tables
+from stopover_core.report.page_tables import Table
+from stopover_core.season import Season
+from stopover_core.synthesis.cautions import season_cautions
+from stopover_core.synthesis.changes import CHANGES
+from stopover_core.synthesis.headline import Answer, trend_model
+from stopover_core.wording import counted, in_words, number
 
 
-def methods_paragraphs(
+class Methods(NamedTuple):
+    quoted: list[str]  # paragraphs
+    terms: list[Table]
+    others: str
+
+
+def methods_of(
     answers: list[Answer],
     simulated: dict[str, Model],
     tables: dict[str, pd.DataFrame],
     versions: dict[str, str],
-) -> list[str]:
+    about: About,
+) -> Methods:
     """`simulated` holds the models of a study that has simulations but no seasons."""
-    fits = [fit for answer in answers for fit in answer.fits if len(fit.table("estimates"))]
+    fits = [answer.quoted for answer in answers if answer.quoted]
     models = [fit.model for fit in fits] or list(simulated.values())
-    seasons = [answer.season for answer in answers]
+    seasons = [a.quoted.season_of(a.season) if a.quoted else a.season for a in answers]
     software = listed(f"{name} {version}" for name, version in versions.items()) if versions else ""
+    described = [text for part in ALL_PARTS for text in part.describe(models, seasons)]
     paragraphs = [
-        [text for part in ALL_PARTS for text in part.describe(models, seasons)]
-        if models
-        else ["No model could be fitted."],
-        [*_inference_sentences(answers, models, tables)],
-        [*_summary_sentences(tables, models), f"The analysis used {software or 'Stopover'}."],
+        [*_data_sentences(seasons, about)] if seasons else [],
+        [*described, *_assumptions(models, seasons)] if models else ["No model gave a usable fit."],
+        [*_inference_sentences(answers, models, tables), *_check_sentences(answers, fits, tables)],
+        [*_summary_sentences(answers, tables), f"The analysis used {software or 'Stopover'}."],
     ]
-    return [" ".join(sentences) for sentences in paragraphs if sentences]
+    quoted = [" ".join(sentences) for sentences in paragraphs if sentences]
+    return Methods(quoted, terms_tables(answers), " ".join(_other_models(answers, tables)))
 
 
-def references(paragraphs: list[str]) -> list[str]:
-    return [full for short, full in _REFERENCES.items() if any(short in p for p in paragraphs)]
+def _data_sentences(seasons: list[Season], about: About) -> Iterator[str]:
+    birds, again = (
+        sum(getattr(s, name) for s in seasons) for name in ("birds_seen", "birds_seen_again")
+    )
+    is_one = len({season.label for season in seasons}) == 1
+    place = f" of {about.species}" * bool(about.species) + f" at {about.site}" * bool(about.site)
+    yield (
+        f"We analysed {counted(sum(s.detections for s in seasons), 'record')}{place} in"
+        f" {seasons_in_words(seasons)}, {window_in_words(seasons)}. They were of {birds:,} marked"
+        f" birds{'' if is_one else ', counting a bird once in each season'}, of which {again:,}"
+        f" were recorded more than once{'' if is_one else ' in that season'}."
+    )
+    if len(groups := dict.fromkeys(season.group for season in seasons)) > 1:
+        yield f"The birds were in {len(groups)} groups: {'; '.join(groups)}."
+    lengths = sorted({length for season in seasons for length in season.lengths.tolist()})
+    counts = sorted({season.occasions for season in seasons})
+    apart = " to ".join(dict.fromkeys(f"{days:g}" for days in (lengths[0], lengths[-1])))
+    kind = "Each occasion was one day" if lengths == [1] else f"Occasions were {apart} days apart"
+    kind += ", and pooled the records of those days" * (
+        seasons[0].sampling == "pooled" and lengths != [1]
+    )
+    unsampled = sum(int((~season.sampled).sum()) for season in seasons)
+    yield (
+        f"{kind}. {'The' if is_one else 'A'} season had"
+        f" {' to '.join(dict.fromkeys(map(str, (counts[0], counts[-1]))))} occasions"
+        + f"; {unsampled:,} of all {sum(s.occasions for s in seasons):,} had no fieldwork or no"
+        " record" * bool(unsampled) + "."
+    )
 
 
-def model_structures(answers: list[Answer], simulated: dict[str, Model]) -> dict[str, str]:
-    """Each model's formulas, by season where they were chosen by season."""
-    found: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for answer in answers:
-        for fit in answer.fits:
-            found[fit.name][_structure(fit.model)].append(answer.season.label)
-    return {name: _structure(model) for name, model in simulated.items()} | {
-        name: "; ".join(
-            text + f" ({', '.join(dict.fromkeys(labels))})" * (len(texts) > 1)
-            for text, labels in texts.items()
-        )
-        for name, texts in found.items()
-    }
+def _assumptions(models: list[Model], seasons: list[Season]) -> Iterator[str]:
+    assumed = ["marks were not lost", "birds behaved independently"]
+    assumed += ["marks were read correctly"] * (not any(s.misread_rate for s in seasons))
+    if not any(model.absence or model.closed for model in models):
+        assumed.append("a bird that left did not come back that season")
+    if not any("caught" in model.formulas["detection"].variables for model in models):
+        assumed.append("a record had no lasting effect on a bird's detection")
+    yield f"The model assumes that {listed(assumed)}."
 
 
 def _inference_sentences(
     answers: list[Answer], models: list[Model], tables: dict[str, pd.DataFrame]
 ) -> Iterator[str]:
-    if any(a.season.by_day and fit.by_day for a in answers for fit in a.fits):
-        yield "The built-in model was fitted to the days of the records, without pooling them."
-    if (tables["gof"]["df"] > 0).any():
+    asked = [a.wanted for a in answers if a.quoted and a.quoted.name == a.wanted]
+    if any(a.is_selected and a.source != a.wanted for a in answers):
+        where = f"Where {asked[0]} was not usable, we" if asked else "We"
+        twin = any(a.is_selected and a.quoted is not a.best for a in answers)
         yield (
-            "Goodness of fit was assessed with tests 3.SR, 3.Sm, 2.CT and 2.CL (Gimenez et al. "
-            "2018), with p-values and ĉ from a parametric bootstrap of the time-dependent "
-            "Cormack–Jolly–Seber model."
+            f"{where} report each season's best maximum-likelihood model by {_criterion(tables)} "
+            "(Burnham and Anderson 2002)" + ", as a Bayesian fit where that was usable" * twin + "."
         )
-    ranked = tables["models"].dropna(subset="delta")
-    if ranked.duplicated(["group", "season"]).any():
-        criterion = "QAICc, using each season's ĉ" if ranked["qaicc"].notna().any() else "AICc"
-        yield (
-            f"Maximum-likelihood fits were ranked by {criterion}, with the number of detections as "
-            "the sample size, and averaged by Akaike weight with unconditional standard errors "
-            "(Burnham and Anderson 2002)."
-        )
-    elif any(model.method == "ml" for model in models):
-        yield "Models were fitted by maximum likelihood."
+    if any(model.method == "ml" for model in models):
+        yield "Maximum likelihood gave profile intervals for size and stay."
     if bayesian := [model for model in models if model.method == "bayes"]:
         yield from _bayesian_sentences(bayesian)
-    if tables["joint"]["delta"].notna().sum() > 1:
-        yield "Joint fits were ranked by AICc beside the sums of separate fits of the same data."
-    asked = [a.wanted for a in answers if a.quoted and a.quoted.name == a.wanted]
-    if asked:
-        yield f"We report the estimates of the model {asked[0]}, wherever it was usable."
-    if any(a.quoted and not a.quoted.usable for a in answers):
-        yield "We also report it where only its size was vague and no other model was usable."
     if any(
         a.quoted and a.quoted.model.blank_days == "infer" and a.season.all_records for a in answers
     ):
         yield "Fieldwork on days without a record was inferred from the daily numbers of records."
-    if any(a.is_selected and a.quoted is not a.best and a.source != a.wanted for a in answers):
-        where = "Elsewhere" if asked else "Where usable"
-        yield f"{where}, we report the Bayesian fit of each season's best-ranked structure."
-    if tables["loo"].duplicated(["group", "season"]).any():
-        yield (
-            "Bayesian fits were compared by leave-one-bird-out cross-validation with "
-            "Pareto-smoothed importance sampling."
-        )
+
+
+def _criterion(tables: dict[str, pd.DataFrame]) -> str:
+    return "QAICc, using each season's ĉ" if tables["models"]["qaicc"].notna().any() else "AICc"
 
 
 def _bayesian_sentences(models: list[Model]) -> Iterator[str]:
@@ -147,82 +129,127 @@ def _bayesian_sentences(models: list[Model]) -> Iterator[str]:
     priors = {
         f"{name} {prior}": None
         for model in models
-        for name, prior in model.priors.model_dump(exclude_defaults=True, exclude={"terms"}).items()
+        for name, prior in model.priors.model_dump(
+            exclude_defaults=True, exclude={"terms", "size"}
+        ).items()
     }
-    if any(model.priors.terms for model in models):
-        priors["those of single terms, which are listed with the models"] = None
-    exceptions = f", except for {listed(priors)}" if priors else ""
-    draws = min(model.chain_length for model in models)
+    sizes = {
+        {"reciprocal": "proportional to 1/N"}.get(m.priors.size, m.priors.size) for m in models
+    }
     yield (
-        f"We ran {chains} chains of at least {draws:,} draws, and "
-        "judged them by rank-normalised R-hat, effective sample size and posterior predictive "
-        f"checks. Priors were Stopover's defaults{exceptions}. "
-        "We report posterior medians for numbers of birds and means otherwise."
+        f"The prior on the number of birds N was {' or '.join(sorted(sizes))}, and those of the"
+        " terms are in the table."
+    )
+    if priors:
+        yield f"Other priors that we set were {listed(priors)}."
+    yield (
+        f"We ran {chains} chains of at least {min(model.chain_length for model in models):,} draws."
+        " We report posterior medians for numbers of birds, and means otherwise."
     )
 
 
-def _summary_sentences(tables: dict[str, pd.DataFrame], models: list[Model]) -> Iterator[str]:
-    trending = [model for model in models if len(tables["trends"])]
-    joint = {model.method for model in trending if "seasons" in model.across}
-    if "bayes" in joint:
+def _check_sentences(
+    answers: list[Answer], fits: list[Fit], tables: dict[str, pd.DataFrame]
+) -> Iterator[str]:
+    if sampled := [fit for fit in fits if fit.model.method == "bayes"]:
         yield (
-            "Trends of Bayesian joint fits came from regressing each posterior draw's yearly "
-            "values on year (on the log scale for numbers and stay), allowing for their scatter."
+            f"The largest rank-normalised R-hat was {number(max(fit.rhat for fit in sampled), 3)},"
+            f" and the smallest effective sample size {number(min(fit.ess for fit in sampled), 0)}."
         )
-    if "ml" in joint or any("seasons" not in model.across for model in trending):
+        failed = {
+            in_words(check).lower(): None
+            for fit in sampled
+            for check in failed_checks(fit.table("checks"))
+        }
         yield (
-            "Trends were estimated by random-effects regression of the yearly estimates on year "
-            "(on the log scale for numbers and stay), weighted by their uncertainty, with the "
-            "variance between years by REML and Knapp–Hartung intervals."
-            + " For joint fits we used the estimates' full covariance."
-            * ("ml" in joint)
+            "Posterior predictive checks compared the birds seen, their first records, the records "
+            "per bird and the gaps between records with those of simulated seasons. "
+            + (
+                f"These had a tail probability below 0.005: {listed(failed)}."
+                if failed
+                else "No season had a tail probability below 0.005."
+            )
         )
-    if not tables["models"]["usable"].all():
+    if fits and (tables["gof"]["df"] > 0).any():
         yield (
-            "Fits that did not converge or did not identify the number of birds had no part in "
-            "model selection or trends."
+            "We also applied the fit tests 3.SR, 3.Sm, 2.CT and 2.CL (Gimenez et al. 2018), with "
+            "p-values from a parametric bootstrap of the time-dependent Cormack–Jolly–Seber model."
         )
-    if len(tables["bias"]):
-        counts = " or ".join(f"{n:,.0f}" for n in sorted(set(tables["bias"]["replicates"])))
+    if misfits := [a.season.label for a in answers if any(map(is_misfit, season_cautions(a)))]:
+        yield f"The checks showed a lack of fit in {listed(dict.fromkeys(misfits))}."
+    if unusable := [answer.season.label for answer in answers if fits and not answer.is_usable]:
         yield (
-            f"Bias and interval coverage were measured on {counts} replicates per "
-            "scenario, simulated bird by bird."
+            f"The number of birds was not usable in {listed(dict.fromkeys(unusable))}, which had no"
+            " part in trends."
         )
+
+
+def _summary_sentences(answers: list[Answer], tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    name = trend_model(answers) if answers else ""
+    if name in set(tables["trends"]["model"]):
+        model = next((f.model for a in answers for f in a.fits if f.name == name), Model())
+        if model.method == "bayes" and "seasons" in model.across:
+            yield (
+                "Trends came from regressing each posterior draw's yearly values on year (on the "
+                "log scale for numbers and stay), allowing for their scatter."
+            )
+        else:
+            yield (
+                "Trends were estimated by random-effects regression of the yearly estimates on year"
+                " (on the log scale for numbers and stay), weighted by their uncertainty, with the"
+                " variance between years by REML and Knapp–Hartung intervals."
+                + " We used the estimates' full covariance."
+                * ("seasons" in model.across)
+            )
+    if len(tables["contrasts"]):
+        yield (
+            "Groups were compared through draws of their estimates, by season and as means over"
+            " seasons."
+        )
+    if changes := [
+        text for change, text in CHANGES.items() if change in set(tables["what_if"]["change"])
+    ]:
+        how = "from the shift of the mode" + ", or by reweighting the draws for priors" * (
+            "priors" in changes[-1]
+        )
+        yield f"We approximated how far the estimates would move with {listed(changes)}, {how}."
+    if len(tables["bias"]) and not answers:
+        yield _simulations(tables)
     yield "Intervals are 95%."
 
 
-def _structure(model: Model) -> str:
-    """A model's formulas and switches on one line."""
-    if model.like:
-        return f"the structure of {model.like}"
-    parts = ["closed population"] if model.closed else []
-    if isinstance(model.entry, Waves):
-        count = "an unknown number of" if model.waves == "auto" else model.waves
-        parts.append(f"entry in {count} {model.entry.shape} wave{'s' * (count != 1)}")
-    parts += [f"{part} {text}" for part in model.formulas if (text := getattr(model, part, None))]
-    parts += [f"{part} {text}" for part, text in model.absence or ()]
-    if model.returns:
-        parts.append(
-            f"survival {model.returns.survival}, {model.returns.skipping} skipping".replace(
-                "none skipping", "no skipping"
-            )
+def _simulations(tables: dict[str, pd.DataFrame]) -> str:
+    counts = " or ".join(f"{n:,.0f}" for n in sorted(set(tables["bias"]["replicates"])))
+    return (
+        f"Bias and interval coverage were measured on {counts} replicates per scenario, simulated"
+        " bird by bird."
+    )
+
+
+def _other_models(answers: list[Answer], tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+    fits = [fit for a in answers for fit in a.fits if fit is not a.quoted and fit.tables]
+    for method, how in (("ml", "by maximum likelihood"), ("bayes", "as Bayesian models")):
+        if names := dict.fromkeys(fit.name for fit in fits if fit.model.method == method):
+            yield f"For comparison, we fitted {listed(names)} {how}."
+    features = {
+        "hidden classes (Pledger et al. 2010; Lok et al. 2019)": lambda m: m.classes != 1,
+        "waves of arrival (Matechou et al. 2016)": lambda m: m.waves,
+        "body condition (Wu et al. 2021)": lambda m: m.condition,
+        "survival between seasons (Kendall and Bjorkland 2001)": lambda m: m.returns,
+        "days away from the site": lambda m: m.absence,
+        "birds' own measurements": lambda m: m.bird_factors(),
+    }
+    if present := [text for text, has in features.items() if any(has(fit.model) for fit in fits)]:
+        yield f"Among them were models with {listed(present)}."
+    if tables["models"].dropna(subset="delta").duplicated(["group", "season"]).any():
+        yield (
+            f"A season's maximum-likelihood fits were ranked by {_criterion(tables)}, with the"
+            " number of detections as the sample size, and averaged by Akaike weight (Burnham and"
+            " Anderson 2002)."
         )
-    if model.classes != 1:
-        parts.append(
-            f"{'an unknown number of' if model.classes == 'auto' else model.classes} classes"
-        )
-    if model.condition:
-        parts.append(f"condition {model.condition.value}")
-    if model.across:
-        parts.append(f"across {' and '.join(model.across)}")
-    if model.nodes and model.bird_effects:
-        parts.append(f"{model.nodes} quadrature nodes")
-    if priors := [
-        f"{part} {term} {prior}"
-        for part, own in model.priors.terms.items()
-        for term, prior in own.items()
-    ]:
-        return (
-            f"{', '.join(parts)}, Bayesian. Priors of terms, or of their SDs: {'; '.join(priors)}"
-        )
-    return ", ".join([*parts, "Bayesian"] if model.method == "bayes" else parts)
+    if tables["joint"]["delta"].notna().sum() > 1:
+        yield "Joint fits were ranked by AICc beside the sums of separate fits of the same data."
+    if tables["loo"].duplicated(["group", "season"]).any():
+        yield "Bayesian fits were compared by leave-one-bird-out cross-validation."
+    if len(tables["bias"]) and answers:
+        yield _simulations(tables)

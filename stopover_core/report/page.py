@@ -10,29 +10,23 @@ import yaml
 from stopover_core.config.models import Model
 from stopover_core.config.study import About
 from stopover_core.figures.gallery import Picture
-from stopover_core.report import page_tables, sentences
+from stopover_core.report import first_screen, page_tables, sentences
 from stopover_core.report.detail_tables import detail_tables
 from stopover_core.report.importance_section import counts_sentence, importance_tables
 from stopover_core.report.joint_section import TOTALS, joint_page_tables, no_totals
-from stopover_core.report.methods import methods_paragraphs, model_structures, references
+from stopover_core.report.methods import methods_of
+from stopover_core.report.model_terms import model_structures
+from stopover_core.report.questions import comparisons, first_record_sentences
+from stopover_core.report.references import references
 from stopover_core.report.returns_section import returns_sections
 from stopover_core.report.revisions import revisions_table
+from stopover_core.report.what_if_section import what_if_alarms, what_if_sentence
 from stopover_core.synthesis.cautions import cautions, too_short
 from stopover_core.synthesis.headline import Answer, trend_model
 from stopover_core.wording import season_title
 
 
-def render_page(
-    groups: dict[str, list[Answer]],
-    tables: dict[str, pd.DataFrame],
-    pictures: list[Picture],
-    record: dict[str, Any],
-    earlier: pd.DataFrame,
-) -> str:
-    answers = [answer for members in groups.values() for answer in members]
-    simulated = {} if answers else _simulated_models(record["config"], tables["bias"])
-    methods = methods_paragraphs(answers, simulated, tables, record["versions"])
-    joint, about = joint_page_tables(answers, tables), About(**record["config"].get("about", {}))
+def render_page(content: dict[str, Any]) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
         autoescape=True,
@@ -40,7 +34,32 @@ def render_page(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    return environment.get_template("report.html").render(
+    return environment.get_template("report.html").render(content)
+
+
+def report_content(
+    groups: dict[str, list[Answer]],
+    tables: dict[str, pd.DataFrame],
+    pictures: list[Picture],
+    record: dict[str, Any],
+    earlier: pd.DataFrame,
+) -> dict[str, Any]:
+    """All that the page shows. The Word file takes its own from this too."""
+    answers = [answer for members in groups.values() for answer in members]
+    simulated = {} if answers else _simulated_models(record["config"], tables["bias"])
+    joint, about = joint_page_tables(answers, tables), About(**record["config"].get("about", {}))
+    methods = methods_of(answers, simulated, tables, record["versions"], about)
+    seasons = [answer.season for answer in answers]
+    when = (
+        f"{first_screen.seasons_in_words(seasons)}, {first_screen.window_in_words(seasons)}"
+        if seasons
+        else ""
+    )
+    return dict(
+        title=first_screen.title(about, bool(answers)),
+        subtitle=when[:1].upper() + when[1:],
+        model=first_screen.model_in_words(answers),
+        comparisons=comparisons(answers, tables["contrasts"]),
         groups=[_overview(members, tables, earlier, about) for members in groups.values()],
         joint=joint,
         returns=returns_sections(answers, tables["returns"]),
@@ -52,7 +71,7 @@ def render_page(
         },
         pictures_at=lambda *place: [picture for picture in pictures if picture.place == place],
         methods=methods,
-        references=references(methods),
+        references=references([*methods.quoted, methods.others]),
         structures=model_structures(answers, simulated),
         cleaning=page_tables.cleaning_table(tables["cleaning"]),
         remarks=record.get("remarks", []),
@@ -88,8 +107,13 @@ def _overview(
     )
     return {
         "name": group,
+        "card": first_screen.card(answers, trends),
+        "verdict": first_screen.verdict(answers),
+        "alarms": what_if_alarms(answers, about),
+        "what_if": what_if_sentence(answers),
+        "present": first_screen.present_table(answers),
+        "first_record": [*first_record_sentences(answers)],
         "table": page_tables.answer_table(answers),
-        "answered": bool(model),
         "cautions": cautions(answers),
         "revisions": revisions_table(answers, earlier),
         "counts": counts_sentence(answers),

@@ -31,6 +31,7 @@ class Table:
     caption: str
     headers: list[str]
     rows: list[Row]
+    is_of_words: bool = False  # so that its cells are set to the left
 
     def __bool__(self) -> bool:
         return bool(self.rows)

@@ -13,12 +13,14 @@ from stopover_core.figures.canvas import Look, Plate, palette
 from stopover_core.figures.counts_beside import counts_plate
 from stopover_core.figures.gallery import read_pictures, save_plates
 from stopover_core.figures.overview import models_plate, years_plate
+from stopover_core.figures.questions_asked import first_record_plate, present_plate, what_if_plate
 from stopover_core.figures.what_was_read import records_plate
 from stopover_core.figures.yearly import returns_plate
 from stopover_core.fitting.fit import Fit
 from stopover_core.naming import file_name
-from stopover_core.report.page import render_page, summary
+from stopover_core.report.page import render_page, report_content, summary
 from stopover_core.report.revisions import read_earlier
+from stopover_core.report.word import word_document
 from stopover_core.season import Season
 from stopover_core.storage import replacing
 from stopover_core.synthesis.headline import Answer
@@ -43,9 +45,13 @@ def write_report(
     looks = palette(list(dict.fromkeys([*(fit.name for fit in fits), *tables["bias"]["model"]])))
     plates = _overview_plates(groups, tables, looks, tallies)
     save_plates(plates, results_folder / "figures" / "_overview")
-    page = render_page(groups, tables, read_pictures(results_folder), record, read_earlier(earlier))
+    content = report_content(
+        groups, tables, read_pictures(results_folder), record, read_earlier(earlier)
+    )
     with replacing(results_folder / "report.html") as scratch:
-        scratch.write_text(page, encoding="utf-8")
+        scratch.write_text(render_page(content), encoding="utf-8")
+    with replacing(results_folder / "report.docx") as scratch:
+        scratch.write_bytes(word_document(content, results_folder))
     return [summary(group, answers) for group, answers in groups.items()]
 
 
@@ -57,10 +63,14 @@ def _overview_plates(
 ) -> Iterator[tuple[str, tuple[str, ...], Plate]]:
     if tallies:
         yield "records", ("records",), records_plate(tallies)
+    if plate := present_plate(groups, looks):
+        yield "present", ("present",), plate
     for group, answers in groups.items():
         for kind, draw in (
             ("years", years_plate),
             ("counts", counts_plate),
+            ("first_record", first_record_plate),
+            ("what_if", what_if_plate),
             ("birds", birds_plate),
             ("models", models_plate),
         ):

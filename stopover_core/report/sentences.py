@@ -16,7 +16,7 @@ from stopover_core.synthesis.cautions import LEVEL
 from stopover_core.synthesis.headline import Answer
 from stopover_core.synthesis.labels import label, name_of
 from stopover_core.synthesis.selection import aicc
-from stopover_core.wording import counted, day_and_month, number, percent, signed, with_interval
+from stopover_core.wording import counted, day_and_month, number, percent, signed
 
 _SLIGHT_ODDS = 1.15
 _DIRECTIONS = {
@@ -75,16 +75,19 @@ def fieldwork(season: Season) -> str:
     return text
 
 
+def trend_verdict(row: Any) -> str:
+    rising, falling = _DIRECTIONS.get(QUANTITIES[row.quantity].unit, ("increasing", "declining"))
+    return rising if row.lower > 0 else falling if row.upper < 0 else "no clear trend"
+
+
 def trend_sentence(row: Any, seasons: list[Season]) -> str:
     unit, values = QUANTITIES[row.quantity].unit, (row.slope, row.lower, row.upper)
-    rising, falling = _DIRECTIONS.get(unit, ("increasing", "declining"))
     days = " days" * (unit == DAY_OF_YEAR)
     slope, lower, upper = (
         signed(x, 2) if days else f"{signed(100 * math.expm1(min(x, 50)))}%" for x in values
     )
-    verdict = rising if row.lower > 0 else falling if row.upper < 0 else "no clear trend"
     return (
-        f"{name_of(row.quantity, seasons)}: {verdict}, {slope}{days} a year "
+        f"{name_of(row.quantity, seasons)}: {trend_verdict(row)}, {slope}{days} a year "
         f"({lower} to {upper}), from {row.seasons} seasons."
     )
 
@@ -150,31 +153,28 @@ def _error(row: Any, below: str, above: str) -> str:
 
 
 def about_the_birds(answers: list[Answer]) -> list[str]:
-    """A sentence on how stays are distributed, and one on how much birds differ."""
+    """On how stays are distributed, and on how much birds differ."""
     sentences, (_, stays) = [], stay_shares(answers)
     if len(stays):
-        shorter, middle, longer = (
-            (stays.cumsum() >= share).idxmax() for share in (0.25, 0.5, 0.75)
-        )
-        quarter = f"a quarter stayed at most {shorter:g}, and " * bool(shorter < middle)
+        middle, longer = ((stays.cumsum() >= share).idxmax() for share in (0.5, 0.75))
+        briefly = "for only one day"
+        if (unit := stays.index[0]) != 1:
+            briefly = f"on only one occasion, which may mean anything up to {_days(unit)}"
         sentences.append(
-            f"Within the season, half of the birds stayed no more than {_days(middle)}; {quarter}"
-            f"a quarter stayed more than {longer:g}. About {percent(stays.iloc[0])} were there for "
-            f"only {_days(stays.index[0])}. Short stays leave few records, so that share is the "
-            "least certain."
+            f"Half of the birds stayed {_days(middle)} or less, and a quarter stayed longer than "
+            f"{_days(longer)}. About {percent(stays.iloc[0])} were there {briefly}. Short stays "
+            "leave few records, so that share is the least certain."
         )
     for part, odds in detectability_curves(answers).items():
-        easy, hard = (
-            with_interval(*(number(value, 2) for value in odds.loc[rank])).replace("\n", " ")
-            for rank in (90, 10)
-        )
-        meaning = "The numbers include the birds that are too hard to find to be seen at all."
-        if not odds["lower"][90] > _SLIGHT_ODDS:
-            meaning = "The data cannot tell whether birds differ; the intervals allow for both."
+        found = "resighted" if part == "resighting" else "recorded"
+        times, fewest, most = (number(value, 1) for value in odds.loc[90])
         sentences.append(
-            f"On any day, a bird at the edge of the easiest tenth has {easy} times the middle "
-            f"bird's odds of being {'resighted' if part == 'resighting' else 'recorded'}, and one "
-            f"at the edge of the hardest tenth {hard} times. {meaning}"
+            f"Some birds are easier to find than others: one in ten is {found} at least {times} "
+            f"times as readily as a typical bird ({fewest} to {most} times). The estimates include "
+            "the birds that are so hard to find that nobody saw them."
+            if odds["lower"][90] > _SLIGHT_ODDS
+            else f"Birds may be nearly alike in how easily they are {found}, or one in ten may be "
+            f"{found} {most} times as readily as a typical bird. The intervals allow for both."
         )
     return sentences
 

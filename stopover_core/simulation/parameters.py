@@ -19,6 +19,10 @@ class ConditionProcess:
     start_variance: float
     start: str  # `arrival`, or `season`: on the first occasion, whether arrived or not
     slope: Floats  # (G, T): what one unit of condition adds to the logit of daily retention
+    by_date: Floats | None = None  # (2, T): what an occasion adds to `mean`, and to `start_mean`
+
+    def shifts(self, occasions: int) -> Floats:
+        return np.zeros((2, occasions)) if self.by_date is None else self.by_date
 
 
 @dataclass(frozen=True, eq=False)

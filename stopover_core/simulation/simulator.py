@@ -75,6 +75,7 @@ class _Rates(NamedTuple):
     retention_logit: Floats
     slope: Floats
     process: Floats  # mean, rate, variance, start mean, start variance
+    shifts: Floats  # (2, T): see ConditionProcess
     days_since_start: Floats  # (T,): how long condition has drifted in a bird that arrives then
 
 
@@ -174,6 +175,7 @@ def _rates(parameters: Parameters, design: Season) -> _Rates:
         retention_logit=plain(parameters.retention_logit),
         slope=plain(slope),
         process=plain(constants),
+        shifts=plain(process.shifts(design.occasions) if process else np.zeros((2, 0))),
         days_since_start=plain(drifted),
     )
 
@@ -221,6 +223,7 @@ def _live(
         if has_condition:
             value = rates.process[3] + math.sqrt(rates.process[4]) * rng.standard_normal()
             value = _drift(rng, value, rates.days_since_start[t], rates.process)
+            value += rates.shifts[1, t]
         to_catch = to_see = 0.0
         if len(rates.bird_sd):
             to_catch, to_see = rng.standard_normal(), rng.standard_normal()
@@ -252,7 +255,8 @@ def _live(
                 condition[bird, t] = value
                 logit = rates.retention_logit[g, t, cohort] + rates.slope[g, t] * value
                 staying = (1 + math.exp(-logit)) ** -rates.lengths[t]
-                value = _drift(rng, value, rates.lengths[t], rates.process)
+                shift = rates.shifts[0, t]
+                value = shift + _drift(rng, value - shift, rates.lengths[t], rates.process)
             if t == occasions - 1 or removed[row] or rng.random() >= staying:
                 break
             site = _interval_of(rng.random(), rates.moves_below[t, site]) if moves else 0

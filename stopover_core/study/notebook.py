@@ -8,7 +8,7 @@ import pandas as pd
 from stopover_core.cleaning.pipeline import read_data
 from stopover_core.config.defaults import POOLED, like_pooled
 from stopover_core.config.models import Model
-from stopover_core.config.validation import validated
+from stopover_core.config.validation import validated, whole_numbers
 from stopover_core.errors import StopoverError
 from stopover_core.fitting.between_strata import without_partial_totals
 from stopover_core.fitting.fit import Fit
@@ -18,6 +18,7 @@ from stopover_core.parts.returns.recurrence import group_changes
 from stopover_core.season import Season, together
 from stopover_core.study.results import choose_season
 from stopover_core.study.seeded_fits import fit_in_study
+from stopover_core.synthesis.contrasts import contrast_fits
 from stopover_core.synthesis.study_tables import study_tables
 
 
@@ -43,7 +44,7 @@ def fit_model(
     **settings: Any,
 ) -> Fit:
     """Fit a model as a study with this `seed` would. The settings are those of `models.NAME`."""
-    return fit_in_study([season], name, _model(like, settings), seed, threads, progress)[0]
+    return fit_in_study([season], name, _model(like, settings), *_whole(seed, threads), progress)[0]
 
 
 def fit_together(
@@ -63,7 +64,7 @@ def fit_together(
     if not settings.get("across") and like != POOLED:
         kinds = {"seasons": {s.label for s in given}, "groups": {s.group for s in given}}
         settings["across"] = [kind for kind, names in kinds.items() if len(names) > 1] or "seasons"
-    model = _model(like, settings)
+    model, (seed, threads) = _model(like, settings), _whole(seed, threads)
     fits: dict[Season, Fit] = {}
     sets = together(given, model.across)
     if model.returns and (problems := group_changes(given)[0]):
@@ -84,9 +85,25 @@ def answer(
     progress: Callable[[str], None] | None = None,
 ) -> pd.DataFrame:
     """The answer.csv of a study with this `seed` whose only model is the built-in `pooled`."""
-    given, nothing = list(seasons), pd.DataFrame()
+    given, nothing, (seed, threads) = list(seasons), pd.DataFrame(), _whole(seed, threads)
     fits = fit_together(given, POOLED, like="pooled", seed=seed, threads=threads, progress=progress)
     return study_tables(given, fits, tests_of_study(given, seed), nothing, wanted=POOLED)["answer"]
+
+
+def compare(fit: Fit, versus: Fit) -> pd.DataFrame:
+    """Differences and ratios between any two fits, such as two seasons', as in contrasts.csv."""
+    if not (isinstance(fit, Fit) and isinstance(versus, Fit)):
+        raise StopoverError("This takes two fits, such as Results(...).fit('pooled', 2019).")
+    return contrast_fits(fit, versus)
+
+
+def _whole(seed: Any, threads: Any) -> tuple[int, int]:
+    numbers = whole_numbers({"seed": seed, "threads": threads})
+    if wrong := [name for name, value in numbers.items() if not isinstance(value, int)]:
+        raise StopoverError(
+            *(f"{name} must be a whole number, not {numbers[name]!r}." for name in wrong)
+        )
+    return numbers["seed"], numbers["threads"]
 
 
 def _model(like: Fit | Literal["pooled"] | None, settings: dict[str, Any]) -> Model:

@@ -11,6 +11,7 @@ SNAKEFILE = BUNDLE / "Snakefile"
 
 RESULTS = Path("results")
 REPORT = RESULTS / "report.html"
+DOCUMENT = RESULTS / "report.docx"
 RECORD = RESULTS / "run.json"
 TABLES = RESULTS / "tables"
 FIGURES = RESULTS / "figures"
@@ -52,6 +53,9 @@ TABLE_NAMES = (
     "sites",
     "sites_daily",
     "movement",
+    "contrasts",
+    "what_if",
+    "present",
 )
 
 # A job's output lists what it has put in the store, or found there. `job` ends in a hash of all

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from stopover_core.config.validation import whole_numbers
 from stopover_core.errors import StopoverError, suggestion
 from stopover_core.fitting.fit import Fit
 from stopover_core.naming import season_name
@@ -67,7 +68,7 @@ def choose_season(seasons: Iterable[Season], label: str | int | None, group: str
     found = list(seasons)
     for what, wanted, attribute in (("group", group, "group"), ("season", label, "label")):
         known = {getattr(season, attribute) for season in found}
-        if wanted is not None:
+        if (wanted := whole_numbers(wanted)) is not None:
             if str(wanted) not in known:
                 choices = ", ".join(sorted(known)) or "none"
                 raise StopoverError(f"There is no {what} '{wanted}'. The choices are: {choices}.")

@@ -92,6 +92,7 @@ def _season_of(rows: Any, column: str, about: dict[str, Any]) -> Season:
         sites=sites,
         tracked=np.array(about.get("tracked", []), dtype=np.int64).reshape(-1, 4),
         measurements=measurements,
+        levels={name: tuple(texts) for name, texts in about.get("levels", {}).items()},
         scans=np.array(about["scans"], dtype=np.int64).reshape(-1, 3),
         census=np.array(about.get("census", []), dtype=np.int64).reshape(-1, 2),
         notes=tuple(about["notes"]),
@@ -130,7 +131,7 @@ def digest_for(model: Model, parts: dict[str, str]) -> str:
     used += ["all records"] * (model.blank_days == "infer")
     used += ["by day"] * model.is_built_in
     used += ["effort"] * any(EFFORT in formula.variables for formula in model.formulas.values())
-    used += [f"measured {name}" for name in model.measured_columns]
+    used += [f"measured {name}" for name in model.bird_columns]
     return key_of([parts.get(name) for name in sorted(set(used))])
 
 
@@ -150,6 +151,7 @@ def _digest(season: Season) -> str:
 
 
 def _about(season: Season) -> dict[str, Any]:
+    levels = {name: list(own) for name, own in season.levels.items() if name in season.measurements}
     return {
         "group": season.group,
         "label": season.label,
@@ -159,6 +161,7 @@ def _about(season: Season) -> dict[str, Any]:
         "counts": _listed(season.counts),
         "covariates": {name: _listed(values) for name, values in season.covariates.items()},
         "measurements": sorted(season.measurements),
+        **({"levels": levels} if levels else {}),
         "scans": season.scans.tolist(),
         **{n: rows.tolist() for n in ("census", "tracked") if len(rows := getattr(season, n))},
         **({"sites": _about_sites(season.sites)} if season.sites else {}),

@@ -1,8 +1,11 @@
 """What the usable quoted fits say of single birds: how long they stay, and how much they differ."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
+from stopover_core.fitting.fit import Fit
 from stopover_core.synthesis.headline import Answer
 
 
@@ -27,3 +30,14 @@ def detectability_curves(answers: list[Answer]) -> dict[str, pd.DataFrame]:
         if own and all(np.allclose(rows["estimate"], own[0]["estimate"]) for rows in own):
             curves[part] = np.exp(own[0].astype(float))
     return curves
+
+
+def first_record_curves(answers: list[Answer]) -> Iterator[tuple[Fit, str, pd.DataFrame]]:
+    """For each model and `at_first` term, the curve of the usable season with the most birds."""
+    found = {}
+    for answer in sorted(answers, key=lambda answer: answer.season.birds_seen):
+        for fit in (fit for fit in answer.fits if fit.usable):
+            curves = fit.table("curves")
+            for term, rows in curves[curves["curve"] == "stay_after_first"].groupby("term"):
+                found[fit.name, term] = fit, str(term), rows
+    yield from found.values()

@@ -135,6 +135,21 @@ def _as_quoted(
     )
 
 
+def featured(answers: list[Answer]) -> Answer | None:
+    """The season that the first screen speaks of: the latest that is usable."""
+    return next((answer for answer in reversed(answers) if answer.is_usable), None)
+
+
+def main_size(answer: Answer) -> str:
+    return "total_size" if answer.estimates(answer.source, "total_size") else "size"
+
+
+def present_rows(answer: Answer) -> pd.DataFrame:
+    """By occasion, of the birds that `main_size` counts."""
+    rows = answer.tables["present"]
+    return rows[rows["quantity"] == main_size(answer).replace("size", "present")]
+
+
 def trend_model(answers: list[Answer]) -> str:
     """That of the trend: the one wanted if most seasons quote it, or all seasons', or `best`."""
     sources = [answer.source for answer in answers if answer.is_usable]

@@ -36,7 +36,7 @@ def threshold_rows(answers: list[Answer], about: About) -> pd.DataFrame:
         (group, label, model, quantity, *pair, usable)
         for group in dict.fromkeys(answer.season.group for answer in answers if len(levels))
         for quantity in JUDGED
-        for label, model, chances, usable in _chances(
+        for label, model, chances, usable in chances_of(
             [answer for answer in answers if answer.season.group == group], quantity, levels
         )
         for pair in zip(levels, chances, strict=True)
@@ -44,7 +44,10 @@ def threshold_rows(answers: list[Answer], about: About) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=THRESHOLD_COLUMNS)
 
 
-def _chances(answers: list[Answer], quantity: str, levels: np.ndarray) -> Iterator[tuple[Any, ...]]:
+def chances_of(
+    answers: list[Answer], quantity: str, levels: np.ndarray, change: str = ""
+) -> Iterator[tuple[Any, ...]]:
+    """Season, model, probabilities and usability; with a `change` of what_if.csv, under that."""
     adequate = []
     for answer in answers:
         rows = answer.estimates(answer.source, quantity)
@@ -53,7 +56,11 @@ def _chances(answers: list[Answer], quantity: str, levels: np.ndarray) -> Iterat
             and rows
             and np.isfinite(draws := in_step([(answer.quoted, rows[0])])).all()
         ):
-            passes, name = draws >= levels, answer.quoted.name
+            what_if = answer.quoted.table("what_if")
+            shift = what_if["shift"][
+                (what_if["change"] == change) & (what_if["quantity"] == quantity)
+            ]
+            passes, name = draws * (1 + shift.sum()) >= levels, answer.quoted.name
             yield answer.season.label, name, passes.mean(axis=0), answer.is_usable
             adequate += [(name, passes)] * answer.is_usable
     if len(adequate) >= FEWEST_SEASONS:

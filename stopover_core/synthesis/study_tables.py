@@ -13,6 +13,7 @@ from stopover_core.parts.unmarked.all_birds import BORROWED, MARKED_BEFORE
 from stopover_core.season import Season
 from stopover_core.synthesis.averaging import selected_estimates
 from stopover_core.synthesis.cautions import season_cautions
+from stopover_core.synthesis.contrasts import CONTRAST_COLUMNS, contrast_rows
 from stopover_core.synthesis.headline import Answer, fits_of, headline_quantities, rows_of
 from stopover_core.synthesis.importance import THRESHOLD_COLUMNS, threshold_rows
 from stopover_core.synthesis.joint_tables import (
@@ -37,6 +38,8 @@ from stopover_core.synthesis.trends import TREND_COLUMNS, trend_tables
 
 # A fit's other tables hold draws or pointwise values, which only figures and comparisons need.
 _UNPUBLISHED = (
+    "terms",
+    "what_if",
     "discrepancies",
     "class_draws",
     "loo",
@@ -78,6 +81,8 @@ _SEASON_COLUMNS = {
     ],
     **{name: ["model", *COLUMNS[name], "usable"] for name in _FIT_TABLES},
     "loo": LOO_COLUMNS,
+    "what_if": ["model", *COLUMNS["what_if"], "usable"],
+    "present": ["model", "occasion", "date", "quantity", "estimate", "lower", "upper", "usable"],
     "cleaning": ["file", "row", "action", "reason"],
 }
 TABLE_COLUMNS = {
@@ -87,6 +92,7 @@ TABLE_COLUMNS = {
     "joint": JOINT_COLUMNS,
     "returns": RETURNS_COLUMNS,
     "thresholds": THRESHOLD_COLUMNS,
+    "contrasts": CONTRAST_COLUMNS,
 }
 
 
@@ -122,7 +128,21 @@ def study_tables(
     answers = [Answer.of(season, fits, tables, wanted) for season in seasons]
     tables["answer"] = answer_rows(answers)
     tables["thresholds"] = threshold_rows(answers, about or About())
+    tables["contrasts"] = contrast_rows(answers)
+    for name, source in (("what_if", "what_if"), ("present", "daily")):
+        tables[name] = _joined(
+            name, [_of_quoted(a, source)[TABLE_COLUMNS[name]] for a in answers if a.quoted]
+        )
     return tables | trend_tables(seasons, tables["estimates"], models, fits)
+
+
+def _of_quoted(answer: Answer, name: str) -> pd.DataFrame:
+    """Of its daily estimates, only the birds present."""
+    assert answer.quoted
+    rows = answer.quoted.table(name)
+    rows = rows[rows["quantity"].isin(["present", "total_present"])] if name == "daily" else rows
+    place = {"group": answer.season.group, "season": answer.season.label}
+    return rows.assign(**place, model=answer.quoted.name, usable=answer.is_usable)
 
 
 def answer_rows(answers: list[Answer]) -> pd.DataFrame:

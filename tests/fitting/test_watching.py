@@ -193,6 +193,6 @@ def test_a_fault_that_is_slight_in_every_season_shows_in_their_sum():
 
     assert all("lengths of gaps" in warning for warning in warnings(1.5))
     assert not any(warnings(0.2))
-    # Too slight to fail: a sign of absence beside a weak habit, but not beside none or a strong one.
+    # Too slight to fail: a sign of absence beside a weak habit, but not beside a strong one.
     assert all("absence: {}" in warning for warning in warnings(0.5, "gap_spread", again=0.3))
     assert not any(warnings(0.5, "gap_spread") + warnings(0.5, "gap_spread", again=1.2))

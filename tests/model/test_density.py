@@ -55,6 +55,14 @@ MODELS = [
     {"retention": "~new", "detection": "~again + (1 | bird)", "resighting": "~again + caught"},
     {"detection": "~mixture * again + caught", "classes": 2},
     {"closed": True, "detection": "~again + caught"},
+    {"retention": "~trait(mass)", "resighting": "~I(scale(trait(mass))^2)"},
+    {
+        "retention": "~mixture + ease + Age + log(trait(mass))",
+        "detection": "~trait(mass) + again + (1 | bird)",
+        "classes": 2,
+    },
+    {"condition": {**MASS, "mean": "~rain", "arrival": "~site + Time"}, "retention": "~condition"},
+    {"condition": {**MASS, "start": "season", "mean": "~(1 | site)"}},
 ]
 
 

@@ -51,6 +51,7 @@ rule write_report:
         withdrawn=request.withdrawn,
     output:
         report=report("results/report.html", category="Report"),
+        document=report("results/report.docx", category="Report"),
         figures=directory("results/figures"),
         record="results/run.json",
         summary=request.summary,

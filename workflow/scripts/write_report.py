@@ -4,7 +4,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from stopover_core.jobs.running import running
-from stopover_core.study.paths import FIGURES, PREVIOUS, RECORD, REPORT, RESULTS, TABLES
+from stopover_core.study.paths import DOCUMENT, FIGURES, PREVIOUS, RECORD, REPORT, RESULTS, TABLES
 
 with (
     running(snakemake.log[0]) as tell,
@@ -35,7 +35,7 @@ with (
     earlier = PREVIOUS / TABLES.name / "answer.csv"
     tallies = read_parquet(Path(plan.cleaned[0]))[1].get("tallies")
     groups = write_report(tables, seasons, fits, record, staged, earlier, tallies)
-    for result in (FIGURES, REPORT):
+    for result in (FIGURES, DOCUMENT, REPORT):
         with replacing(result) as place:
             (staged / result.name).replace(place)
     write_json(Path(request.summary), {"groups": groups, "remarks": plan.record["remarks"]})

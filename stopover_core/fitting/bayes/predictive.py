@@ -16,6 +16,8 @@ from stopover_core.fitting.bayes.posterior import Posterior, spaced
 from stopover_core.fitting.faults import (
     FAULTS,
     GAPS,
+    MAY_GO_AWAY,
+    MISFIT,
     SUMMED_CHECKS,
     failed_checks,
     next_step,
@@ -41,11 +43,6 @@ _REPLICATES = (400, 500, 1100)  # lots; a check whose p is 0.01 would fail the f
 _LIKELIHOOD_EVERY = 5  # replicates; it costs as much as all other checks, and seldom tells
 _TRACE_OF_ABSENCE = 0.4  # the z of gap_spread over that of `again`, where birds go away for days
 _FREE_SIZE = SizeLink(FREE, math.inf)
-_MISFIT = "The model fits poorly"
-_MAY_GO_AWAY = (
-    "Birds are recorded in runs, and the gaps between their records suggest days away from the "
-    "site, which would make stay too long."
-)
 _Pairs = dict[str, list[tuple[float, float]]]  # by check, the observed and the replicated
 _IN_WORDS = {
     "birds_seen": "birds seen",
@@ -95,7 +92,7 @@ def predictive_checks(
 def _misfit(failed: list[str], where: str, model: Model, season: Season) -> str:
     differences = listed(dict.fromkeys(_IN_WORDS[check] for check in failed))
     step = next_step(next((f for f in FAULTS if {*f.checks} & {*failed}), None), model, season)
-    return f"{_MISFIT}{where}: seasons simulated from it differ in {differences}. {step}"
+    return f"{MISFIT}{where}: seasons simulated from it differ in {differences}. {step}"
 
 
 def _add_replicates(
@@ -126,8 +123,9 @@ def _add_replicates(
         if units or number % _LIKELIHOOD_EVERY == 0:
             records = _records_of(noted, units, has_again)
             observed["log_likelihood"] = log_likelihood(work, size)
-            # Seasons are simulated without tags, so that of a season with tags has no counterpart.
-            replica = None if len(season.tracked) else stratum.for_other_birds(work, noted, records)
+            # Seasons are simulated without tags or traits, so with these it has no counterpart.
+            is_alone = len(season.tracked) or stratum.design.traits
+            replica = None if is_alone else stratum.for_other_birds(work, noted, records)
             replicated["log_likelihood"] = log_likelihood(replica, size) if replica else math.nan
         if units and simulated.condition is not None and not work.misreads:
             birds = draw_latent(work, int(size) - season.birds_seen, rng, with_paths=int(size))
@@ -178,11 +176,11 @@ def spread_misfit(fits: list[Fit], seasons: list[Season]) -> None:
     ]
     for fit, season in passed:
         if 2 * len(passed) < len(fits):
-            fit.warnings.append(f"{_MISFIT} in most of the seasons or groups that share its rates.")
+            fit.warnings.append(f"{MISFIT} in most of the seasons or groups that share its rates.")
         elif together:
             fit.warnings.append(_misfit(together, " over all that it fits", fit.model, season))
         elif _habit_may_be_absence(fit, excess["gap_spread"]):
-            fit.warnings.append(f"{_MAY_GO_AWAY} {next_step(GAPS, fit.model, season)}")
+            fit.warnings.append(f"{MAY_GO_AWAY} {next_step(GAPS, fit.model, season)}")
 
 
 def _summed_excess(fits: list[Fit], seasons: list[Season], check: str) -> Floats:

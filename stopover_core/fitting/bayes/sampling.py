@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stopover_core.fitting.after_first import DRAWS_AFTER_FIRST, report_after_first
 from stopover_core.fitting.bayes import convergence, summaries
 from stopover_core.fitting.bayes.posterior import (
     Posterior,
@@ -20,6 +21,7 @@ from stopover_core.fitting.fit_tables import table
 from stopover_core.fitting.sparse_data import AT_BOUND
 from stopover_core.fitting.totals.scan_checks import report_total
 from stopover_core.fitting.totals.second_stage import plan_totals
+from stopover_core.fitting.what_if import report_what_if
 from stopover_core.inference.chains import Chain, Progress, in_threads
 from stopover_core.inference.jump.sampler import JumpSampler, count_prior
 from stopover_core.inference.modes import Mode, find_mode
@@ -91,6 +93,11 @@ def fit_bayes(
         elif multiple > 1:
             fit.notes.append(f"The chains were extended to {length:,} draws each.")
         _fill(fit, posterior, own, chains, rng, brief, _threads_each(joint, threads))
+    some = spaced(len(posteriors[0].points), DRAWS_AFTER_FIRST)
+    points = [[(each.points[d], int(each.classes[d])) for each in posteriors] for d in some]
+    report_after_first(fits, joint.strata, points, rng)
+    if model.has_what_if and not brief:
+        report_what_if(fits, mode, posteriors)
     spread_misfit(fits, [stratum.season for stratum in joint.strata])
     if joint.m_array and not brief:
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)

@@ -65,7 +65,8 @@ def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, p
     }
     if stratum.model.has_overlap:
         tables["overlap"] = _overlap(posterior, rng)
-    if not season.has_counts:  # counts belong to no one bird, so none can be left out
+    # Counts belong to no one bird, and traits split the histories otherwise than other models do.
+    if not (season.has_counts or stratum.design.traits):
         tables["loo"] = _leave_one_out(posterior)
     return {name: rows for name, rows in tables.items() if len(rows)}
 

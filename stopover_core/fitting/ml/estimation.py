@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from stopover_core.confidence import Z95
+from stopover_core.fitting.after_first import report_after_first
 from stopover_core.fitting.between_years import report_returns
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.ml.stratum_estimates import Limits, StratumEstimates
@@ -21,6 +22,7 @@ from stopover_core.inference.profile import HigherPoint
 from stopover_core.model.coefficients import ordered
 from stopover_core.model.joint import Joint
 from stopover_core.model.reported import expected_birds
+from stopover_core.parts.traits import Traits
 from stopover_core.parts.unmarked.all_birds import Unmarked
 from stopover_core.parts.unmarked.surveys import Marked
 
@@ -68,6 +70,8 @@ def _fill_all(fits: list[Fit], mode: Mode, rng: np.random.Generator, brief: bool
     if min(marginal.least_curvature for marginal in marginals) < _NO_RIDGE:
         identified = identify(mode, rng)
     parameters = float(min(free, identified.parameters))
+    # The likelihood is relative to the traits' observed shares, which offsets the fitted ones.
+    parameters -= sum(s[Traits].free_shares for s in mode.joint.strata if Traits in s.parts)
     for penalty in mode.joint.penalties:
         # A weight counts as far as the data, and not its penalty, have pinned it down.
         parameters -= float(mode.best.variances[penalty.weights].clip(0, 1).sum())
@@ -95,6 +99,12 @@ def _fill_all(fits: list[Fit], mode: Mode, rng: np.random.Generator, brief: bool
             fit.loglik += loglik
         if not brief:
             report_returns(filled, joint.m_array, between.rates[None].copy(), rng)
+    report_after_first(
+        filled,
+        mode.joint.strata,
+        [[(mode.joint.local(mode.best.point, s), mode.classes) for s in range(len(fits))]],
+        rng,
+    )
     fits[:] = filled
 
 

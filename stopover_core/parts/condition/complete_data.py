@@ -86,6 +86,7 @@ def _squared_residuals(
     before = np.where(arriving, process.start_mean, birds.condition[bird, on - 1])
     variance = process.variance * (1 - decay**2) / (2 * process.rate)
     variance += arriving * decay**2 * process.start_variance
-    return (
-        birds.condition[bird, on] - process.mean - decay * (before - process.mean)
-    ) ** 2 / variance
+    shifts = process.shifts(len(lengths))
+    expected = process.mean + decay * (before - process.mean)
+    expected += np.where(arriving, shifts[1, on], (1 - decay) * shifts[0, on - 1])
+    return (birds.condition[bird, on] - expected) ** 2 / variance

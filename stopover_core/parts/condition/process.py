@@ -8,8 +8,10 @@ import numpy as np
 from scipy.special import expit
 
 from stopover_core.array_types import Floats
-from stopover_core.config.models import Model
+from stopover_core.config.models import CONDITION_PARTS, Model
 from stopover_core.config.priors import Prior, parse_prior
+from stopover_core.design.factors import Frame
+from stopover_core.design.linear import linear_of
 from stopover_core.design.prior_rows import fixed_row, rescaled, row, shifted_row
 from stopover_core.design.records import measured_values
 from stopover_core.design.stratum_design import Design
@@ -65,6 +67,10 @@ class Condition(Part):
             return f"Not fitted: {name} is the same in every measurement."
         return None
 
+    def frames(self) -> list[Frame]:
+        own = (name for name in CONDITION_PARTS if name in self.formulas)
+        return [self.frame(name, is_relative=True, unit=self.spread) for name in own]
+
     def parameters(self) -> dict[str, Parameter]:
         # Under ML, the floors keep the density of a measurement, and so the likelihood, finite.
         mean, rate, sd = row(), shifted_row(1e-4, 20, -5.0), shifted_row(0.01, 20, -3.0)
@@ -89,18 +95,36 @@ class Condition(Part):
 
     def link(self, inputs: LinkInputs) -> ConditionLink:
         records, is_of_season = inputs.records, self.start == "season"
-        intervals, kind = np.unique(records.lengths, return_inverse=True)
+        columns = [self.design.columns_of(name) for name in CONDITION_PARTS]
+        alike = np.column_stack([records.lengths, *(column.values for column in columns[0])])
+        _, examples, kind = np.unique(alike, axis=0, return_index=True, return_inverse=True)
+        intervals, (shifts, d_shifts) = records.lengths[examples], np.zeros((2, 2, 1, len(kind)))
         drift = Drift(self.grid, kind, np.zeros((len(intervals), 3)), np.zeros((len(kind), 2)))
         birds = np.repeat(records.frequency, np.diff(records.starts))
         constant = -math.log(self.spread) * float(birds[np.isfinite(records.measured)].sum())
         drifted = self.season.days * float(is_of_season)
-        return ConditionLink(self.at["mean"], drift, intervals, drifted, is_of_season, constant)
+        return ConditionLink(
+            self.at["mean"],
+            drift,
+            intervals,
+            examples,
+            list(map(linear_of, columns)),
+            shifts,
+            d_shifts,
+            drifted,
+            is_of_season,
+            constant,
+        )
 
     def _in_units(self, rates: DerivedRates, name: str) -> Floats:
+        """A mean that changes with the date is averaged over the season's arrivals."""
         name = "mean" if name == "arrival" and self.start == "season" else name
-        return self.centre + self.spread * rates.values[:, self.at[name]]
+        level = rates.values[:, self.at[name]]
+        for column in self.design.columns_of(f"{name}_condition"):
+            level = level + rates.values[:, column.index] * (rates.entry @ column.values[:, 0])
+        return self.centre + self.spread * level
 
-    @quantity(label="Long-run mean condition", is_shared=True)
+    @quantity(label="Long-run mean condition", is_shared=True, formula="mean_condition")
     def condition_mean(self, rates: DerivedRates) -> Values:
         return self._in_units(rates, "mean")
 
@@ -116,7 +140,7 @@ class Condition(Part):
     def condition_start_variance(self, rates: DerivedRates) -> Values:
         return (self.spread * rates.values[:, self.at["start_sd"]]) ** 2
 
-    @quantity(label="Condition on arrival", is_shared=True)
+    @quantity(label="Condition on arrival", is_shared=True, formula="arrival_condition")
     def condition_arrival(self, rates: DerivedRates) -> Values:
         return self._in_units(rates, "arrival")
 
@@ -149,14 +173,19 @@ class Condition(Part):
         """It takes retention to a condition of 0 in the user's units."""
         logit = rates.retention[:, rates.case].repeat(rates.nodes, axis=0)
         mean, rate, sd, start_sd = at.values[link.first : link.first + 4]
+        daily = self.centre + self.spread * np.array(
+            [mean + link.shifts[0, 0], rates.drift.start[:, 0]]
+        )
+        usual = daily @ rates.entry
         process = ConditionProcess(
-            mean=self.centre + self.spread * mean,
+            mean=usual[0],
             rate=rate,
             variance=(self.spread * sd) ** 2,
-            start_mean=self.centre + self.spread * rates.drift.start[0, 0],
+            start_mean=usual[1],
             start_variance=(self.spread * start_sd) ** 2,
             start=self.start,
             slope=logit[..., 1] / self.spread,
+            by_date=daily - usual[:, None] if np.ptp(daily, axis=1).any() else None,
         )
         at_zero = logit[..., :1] - self.centre * process.slope[..., None]
         return {"condition": process, "retention_logit": at_zero}
