@@ -35,3 +35,6 @@ def pytest_terminal_summary(terminalreporter):
     skipped, ran = count("skipped"), count("passed") + count("failed")
     why = ", as their answers are not in ../shared" * bool(skipped)
     terminalreporter.write_line(f"Comparisons with other tools: {ran} ran, {skipped} skipped{why}.")
+    for report in terminalreporter.stats.get("skipped", []):
+        if "test_r_package" in report.nodeid:
+            terminalreporter.write_line(report.longrepr[2], yellow=True)

@@ -1,8 +1,7 @@
 """The figures of the first screen, of what the answer depends on, and of values at first record."""
 
-from datetime import date
-
 from stopover_core.figures.canvas import GREY, PALE, Look, Plate, band, dates, plain, whole_numbers
+from stopover_core.season import Season
 from stopover_core.synthesis.bird_traits import first_record_curves
 from stopover_core.synthesis.changes import shifts_of
 from stopover_core.synthesis.headline import Answer, featured, present_rows
@@ -47,7 +46,7 @@ def present_plate(groups: dict[str, list[Answer]], looks: dict[str, Look]) -> Pl
             )
             for answer in (*behind, main):
                 season, rows = answer.season_of(answer.source), present_rows(answer)
-                x = (season.days + (season.first_day_of_year or 0))[
+                x = (season.days + _days_later(season, main.season))[
                     rows["occasion"].to_numpy(int) - 1
                 ]
                 if answer is not main:
@@ -59,14 +58,19 @@ def present_plate(groups: dict[str, list[Answer]], looks: dict[str, Look]) -> Pl
                 ):
                     plate.key(season.label, line)
             if first := main.season.first_date:
-                dates(
-                    axes.xaxis,
-                    date.fromordinal(first.toordinal() - (main.season.first_day_of_year or 0)),
-                )
+                dates(axes.xaxis, first)
             else:
                 whole_numbers(axes.xaxis)
             axes.set_ylim(bottom=0)
     return plate.finished() if plate.panels else None
+
+
+def _days_later(season: Season, other: Season) -> int:
+    """How much later in its year the one season starts."""
+    if not (season.first_date and other.first_date):
+        return 0
+    days = (season.first_date.replace(year=2000) - other.first_date.replace(year=2000)).days
+    return (days + 183) % 366 - 183
 
 
 def what_if_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None:

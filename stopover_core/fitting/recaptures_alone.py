@@ -56,7 +56,7 @@ def _next_step(model: Model) -> str:
         not divisors
     )
     is_plain = model.formulas.keys().isdisjoint(CONDITION_PARTS)
-    hope = " If groups or seasons differ in condition, a formula for its 'mean' may mend this one."
+    hope = " If condition differs by group or date, formulas for its 'mean' and 'arrival' may help."
     return f"Quote a model without condition{instead}.{hope * is_plain}"
 
 

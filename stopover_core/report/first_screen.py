@@ -42,7 +42,7 @@ class Verdict(NamedTuple):
 def title(about: About, has_data: bool) -> str:
     if not has_data:
         return "Simulated stopovers"
-    return f"{about.species or 'Marked birds'} at {about.site or 'the stopover site'}"
+    return f"{about.species or 'Birds'} at {about.site or 'the stopover site'}"
 
 
 def seasons_in_words(seasons: list[Season]) -> str:
@@ -149,27 +149,30 @@ def verdict(answers: list[Answer]) -> Verdict:
             "failed", "There is no number to quote. The warnings below say why, and what may help."
         )
     cautions = {answer: {*season_cautions(answer)} - {LEANS} for answer in answers}
+    status, text = "doubtful", f"The model passed its checks against the records{share(usable)}."
     if misfits := [answer for answer in answers if any(map(is_misfit, cautions[answer]))]:
-        return Verdict(
-            "doubtful",
+        text = (
             f"The records depart from the model{share(misfits)}, so its numbers may be further off "
-            "than their intervals suggest. Follow the advice below before you quote them.",
+            "than their intervals suggest. Follow the advice below before you quote them."
         )
-    passed = f"The model passed its checks against the records{share(usable)}."
-    if len(usable) < len(answers):
-        return Verdict("doubtful", f"{passed} Do not quote the number of birds for the others.")
-    if any(cautions.values()):
-        return Verdict("doubtful", f"{passed} But read the warnings below before you quote it.")
-    return Verdict("sound", f"{passed} You can quote its numbers, with their intervals.")
+    elif not any(len(a.tables["checks"]) or (a.tables["gof"]["df"] > 0).any() for a in usable):
+        text = "There are too few records to check the model, so quote its numbers as rough."
+    elif not any(cautions.values()):
+        status, text = "sound", f"{text} You can quote its numbers, with their intervals."
+    elif len(usable) == len(answers):
+        text += " But read the warnings below before you quote it."
+    if unusable := [answer for answer in answers if answer not in usable]:
+        text += f" There is no number of birds to quote{share(unusable)}."
+    return Verdict(status, text)
 
 
 def model_in_words(answers: list[Answer]) -> str:
     fits = [answer.quoted for answer in answers if answer.quoted]
     names = list(dict.fromkeys(f"“{fit.name}”" for fit in fits))
-    if len(names) != 1:
-        return f"The numbers come from the models {listed(names)}, as the table shows." * bool(
-            names
-        )
+    if not names:
+        return ""
+    if len(names) > 1:
+        return f"The numbers come from the models {listed(names)}, as the table shows."
     text = f"The numbers come from the model named {names[0]}."
     if fits[0].model.is_built_in and not fits[0].model.closed:
         text = (

@@ -10,13 +10,13 @@ from stopover_core.config.study import About
 from stopover_core.errors import listed
 from stopover_core.fitting.faults import failed_checks, is_misfit
 from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.what_if import MISREADS, PRIOR_WIDTHS, RESPONSE_ODDS
 from stopover_core.parts.registry import ALL_PARTS
 from stopover_core.report.first_screen import seasons_in_words, window_in_words
 from stopover_core.report.model_terms import terms_tables
 from stopover_core.report.page_tables import Table
 from stopover_core.season import Season
 from stopover_core.synthesis.cautions import season_cautions
-from stopover_core.synthesis.changes import CHANGES
 from stopover_core.synthesis.headline import Answer, trend_model
 from stopover_core.wording import counted, in_words, number
 
@@ -42,7 +42,9 @@ def methods_of(
     described = [text for part in ALL_PARTS for text in part.describe(models, seasons)]
     paragraphs = [
         [*_data_sentences(seasons, about)] if seasons else [],
-        [*described, *_assumptions(models, seasons)] if models else ["No model gave a usable fit."],
+        [*described, *_assumptions(models, seasons)]
+        if models
+        else ["No model could be fitted well enough to quote."],
         [*_inference_sentences(answers, models, tables), *_check_sentences(answers, fits, tables)],
         [*_summary_sentences(answers, tables), f"The analysis used {software or 'Stopover'}."],
     ]
@@ -105,6 +107,8 @@ def _inference_sentences(
         yield "Maximum likelihood gave profile intervals for size and stay."
     if bayesian := [model for model in models if model.method == "bayes"]:
         yield from _bayesian_sentences(bayesian)
+        if any(answer.season.has_share for answer in answers):
+            yield f"The prior on the marked share was {bayesian[0].priors.marked_share}."
     if any(
         a.quoted and a.quoted.model.blank_days == "infer" and a.season.all_records for a in answers
     ):
@@ -130,7 +134,7 @@ def _bayesian_sentences(models: list[Model]) -> Iterator[str]:
         f"{name} {prior}": None
         for model in models
         for name, prior in model.priors.model_dump(
-            exclude_defaults=True, exclude={"terms", "size"}
+            exclude_defaults=True, exclude={"terms", "size", "marked_share"}
         ).items()
     }
     sizes = {
@@ -206,13 +210,18 @@ def _summary_sentences(answers: list[Answer], tables: dict[str, pd.DataFrame]) -
             "Groups were compared through draws of their estimates, by season and as means over"
             " seasons."
         )
-    if changes := [
-        text for change, text in CHANGES.items() if change in set(tables["what_if"]["change"])
-    ]:
-        how = "from the shift of the mode" + ", or by reweighting the draws for priors" * (
-            "priors" in changes[-1]
+    changes = set(tables["what_if"]["change"])
+    ways = {
+        "with misreads": {*MISREADS},
+        "with a lasting response to a record": {*RESPONSE_ODDS},
+    }
+    if shifted := [text for text, names in ways.items() if changes & names]:
+        yield (
+            f"We approximated how the estimates would change {listed(shifted)} from the shift of"
+            " the mode."
         )
-        yield f"We approximated how far the estimates would move with {listed(changes)}, {how}."
+    if changes & {*PRIOR_WIDTHS}:
+        yield "We judged their sensitivity to the priors by reweighting the draws."
     if len(tables["bias"]) and not answers:
         yield _simulations(tables)
     yield "Intervals are 95%."
@@ -228,9 +237,13 @@ def _simulations(tables: dict[str, pd.DataFrame]) -> str:
 
 def _other_models(answers: list[Answer], tables: dict[str, pd.DataFrame]) -> Iterator[str]:
     fits = [fit for a in answers for fit in a.fits if fit is not a.quoted and fit.tables]
-    for method, how in (("ml", "by maximum likelihood"), ("bayes", "as Bayesian models")):
-        if names := dict.fromkeys(fit.name for fit in fits if fit.model.method == method):
-            yield f"For comparison, we fitted {listed(names)} {how}."
+    ways = [
+        f"{listed(names)} {how}"
+        for method, how in (("ml", "by maximum likelihood"), ("bayes", "by Bayesian methods"))
+        if (names := dict.fromkeys(fit.name for fit in fits if fit.model.method == method))
+    ]
+    if ways:
+        yield f"For comparison, we fitted {', and '.join(ways)}."
     features = {
         "hidden classes (Pledger et al. 2010; Lok et al. 2019)": lambda m: m.classes != 1,
         "waves of arrival (Matechou et al. 2016)": lambda m: m.waves,

@@ -66,7 +66,7 @@ def terms_tables(answers: list[Answer]) -> list[Table]:
             Row(
                 [
                     _PARTS.get(part, part.replace("_", " ").capitalize()),
-                    term,
+                    _spaced(term),
                     _meaning(term),
                     *[prior] * is_bayes,
                 ]
@@ -87,6 +87,11 @@ def terms_tables(answers: list[Answer]) -> list[Table]:
             )
         )
     return tables
+
+
+def _spaced(key: str) -> str:
+    """A term as one would write it."""
+    return re.sub(r"^\((?!1 )", "(0 + ", re.sub(r"([|+])", r" \1 ", key).replace(",", ", "))
 
 
 def _meaning(term: str) -> str:

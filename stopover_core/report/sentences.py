@@ -169,12 +169,14 @@ def about_the_birds(answers: list[Answer]) -> list[str]:
         found = "resighted" if part == "resighting" else "recorded"
         times, fewest, most = (number(value, 1) for value in odds.loc[90])
         sentences.append(
-            f"Some birds are easier to find than others: one in ten is {found} at least {times} "
-            f"times as readily as a typical bird ({fewest} to {most} times). The estimates include "
-            "the birds that are so hard to find that nobody saw them."
+            f"Some birds are easier to find than others: one in ten has at least {times} times a "
+            f"typical bird's odds of being {found} ({fewest} to {most} times). The estimates "
+            "include the birds that are so hard to find that nobody saw them."
             if odds["lower"][90] > _SLIGHT_ODDS
-            else f"Birds may be nearly alike in how easily they are {found}, or one in ten may be "
-            f"{found} {most} times as readily as a typical bird. The intervals allow for both."
+            else (
+                f"Birds may be nearly alike in how easily they are {found}, or one in ten may have "
+                f"{most} times a typical bird's odds. The intervals allow for both."
+            )
         )
     return sentences
 

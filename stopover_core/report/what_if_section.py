@@ -18,22 +18,22 @@ def what_if_sentence(answers: list[Answer]) -> str:
         usual = rows.groupby("change")["shift"].median()
         change = str(usual.abs().idxmax())
         name, down, up = (
-            ("stay", "shorter", "longer")
+            ("their stay", "shorter", "longer")
             if quantity == "stay"
-            else ("number of birds", "lower", "higher")
+            else ("the number of birds", "lower", "higher")
         )
-        pieces.append(
-            f"the {name} would move most with {CHANGES[change]}, which would make it "
-            f"{percent(abs(usual[change]))} {up if usual[change] > 0 else down}"
-        )
-    return f"Of the changes tried, {'; '.join(pieces)}." * bool(pieces)
+        amount = f"{percent(abs(usual[change]))} {up if usual[change] > 0 else down}"
+        pieces.append(f"{name} would be {amount} if {CHANGES[change]}")
+    return f"Of the changes that were tried, these matter most: {', and '.join(pieces)}." * bool(
+        pieces
+    )
 
 
 def what_if_alarms(answers: list[Answer], about: About) -> list[str]:
     """For the first screen: only what would change a decision."""
     alarms = [
         f"Whether the site {what} {number(threshold, 0)} birds depends on what the records cannot "
-        f"tell: the verdict turns with {listed(CHANGES[change] for change in changes)}."
+        f"tell. The verdict would turn if {', or if '.join(CHANGES[change] for change in changes)}."
         for (what, threshold), changes in flipped_thresholds(answers, about).items()
     ]
     moved: dict[str, list[str]] = {}

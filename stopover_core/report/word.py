@@ -53,7 +53,14 @@ class _Writer:
         if table.caption:
             caption = self.document.add_paragraph(_text(table.caption), "Caption")
             caption.paragraph_format.keep_with_next = True
-        grid = self.document.add_table(0, len(table.headers), "Light List")
+        grid = self.document.add_table(0, len(table.headers), "Light Shading")
+        grid.autofit, words = False, [table.headers, *(row.cells for row in table.rows)]
+        widths = [
+            max(len(piece) for piece in (*header.split(), *"\n".join(cells).split("\n"))) ** 0.8 + 2
+            for header, *cells in zip(*words, strict=True)
+        ]
+        for column, width in zip(grid.columns, widths, strict=True):
+            column.width = Inches(_TEXT_WIDTH * width / sum(widths))
         self._row(grid, table.headers, table)
         for row in table.rows:
             self._row(grid, row.cells, table, is_doubtful=row.status == "unusable")
@@ -102,7 +109,7 @@ def word_document(content: dict[str, Any], results: Path) -> bytes:
         out.paragraphs([each["paragraph"], *each["remarks"]])
         out.figures("returns", *each["place"])
         out.table(each["table"])
-    for name, table in content["studies"].items():
+    for name, table in () if content["groups"] else content["studies"].items():
         out.heading(f"Simulation: {name}", 1)
         out.figures("study", name)
         out.table(table)

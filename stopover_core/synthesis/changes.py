@@ -10,12 +10,12 @@ from stopover_core.synthesis.headline import Answer, featured, main_size
 from stopover_core.synthesis.importance import REGULARLY, chances_of, thresholds_of
 
 CHANGES = {
-    "misreads_2": "2% of readings wrong",
-    "misreads_5": "5% of readings wrong",
-    "shy": "birds harder to find once found",
-    "bold": "birds easier to find once found",
-    "firmer_priors": "firmer priors",
-    "looser_priors": "looser priors",
+    "misreads_2": "2% of readings were wrong",
+    "misreads_5": "5% of readings were wrong",
+    "shy": "a record made a bird harder to find again",
+    "bold": "a record made a bird easier to find again",
+    "firmer_priors": "the priors were firmer",
+    "looser_priors": "the priors were looser",
 }
 
 

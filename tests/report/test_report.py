@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import date
 from html import escape, unescape
 
+import docx
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,6 +16,7 @@ from PIL import Image
 from reporting import made_up_fit, random_season, season_of_rows, section
 
 from stopover_core.bias.replicates import run_batch, summarise_bias
+from stopover_core.config.defaults import like_pooled
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
 from stopover_core.figures.season_figures import draw_season
@@ -91,6 +93,51 @@ def test_the_page_opens_with_the_numbers_of_the_tables_and_their_warnings(study)
     assert "No row has the site <b>." in section(folder, "record")
 
 
+def test_the_first_screen_gives_the_latest_usable_season_and_a_verdict(study):
+    folder, tables, _, _ = study
+    first = section(folder, "answer").partition("Season by season")[0]
+    total = (
+        tables["answer"].query("season == '2013' and quantity == 'total_size'")["estimate"].item()
+    )
+    assert f"About {float(f'{total:.3g}'):,.0f} birds used the site in 2013." in first
+    assert "no number of birds to quote in 1 of the 4 seasons" in first
+    present = tables["present"].query("season == '2013' and quantity == 'total_present'")
+    assert f"12 May {present['estimate'].iloc[2]:,.0f} (" in section(folder, "answer")
+
+
+def test_the_word_file_has_the_pages_answer_as_text_and_tables(study):
+    folder, tables, _, _ = study
+    document = docx.Document(folder / "report.docx")
+    text = " ".join(paragraph.text for paragraph in document.paragraphs)
+    for expected in (
+        GROUP,
+        MIXED,
+        "2014: No model gave a usable fit",
+        "Jolly–Seber",
+        "Pledger, S.",
+    ):
+        assert expected in text
+    size = tables["answer"].query("season == '2011' and quantity == 'size'").iloc[0]
+    cell = document.tables[0].cell(1, 2).text
+    assert cell == f"{size.estimate:,.0f}\n({size.lower:,.0f} to {size.upper:,.0f})"
+    assert len(document.inline_shapes) == 2
+
+
+def test_the_methods_of_one_season_have_only_the_terms_that_remained(tmp_path):
+    season = random_season(np.random.default_rng(1), 200, 8, 0.8, 0.4, group="a\x07b", label="2020")
+    fit = fit_model(season, Model(**like_pooled({"draws": 600})), PLAIN)
+    publish(tmp_path, [season], [fit])
+    methods = section(tmp_path, "methods")
+    for there in (
+        "one season (2020)",
+        "again a record on the occasion before normal(0, 1)",
+        "R-hat",
+    ):
+        assert there in methods
+    for absent in ("joint", "mixture", "esighting", "Season)", "| season", "effort", "each season"):
+        assert absent not in methods
+
+
 def test_a_season_explains_its_fit_tests_and_the_cost_of_heterogeneity(study):
     folder, tables, _, _ = study
     bias = tables["bias"].query("season == '2011' and quantity == 'size'")["relative_bias"].item()
@@ -119,7 +166,7 @@ def test_users_text_is_never_markup_nor_a_path(study):
     assert all(re.fullmatch(r"[a-z0-9_-]+", path.stem) for path in figures)
     pngs = {path for path in figures if path.suffix == ".png"}
     assert {path.with_suffix(".pdf") for path in pngs} == set(figures) - pngs
-    assert page.count("<figure>") == len(pngs) == 10
+    assert page.count("<figure>") == len(pngs) == 11
 
 
 def test_equal_results_give_equal_bytes(study, tmp_path):
@@ -128,7 +175,9 @@ def test_equal_results_give_equal_bytes(study, tmp_path):
     for folder in (tmp_path / "a", tmp_path / "b"):
         publish(folder, seasons[3:], fits[6:])
         contents.append({path.name: path.read_bytes() for path in folder.rglob("*.*")})
-    assert {"report.html", "effort.pdf", "effort.png", "tables.xlsx"} <= set(contents[0])
+    assert {"report.html", "effort.pdf", "effort.png", "tables.xlsx", "report.docx"} <= set(
+        contents[0]
+    )
     assert contents[0] == contents[1]
     assert "No season gave a usable estimate" in section(tmp_path / "a", "answer")
     assert "No model could be fitted" in section(tmp_path / "a", "methods")
