@@ -18,8 +18,13 @@ from stopover_core.fitting.what_if import MISREADS, PRIOR_WIDTHS, RESPONSE_ODDS
 from stopover_core.synthesis.trends import central
 
 RESOURCES = Path(__file__).parents[1] / "resources"
+KIAWAH = Path(__file__).parents[2] / "shared/data/redknot-kiawah"
 FILES = {"encounters": "sightings.csv", "scans": "scans.csv", "occasions": "days.csv"}
-STUDIES = {"the example": {}, "its thinnest season alone": {"years": 2009}}
+EXAMPLE = {table: RESOURCES / name for table, name in FILES.items()}
+STUDIES = {"the example": EXAMPLE, "its thinnest season alone": EXAMPLE | {"years": 2009}}
+if KIAWAH.is_dir():
+    KNOTS = {"histories": KIAWAH / "SC eh cleaned.csv", "scans": KIAWAH / "SC scans.csv"}
+    STUDIES["Kiawah"] = KNOTS | {"step": 7}
 QUANTITIES = ["size", "total_size", "stay"]
 KEYS = ["study", "change", "season", "quantity"]
 
@@ -48,8 +53,7 @@ def changes_to_pooled(change: str) -> dict:
 
 def estimates(study: str, change: str) -> pd.DataFrame:
     """Without a change, the shortcut's shifts too."""
-    files = {table: RESOURCES / name for table, name in FILES.items()}
-    seasons = read_data(**files, **STUDIES[study], misread_rate=MISREADS.get(change, 0)).seasons
+    seasons = read_data(**STUDIES[study], misread_rate=MISREADS.get(change, 0)).seasons
     fits = fit_together(seasons, like="pooled", what_if=not change, **changes_to_pooled(change))
     own = pd.concat(fit.table("estimates").assign(season=fit.season, change=change) for fit in fits)
     shifts = [fit.table("what_if").assign(season=fit.season) for fit in fits if not change]

@@ -109,7 +109,7 @@ def what_if_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate | None
             range(len(changes)), [_CHANGES[change].replace(" ", "\n") for change in changes]
         )
         axes.tick_params("y", labelsize=7.5)
-        axes.set(xlim=(-reach, reach), ylim=(len(changes) - 0.5, -0.5))
+        axes.set(xlim=(-min(reach, 100), reach), ylim=(len(changes) - 0.5, -0.5))
     return plate.finished()
 
 

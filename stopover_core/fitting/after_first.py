@@ -23,6 +23,8 @@ from stopover_core.model.stratum import StratumModel
 DRAWS_AFTER_FIRST = 25  # of the main fit; each is followed by many of this stage
 STAY_AFTER_FIRST = "stay_after_first"
 _SAMPLES, _SHIFTS, _CURVE_POINTS = 2000, 15, 25
+_STRONG, _CLEAR_Z = 0.3, 2.6  # a standardised coefficient that would bias the main fit
+_UNEVEN_STAYS = {"Age", "new", "mixture"}  # terms by which the main fit allows for that
 _VAGUE = 1.5  # the SE of a standardised coefficient
 Points = Sequence[tuple[Floats, int]]  # each stratum's, with its number of classes
 
@@ -61,6 +63,8 @@ def report_after_first(
         ("retention", columns[key].name, *map(float, summary(drawn[:, i] / columns[key].scale)[:4]))
         for key, i in effects.items()
     ]
+    size, error = np.abs(drawn[:, is_effect].mean(axis=0)), drawn[:, is_effect].std(axis=0)
+    is_strong = (size > np.maximum(_STRONG, _CLEAR_Z * error)).any()
     for s, fit in enumerate(fits):
         found = {
             name: summary(np.concatenate([each[s][name] for each in stays])) for name in stays[0][s]
@@ -80,7 +84,13 @@ def report_after_first(
         fit.notes.append(
             f"{known.sum():,} of {len(known):,} birds have {names} at their first record."
         )
-        if drawn[:, is_effect].std(axis=0).max(initial=0) > _VAGUE or not effects:
+        if is_strong and not strata[s].model.formulas["retention"].variables & _UNEVEN_STAYS:
+            fit.warnings.append(
+                f"Birds differ in their stay, by {names} at first record, but size and mean stay "
+                "take them to be alike. That makes stay somewhat too long and its interval too "
+                "narrow. Add log(Age + 1) to retention."
+            )
+        if error.max(initial=0) > _VAGUE or not effects:
             fit.warnings.append(
                 f"The effect of {names} at first record is not identified, as too few birds with "
                 "different values were recorded again. Fit more seasons together."

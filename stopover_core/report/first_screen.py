@@ -9,6 +9,7 @@ from stopover_core.config.study import About
 from stopover_core.errors import listed
 from stopover_core.fitting.faults import is_misfit
 from stopover_core.fitting.sparse_data import LEANS
+from stopover_core.fitting.window import CUT_SHORT
 from stopover_core.report.page_tables import Row, Table
 from stopover_core.report.sentences import trend_verdict
 from stopover_core.season import Season
@@ -75,7 +76,8 @@ def card(answers: list[Answer], trends: pd.DataFrame) -> Card:
         )
     season, quantity = answer.season_of(answer.source), main_size(answer)
     size = answer.estimates(answer.source, quantity)[0]
-    is_minimum = quantity == "total_size" and answer.is_minimum
+    is_cut_short = any(text.startswith(CUT_SHORT) for text in season_cautions(answer))
+    is_minimum = is_cut_short or (quantity == "total_size" and answer.is_minimum)
     when = season_title("all", season.label).replace("Season", "season")
     when = "" if when == "season 1" and len(answers) == 1 else f" in {when}"
     how_sure = "It has no interval."
@@ -86,7 +88,8 @@ def card(answers: list[Answer], trends: pd.DataFrame) -> Card:
             f" {rounded(size['lower'])} and {rounded(size['upper'])}."
         )
     if quantity == "size" and not (season.has_counts or season.is_marked_on_site):
-        how_sure = f"{how_sure[:-1]}; if they were marked elsewhere, it counts only marked birds."
+        when += " (counting only marked birds, if they were marked elsewhere)"
+        trends = trends[:0]  # which would also follow how many birds were marked
     sentences = [how_sure, *_passage(answer, quantity), *_other_years(answers, quantity, trends)]
     figure = f"{'At least' if is_minimum else 'About'} {rounded(size['estimate'])}"
     return Card(group, figure, f"birds used the site{when}.", sentences)

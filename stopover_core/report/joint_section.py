@@ -32,6 +32,8 @@ def joint_page_tables(
         TOTALS: _totals(answers, tables["estimates"]),
     }
     for (name, scope), members in wholes.items():
+        if len(members) == 1:  # its season's own section has it all
+            continue
         sections[f"{name}: {scope}"] = [_by_stratum(members, answers), _shared(members, answers)]
     return {title: shown for title, shown in sections.items() if any(shown)}
 

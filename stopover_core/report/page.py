@@ -21,7 +21,7 @@ from stopover_core.report.references import references
 from stopover_core.report.returns_section import returns_sections
 from stopover_core.report.revisions import revisions_table
 from stopover_core.report.what_if_section import what_if_alarms, what_if_sentence
-from stopover_core.synthesis.cautions import cautions, too_short
+from stopover_core.synthesis.cautions import cautions, season_cautions, too_short
 from stopover_core.synthesis.headline import Answer, trend_model
 from stopover_core.wording import season_title
 
@@ -114,7 +114,9 @@ def _overview(
         "present": first_screen.present_table(answers),
         "first_record": [*first_record_sentences(answers)],
         "table": page_tables.answer_table(answers),
-        "cautions": cautions(answers),
+        "cautions": cautions(answers)
+        if len(answers) > 1
+        else [*dict.fromkeys(season_cautions(answers[0]))],
         "revisions": revisions_table(answers, earlier),
         "counts": counts_sentence(answers),
         "importance": importance_tables(answers, thresholds[thresholds["group"] == group], about),

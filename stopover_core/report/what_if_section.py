@@ -1,5 +1,7 @@
 """How far the answer depends on what the records cannot tell."""
 
+from collections import defaultdict
+
 import numpy as np
 import pandas as pd
 
@@ -31,10 +33,15 @@ def what_if_sentence(answers: list[Answer]) -> str:
 
 def what_if_alarms(answers: list[Answer], about: About) -> list[str]:
     """For the first screen: only what would change a decision."""
+    turning = defaultdict(list)
+    for (what, threshold), changes in flipped_thresholds(answers, about).items():
+        turning[what, ", or if ".join(CHANGES[change] for change in changes)].append(
+            number(threshold, 0)
+        )
     alarms = [
-        f"Whether the site {what} {number(threshold, 0)} birds depends on what the records cannot "
-        f"tell. The verdict would turn if {', or if '.join(CHANGES[change] for change in changes)}."
-        for (what, threshold), changes in flipped_thresholds(answers, about).items()
+        f"Whether the site {what.format(' or '.join(numbers))} depends on what the records cannot "
+        f"tell. The verdict would turn if {changes}."
+        for (what, changes), numbers in turning.items()
     ]
     moved: dict[str, list[str]] = {}
     for answer in (answer for answer in answers if answer.is_usable):

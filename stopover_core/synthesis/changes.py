@@ -35,8 +35,8 @@ def flipped_thresholds(answers: list[Answer], about: About) -> dict[tuple[str, f
     if not (len(levels) and (main := featured(answers))):
         return {}
     for quantity, verb in (
-        (main_size(main), "is used by"),
-        (main_size(main).replace("size", "peak"), "holds at once"),
+        (main_size(main), "is used by {} birds"),
+        (main_size(main).replace("size", "peak"), "holds {} birds at once"),
     ):
         usual = {row[0]: row[2] for row in chances_of(answers, quantity, levels)}
         label = REGULARLY if REGULARLY in usual else main.season.label

@@ -29,8 +29,8 @@ _UNUSABLE = "One of the two estimates is not usable."
 _EARLY = "Half of the birds had come by the first occasion, so their median arrival is not known."
 _ONE_MINIMUM = "Only one of the two totals is a minimum."
 _ASSUMED = (
-    "The model gives both the same {part}, so it cannot show a difference. Add '{term}' to that "
-    "formula, or fit them apart."
+    "The model takes them to be alike in this. Add '{term}' to its formula for {part}, or fit them "
+    "apart."
 )
 _NEEDS_DRAWS = "An estimate has no interval."
 

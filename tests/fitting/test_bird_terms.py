@@ -149,6 +149,7 @@ def test_at_first_is_the_covariate_of_a_cormack_jolly_seber_model():
     row, plain = coefficient(fit, "retention", "at_first(mass)"), stopover.fit_model(season, **WAVE)
     assert row.estimate == pytest.approx(best.x[1], abs=0.003)
     assert holds(row, -0.5)
+    assert "Add log(Age + 1)" in " ".join(fit.warnings)
     assert fit.loglik - plain.loglik == pytest.approx(flat.fun - best.fun, abs=0.05)
     assert holds(estimate_of(fit, "stay_after_first"), after.mean())
     curve = fit.table("curves").query("curve == 'stay_after_first'")
@@ -169,6 +170,7 @@ def test_mass_that_only_follows_time_since_arrival_has_no_effect(method):
     for fit in fits:
         assert holds(row := coefficient(fit, "retention", "at_first(mass)"), 0)
         assert row.se < 0.1
+        assert "at first record" not in " ".join(fit.warnings)
         assert 4 < estimate_of(fit, "stay_after_first").estimate < 5.2
     assert "those of the other seasons" in " ".join(fits[1].notes)
 
@@ -197,3 +199,35 @@ def test_a_trait_can_be_text_and_is_stored(tmp_path):
     ):
         with pytest.raises(stopover.StopoverError, match=problem):
             stopover.fit_model(season, **settings)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("world", "term", "slope"),
+    [
+        ({}, "at_first(mass)", 0),
+        ({"lean": -0.5}, "at_first(mass)", -0.5),
+        ({"wing": (0.6, 0.6)}, "trait(wing)", 0.3),
+    ],
+)
+def test_intervals_hold_over_many_seasons(world, term, slope):
+    formulas = {"retention": f"~{term}", "detection": f"~{term}" if "wing" in world else "~1"}
+    formulas["retention"] += " + log(Age + 1)" * ("lean" in world)  # as its warning advises
+    rows = []
+    for seed in range(100, 200):
+        season, stays, after = flock(seed, 800, **world)
+        fit = stopover.fit_model(season, **WAVE, **formulas)
+        truths = {"size": 800, "stay": stays.mean()} | (
+            {} if "wing" in world else {"stay_after_first": after.mean()}
+        )
+        found = {name: (estimate_of(fit, name), truth) for name, truth in truths.items()}
+        for name, (row, truth) in (
+            found | {"slope": (coefficient(fit, "retention", term), slope)}
+        ).items():
+            rows.append(
+                (name, row.lower < truth < row.upper, (row.estimate - truth) / (truth or 1))
+            )
+    means = pd.DataFrame(rows, columns=["name", "held", "bias"]).groupby("name").mean()
+    print(means.round(3))
+    assert (means["held"] > 0.88).all()
+    assert (means["bias"].abs() < 0.1).all()
