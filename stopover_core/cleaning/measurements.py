@@ -52,7 +52,7 @@ def _are_amounts(cells: pd.Series) -> bool:
 def with_level_numbers(records: pd.DataFrame, name: str) -> tuple[pd.DataFrame, tuple[str, ...]]:
     """Each level's index as its measurement, and the levels; none if the column is of numbers."""
     texts = records[f"level {name}"]
-    if (texts == "").all():
+    if (texts == "").all() or records[f"measured {name}"].notna().any():
         return records, ()
     texts = usual_spelling(texts, per_value(texts, level_key))
     levels = sorted(set(texts) - {""})
