@@ -39,7 +39,8 @@ def changes_to_pooled(change: str) -> dict:
     usual = pooled_settings()
     if odds := RESPONSE_ODDS.get(change):
         fixed = {"detection": {"caught": f"normal({math.log(odds)}, 0.01)"}}
-        return {"detection": usual["detection"] + " + caught", "priors": {"terms": fixed}}
+        formula = usual["detection"] + " + caught"
+        return {"detection": formula, "built_in": usual["built_in"], "priors": {"terms": fixed}}
     if width := PRIOR_WIDTHS.get(change):
         terms = usual["priors"]["terms"]
         for part in ("retention", "detection"):

@@ -12,33 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stopover_core.array_types import Flags, Floats, IntegerMatrix, Integers, Matrix
-from stopover_core.config.formulas import AT_FIRST, TRAIT, Factor, Formula, key_of_term
+from stopover_core.config.formulas import TRAIT, Factor, Formula, key_of_term
 from stopover_core.config.models import Model
 from stopover_core.design.columns import Column, build_columns, standardise
 from stopover_core.design.factors import Frame
-from stopover_core.design.variables import is_of_stratum
+from stopover_core.design.variables import MOST_LEVELS, bird_values, is_of_stratum
 from stopover_core.season import Season
 
-MOST_LEVELS = 8
 # In standard deviations. Seven bins keep 95% of a normal trait's variance, and three 81%.
 _EDGES, _EDGES_OF_SEVERAL = (-1.6, -0.9, -0.3, 0.3, 0.9, 1.6), (-0.6, 0.6)
-BINS = len(_EDGES) + 1
 ByBird = dict[str, NDArray[Any]]  # by variable
-
-
-def bird_values(season: Season, factor: Factor) -> NDArray[Any]:
-    """(H,): NaN or "" for a bird that has none, or whose records disagree on a level."""
-    taken, levels = season.measurements[factor.column], season.levels.get(factor.column)
-    if factor.of_bird == AT_FIRST:
-        values = taken[np.arange(len(taken)), season.first]
-    else:
-        with np.errstate(invalid="ignore"):
-            values = np.nansum(taken, axis=1) / np.isfinite(taken).sum(axis=1)
-        if levels:
-            values[np.fmax.reduce(taken, axis=1) > values] = np.nan
-    if levels is None:
-        return values
-    return np.array([*levels, ""])[np.nan_to_num(values, nan=-1).astype(np.int64)]
 
 
 def _has_value(values: NDArray[Any]) -> Flags:

@@ -1,13 +1,17 @@
 """What the names in a formula mean in a season, and on which occasions a formula is read."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stopover_core.array_types import Flags
-from stopover_core.config.formulas import BUILT_IN, DETECTABILITY, RESPONSES, Factor
+from stopover_core.config.formulas import AT_FIRST, BUILT_IN, DETECTABILITY, RESPONSES, Factor
 from stopover_core.config.models import Model
 from stopover_core.season import Season
+
+MOST_LEVELS = 8  # of a trait
 
 
 def needs_substates(model: Model, season: Season) -> bool:
@@ -69,3 +73,18 @@ def is_of_stratum(factor: Factor, season: Season) -> bool:
     return (name in season.traits and name not in BUILT_IN) or (
         name in ("season", "Season", "group") and is_built_in(name, season)
     )
+
+
+def bird_values(season: Season, factor: Factor) -> NDArray[Any]:
+    """(H,): NaN or "" for a bird that has none, or whose records disagree on a level."""
+    taken, levels = season.measurements[factor.column], season.levels.get(factor.column)
+    if factor.of_bird == AT_FIRST:
+        values = taken[np.arange(len(taken)), season.first]
+    else:
+        with np.errstate(invalid="ignore"):
+            values = np.nansum(taken, axis=1) / np.isfinite(taken).sum(axis=1)
+        if levels:
+            values[np.fmax.reduce(taken, axis=1) > values] = np.nan
+    if levels is None:
+        return values
+    return np.array([*levels, ""])[np.nan_to_num(values, nan=-1).astype(np.int64)]

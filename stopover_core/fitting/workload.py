@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 from stopover_core.config.formulas import TRAIT
 from stopover_core.config.models import Model
-from stopover_core.design.bird_terms import BINS
-from stopover_core.design.variables import needs_substates, occasions_using
+from stopover_core.design.variables import MOST_LEVELS, needs_substates, occasions_using
 from stopover_core.season import Season
 
 # Measured for `pooled` on one core of an AMD EPYC: seconds a gradient, and gradients a draw.
@@ -21,7 +20,7 @@ def cpu_hours(seasons: Sequence[Season], model: Model, step: int = 1) -> float:
         occasions = season.occasions / step
         effects = [p for p in model.bird_effects if occasions_using(p, season.types).any()]
         kinds = (model.nodes or _USUAL_NODES) ** len(effects) * int(model.classes)
-        kinds *= BINS if model.bird_factors(TRAIT) else 1
+        kinds *= MOST_LEVELS if model.bird_factors(TRAIT) else 1
         distinct = {row.tobytes(): int(row.sum()) for row in season.histories}
         events = sum(distinct.values()) + 3 * len(distinct)
         work = _PER_CELL * occasions**2 / 2 + _PER_EVENT * events / step

@@ -15,8 +15,14 @@ from stopover_core.config.formulas import (
     Term,
 )
 from stopover_core.config.models import PARTS, Model
-from stopover_core.design.bird_terms import MOST_LEVELS, bird_values
-from stopover_core.design.variables import as_read_by, is_built_in, is_of_stratum, needs_substates
+from stopover_core.design.variables import (
+    MOST_LEVELS,
+    as_read_by,
+    bird_values,
+    is_built_in,
+    is_of_stratum,
+    needs_substates,
+)
 from stopover_core.errors import StopoverError, some_of
 from stopover_core.model.needs import check_season, is_blank
 from stopover_core.parts.returns.recurrence import returns_problems

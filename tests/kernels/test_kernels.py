@@ -51,6 +51,7 @@ def random_rates(rng, kernel, season, classes=2, grid=GRID, responds=False):
         1,
         entry,
         share,
+        np.zeros(classes, np.int64),
         **retention_of(rng.normal(0.5, 1, (classes, occasions, width)), season),
         detection=states[KNOWN].logit,
         seen=states[KNOWN].seen,

@@ -61,6 +61,7 @@ def test_the_digest_sees_every_field(full):
         "birds": None,
         "covariates": season.covariates | {"wind": season.covariates["wind"] + 1},
         "measurements": {"mass": season.measurements["mass"] + 1},
+        "levels": {"mass": ("lean", "fat")},
         "scans": season.scans + 1,
         "census": season.census + 1,
         "sites": Sites(("a", "b"), season.histories.astype(np.int8), np.ones((3, 2), dtype=bool)),

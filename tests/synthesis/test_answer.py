@@ -221,9 +221,9 @@ def test_the_answer_is_the_first_table_and_says_what_it_leans_on(fattening):
     assert stays["estimate"].sum() == pytest.approx(1)
     assert stays["days"] @ stays["estimate"] == pytest.approx(estimate_of(fits[0], "stay").estimate)
     about_stays, about_ease = sentences.about_the_birds(answers)
-    median = float(re.search(r"half of the birds stayed no more than (\d+) days", about_stays)[1])
+    median = float(re.search(r"Half of the birds stayed (\d+) days or less", about_stays)[1])
     assert abs(median - np.median(np.concatenate([truth["stays"] for truth in truths]))) <= 1
-    assert "too hard to find" in about_ease
+    assert "so hard to find" in about_ease
 
 
 @pytest.mark.xdist_group("fattening")
