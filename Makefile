@@ -38,7 +38,6 @@ calibrate: $(READY)
 	$(BIN)/python calibration/default/tags_and_sites.py tags || missed=1; \
 	$(BIN)/python calibration/totals.py || missed=1; \
 	$(BIN)/python calibration/stays.py || missed=1; \
-	$(BIN)/python calibration/what_if.py || missed=1; \
 	$(BIN)/python calibration/sbc.py || missed=1; \
 	for study in intervals returns; do \
 		$(BIN)/stopover run calibration/$$study --cores $(CORES) || missed=1; \

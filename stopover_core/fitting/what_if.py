@@ -5,7 +5,7 @@ Other priors reweight the draws.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -50,10 +50,11 @@ Ratios = list[dict[str, float]]  # for each stratum, by quantity: changed over u
 def report_what_if(fits: list[Fit], mode: Mode, posteriors: Sequence[Posterior] = ()) -> None:
     if not any(fit.usable for fit in fits):
         return
-    changes, usual = {}, _at_mode(mode.joint, mode.best.point, mode.classes)
-    seasons = [stratum.season for stratum in mode.joint.strata]
+    changes, seasons = {}, [stratum.season for stratum in mode.joint.strata]
+    held = _held_sds(mode, posteriors)
+    usual = _at_mode(mode, mode.joint, held)
     for change, joint in _changed_models(mode.joint):
-        if moved := _moved(mode, joint):
+        if usual and (moved := _at_mode(mode, joint, held)):
             changes[change] = [_ratios(*each) for each in zip(moved, usual, seasons, strict=True)]
     for change, width in PRIOR_WIDTHS.items() if posteriors else ():
         changes[change] = _reweighted(posteriors, width)
@@ -85,37 +86,45 @@ def _changed_models(joint: Joint) -> Iterator[tuple[str, Joint]]:
     wary = model.model_copy(update={"detection": f"{model.detection} + caught"})
     if "caught" in {*responses(wary, seasons[0])} - {*responses(model, seasons[0])}:
         bound = bind_together(seasons, wary)
+        keys = {c.key for s in bound.strata for c in s.design.columns if c.term == "caught"}
         for change, odds in RESPONSE_ODDS.items():
-            yield change, _with_response(bound, math.log(odds))
+            yield change, _with_values(bound, dict.fromkeys(keys, math.log(odds)))
 
 
-def _with_response(joint: Joint, logit: float) -> Joint:
+def _held_sds(mode: Mode, posteriors: Sequence[Posterior]) -> dict[Hashable, float]:
+    """At their posterior medians. Under ML, that of (1 | bird) is free like any parameter."""
+    joint, values = mode.joint, mode.joint.values(mode.best.point, mode.classes)
+    places = [penalty.sd for penalty in joint.penalties]
+    for posterior, place in zip(posteriors, joint.places, strict=False):
+        drawn = posterior.stratum.values(np.array(posterior.points), mode.classes)
+        values[place] = np.median(drawn, axis=0)
+    places += joint.parameters_of(Heterogeneity).values() if posteriors else []
+    return {joint.keys[at]: values[at] for at in places}
+
+
+def _with_values(joint: Joint, fixed: dict[Hashable, float]) -> Joint:
+    """With these shared parameters fixed."""
     strata = []
-    for stratum in joint.strata:
+    for stratum, place in zip(joint.strata, joint.places, strict=True):
         rows = stratum.layout.table.copy()
-        for column in (column for column in stratum.design.columns if column.term == "caught"):
-            rows[column.index, :BORROWED] = fixed_row(logit)[:BORROWED]
+        for i, at in enumerate(place[: stratum.layout.shared]):
+            if joint.keys[at] in fixed:
+                rows[i, :BORROWED] = fixed_row(fixed[joint.keys[at]])[:BORROWED]
         strata.append(replace(stratum, layout=replace(stratum.layout, table=rows)))
     return replace(joint, strata=strata)
 
 
-def _moved(mode: Mode, joint: Joint) -> list[dict[str, float]] | None:
-    """The estimates at the changed model's mode, if one is found from the fit's own."""
-    first, values = mode.joint.strata[0], mode.joint.values(mode.best.point, mode.classes)
-    joint = joint.with_sds({p.key: fixed_row(values[p.sd]) for p in mode.joint.penalties})
-    joint = joint.with_part(Heterogeneity, nodes=first[Heterogeneity].nodes)
+def _at_mode(mode: Mode, joint: Joint, held: dict[Hashable, float]) -> list[dict[str, float]]:
+    """Each stratum's estimates at this model's mode, if one is found from the fit's own."""
+    first = mode.joint.strata[0]
+    joint = _with_values(joint, held).with_part(Heterogeneity, nodes=first[Heterogeneity].nodes)
     if Condition in first.parts:
         joint = joint.with_part(Condition, grid=first[Condition].grid)
     known = dict(zip(mode.joint.keys, mode.best.point, strict=True))
     start = np.array([known.get(key, 0.0) for key in joint.keys])
-    found = maximise(objective_of(joint, mode.classes, len(start)), start, _TOLERANCE)
-    return _at_mode(joint, found.point, mode.classes) if found.converged else None
-
-
-def _at_mode(joint: Joint, point: Floats, classes: int) -> list[dict[str, float]]:
-    result = []
-    for s, stratum in enumerate(joint.strata):
-        birds = reported.expected_birds(stratum, joint.local(point, s)[None], classes)
+    top, result = maximise(objective_of(joint, mode.classes, len(start)), start, _TOLERANCE), []
+    for s, stratum in enumerate(joint.strata if top.converged else ()):
+        birds = reported.expected_birds(stratum, joint.local(top.point, s)[None], mode.classes)
         found = reported.estimates(stratum, birds).items()
         result.append({name: float(each.values[0]) for (name, g), each in found if not g})
     return result

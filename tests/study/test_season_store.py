@@ -91,5 +91,10 @@ def test_the_digest_sees_every_field(full):
     assert noticed(None) == set(changes)
     unused = {"notes", "doubts", "by_day", "effort"}
     assert noticed(Model(**MODEL, method="bayes", blank_days="infer")) == set(changes) - unused
-    assert noticed(Model()) == set(changes) - unused - {"all_records", "covariates", "measurements"}
+    assert noticed(Model()) == set(changes) - unused - {
+        "all_records",
+        "covariates",
+        "measurements",
+        "levels",
+    }
     assert {"by_day", "effort"} < noticed(default_models()["pooled"])
