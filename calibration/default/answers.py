@@ -225,6 +225,8 @@ if __name__ == "__main__":
     ]
     with ProcessPoolExecutor(asked.cores) as pool:
         results = pd.concat(pool.map(scores, *zip(*tasks, strict=True)), ignore_index=True)
+    # A study without any estimate has columns of None.
+    results = results.astype(dict.fromkeys(["estimate", "lower", "upper"], float))
     ways = dict(list(results.groupby("way")))
     report = {
         "The default answer (%)": yearly_table(ways["default"], is_bound=True),
