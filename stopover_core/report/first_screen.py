@@ -76,10 +76,11 @@ def card(answers: list[Answer], trends: pd.DataFrame) -> Card:
         )
     season, quantity = answer.season_of(answer.source), main_size(answer)
     size = answer.estimates(answer.source, quantity)[0]
-    is_cut_short = any(text.startswith(CUT_SHORT) for text in season_cautions(answer))
-    is_minimum = is_cut_short or (quantity == "total_size" and answer.is_minimum)
+    is_minimum = quantity == "total_size" and answer.is_minimum
     when = season_title("all", season.label).replace("Season", "season")
     when = "" if when == "season 1" and len(answers) == 1 else f" in {when}"
+    if any(text.startswith(CUT_SHORT) for text in season_cautions(answer)):
+        when += " during the fieldwork"
     how_sure = "It has no interval."
     if pd.notna(size["lower"]):
         how_sure = (
@@ -152,7 +153,8 @@ def verdict(answers: list[Answer]) -> Verdict:
             "failed", "There is no number to quote. The warnings below say why, and what may help."
         )
     cautions = {answer: {*season_cautions(answer)} - {LEANS} for answer in answers}
-    status, text = "doubtful", f"The model passed its checks against the records{share(usable)}."
+    where = share(usable) if usable == answers else " wherever it gave an estimate"
+    status, text = "doubtful", f"The model passed its checks against the records{where}."
     if misfits := [answer for answer in answers if any(map(is_misfit, cautions[answer]))]:
         text = (
             f"The records depart from the model{share(misfits)}, so its numbers may be further off "

@@ -99,7 +99,7 @@ def test_the_first_screen_gives_the_latest_usable_season_and_a_verdict(study):
     total = (
         tables["answer"].query("season == '2013' and quantity == 'total_size'")["estimate"].item()
     )
-    assert f"At least {float(f'{total:.3g}'):,.0f} birds used the site in 2013." in first
+    assert f"About {float(f'{total:.3g}'):,.0f} birds used the site in 2013 during" in first
     assert "no number of birds to quote in 1 of the 4 seasons" in first
     present = tables["present"].query("season == '2013' and quantity == 'total_present'")
     assert f"12 May {present['estimate'].iloc[2]:,.0f} (" in section(folder, "answer")
