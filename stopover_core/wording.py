@@ -20,6 +20,15 @@ def season_title(group: str, season: str) -> str:
     return name if group == "all" else f"{group}, {name}"
 
 
+def season_in_sentence(season: str) -> str:
+    return season_title("all", season).replace("Season", "season")
+
+
+def first_record_column(term: str) -> str:
+    """The x of at_first(x)."""
+    return term.removeprefix("at_first(").removesuffix(")")
+
+
 def number(value: Any, decimals: int | None = None) -> str:
     """Three significant digits, but whole numbers in full, unless `decimals` is given."""
     if pd.isna(value):

@@ -25,7 +25,7 @@ NAMESAKES = {
 BIRD = "bird"  # only in (1 | bird)
 INTERCEPT, BIRD_EFFECT = "Intercept", "(1|bird)"  # as keys of terms
 OF_BIRDS = TRAIT, AT_FIRST = "trait", "at_first"  # which take a column of the encounters
-_FUNCTIONS = ("scale", "s", "log", "sqrt", "negative", "factor", "offset", "I", *OF_BIRDS)
+FUNCTIONS = ("scale", "s", "log", "sqrt", "negative", "factor", "offset", "I", *OF_BIRDS)
 _MAX_LENGTH = 500
 _MAX_EXPANSIONS = 6
 _MAX_KNOTS = 100
@@ -37,7 +37,7 @@ class Factor:
 
     text: str
     variable: str
-    functions: tuple[str, ...] = ()  # from _FUNCTIONS, or such as "^2", or "+1"
+    functions: tuple[str, ...] = ()  # from FUNCTIONS, or such as "^2", or "+1"
     knots: int = 0  # above 0 for a spline
     of_bird: str = ""  # one of OF_BIRDS, which is then part of the variable's name
     column: str = ""  # the one that it takes
@@ -274,9 +274,9 @@ def _unwrap(node: ast.expr, text: str) -> Factor:
                 if (factor := _unwrap(inner, text)).of_bird:
                     raise StopoverError(f"'{text}': use either trait() or at_first(), and once.")
                 return replace(factor, of_bird=name)
-            if name in _FUNCTIONS:
+            if name in FUNCTIONS:
                 return _wrap(inner, name, text)
-            raise StopoverError(f"unknown function '{name}'. {suggestion(name, _FUNCTIONS)}")
+            raise StopoverError(f"unknown function '{name}'. {suggestion(name, FUNCTIONS)}")
     raise StopoverError(
         f"'{text}' is not allowed in a formula. Use a name, scale(x), log(x), log(x + 1), sqrt(x), "
         "negative(x), factor(x), offset(x), I(x^2), s(x, knots=10), trait(x) or at_first(x)."

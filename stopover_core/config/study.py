@@ -140,12 +140,11 @@ def _with_pooled(given: dict[str, Any]) -> dict[str, Any]:
 def _with_what_if(given: dict[str, Any]) -> dict[str, Any]:
     """An ML fit is asked how its estimates would move only if they are the answer."""
     name, blocks = given.get("answer"), _blocks(given, "models")
-    if not isinstance(name, str) or not isinstance(
-        given["models"][name] if name in blocks else 0, dict | None
-    ):
+    if not isinstance(name, str) or name not in blocks or blocks[name].get("method") == "bayes":
         return given
-    own = {"what_if": True} if blocks[name].get("method") != "bayes" else {}
-    return given | {"models": given["models"] | {name: own | blocks[name]}}
+    if not isinstance(given["models"][name], dict | None):  # validation tells of that
+        return given
+    return given | {"models": given["models"] | {name: {"what_if": True} | blocks[name]}}
 
 
 def _merged(base: dict[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:

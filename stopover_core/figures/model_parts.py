@@ -23,7 +23,7 @@ from stopover_core.figures.canvas import (
 from stopover_core.figures.daily import add_daily_panel, fit_plate
 from stopover_core.fitting.fit import Fit
 from stopover_core.season import Season
-from stopover_core.wording import day_and_month
+from stopover_core.wording import day_and_month, first_record_column
 
 _MOST_TRAJECTORIES = 150
 
@@ -52,7 +52,7 @@ def curves_plate(season: Season, fit: Fit, look: Look, with_rates: bool = False)
                 earlier = (season.first_day_of_year or 0) * (variable == "Date")
                 dates(axes.xaxis, season.first_date - timedelta(days=earlier))
         elif curve == "stay_after_first":
-            name = term.removeprefix("at_first(").removesuffix(")")
+            name = first_record_column(term)
             axes = plate.panel("Stay after the first record", f"{name} at first record", "Days")
         elif curve == "departure":
             axes = plate.panel("Departure against condition", measured, "Probability per day")

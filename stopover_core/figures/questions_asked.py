@@ -5,6 +5,7 @@ from stopover_core.season import Season
 from stopover_core.synthesis.bird_traits import first_record_curves
 from stopover_core.synthesis.changes import shifts_of
 from stopover_core.synthesis.headline import Answer, featured, present_rows
+from stopover_core.wording import first_record_column
 
 _CHANGES = {
     "misreads_2": "2% misread",
@@ -117,7 +118,7 @@ def first_record_plate(answers: list[Answer], looks: dict[str, Look]) -> Plate |
     caption = "The days that a bird stays after its first record, with the 95% interval."
     plate = Plate("Stay after the first record", caption)
     for fit, term, curve in first_record_curves(answers):
-        name = term.removeprefix("at_first(").removesuffix(")")
+        name = first_record_column(term)
         axes = plate.panel(
             f"{plain(fit.name, 20)}, {fit.season}", f"{name} at first record", "Days"
         )

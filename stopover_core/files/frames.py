@@ -5,7 +5,6 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from stopover_core.config.data import TABLES
 
@@ -23,6 +22,8 @@ def with_frames_written(
             return source | {"path": written(source["path"], name)}
         if not isinstance(source, pd.DataFrame) and not hasattr(source, "__arrow_c_stream__"):
             return source
+        import pyarrow.parquet as pq
+
         path = str(folder / f"{name}.parquet")
         pq.write_table(
             _as_arrow(source) if isinstance(source, pd.DataFrame) else pa.table(source), path

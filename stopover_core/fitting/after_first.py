@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats, Matrix
-from stopover_core.config.formulas import AT_FIRST, Factor
+from stopover_core.config.formulas import AT_FIRST
 from stopover_core.errors import listed
 from stopover_core.fitting.bayes.posterior import summarise
 from stopover_core.fitting.fit import Fit
@@ -44,9 +44,7 @@ def report_after_first(
         # In opposite pairs, so that their mean is exact. The maximum leads them.
         errors = rng.multivariate_normal(0 * top, covariance, count // 2)
         samples.append(top + np.vstack([0 * top, errors, -errors]))
-        stays.append(
-            [_stays(*each, factors, samples[-1]) for each in zip(birds, later, strict=True)]
-        )
+        stays.append([_stays(*each, samples[-1]) for each in zip(birds, later, strict=True)])
 
     def summary(values: Floats) -> Summary:
         found = summarise(values)
@@ -103,9 +101,7 @@ def _along(values: Floats) -> np.ndarray:
     return pd.unique(np.abs(values - wanted[:, None]).argmin(axis=1))
 
 
-def _stays(
-    birds: FirstValues, later: LaterRecords, factors: list[Factor], samples: Matrix
-) -> dict[str, Floats]:
+def _stays(birds: FirstValues, later: LaterRecords, samples: Matrix) -> dict[str, Floats]:
     """At each sample: under "" the mean stay after the first record, and each variable's curve."""
     design, own = birds.design.copy(), birds.has_value
     effects = [column.index for column in birds.columns]

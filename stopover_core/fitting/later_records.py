@@ -1,6 +1,6 @@
 """The likelihood of birds' later records given their first, for the effect of `at_first`."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -98,6 +98,9 @@ def first_values_of(
             prior = rescaled(parse_prior(given), column.scale) if given else Prior("normal", 0, 2.5)
             priors[column.key] = (0, _ML_SD) if model.method == "ml" else prior[1:]
         by_stratum.append(cells)
+    for column in (column for own in built for column in own):
+        column.index = [*priors].index(column.key)
+    effects = {column.key: column.index for own in built for column in own}
     birds = [
         FirstValues(
             stratum,
@@ -109,11 +112,6 @@ def first_values_of(
         for stratum, (has_value, values), columns, cells in zip(
             strata, complete, built, by_stratum, strict=True
         )
-    ]
-    effects = {column.key: [*priors].index(column.key) for own in built for column in own}
-    birds = [
-        replace(own, columns=[replace(c, index=effects[c.key]) for c in own.columns])
-        for own in birds
     ]
     return birds, effects, np.array([*priors.values()], dtype=float)
 

@@ -21,6 +21,7 @@ from stopover_core.wording import (
     day_and_month,
     number,
     rounded,
+    season_in_sentence,
     season_title,
     with_interval,
 )
@@ -29,7 +30,6 @@ from stopover_core.wording import (
 class Card(NamedTuple):
     """One group's answer."""
 
-    group: str
     number: str  # the one that stands out
     of_what: str
     sentences: list[str]
@@ -69,15 +69,12 @@ def window_in_words(seasons: list[Season]) -> str:
 
 
 def card(answers: list[Answer], trends: pd.DataFrame) -> Card:
-    group = answers[0].season.group
     if not (answer := featured(answers)):
-        return Card(
-            group, "No estimate", "", ["No season gave a usable estimate. The warnings say why."]
-        )
+        return Card("No estimate", "", ["No season gave a usable estimate. The warnings say why."])
     season, quantity = answer.season_of(answer.source), main_size(answer)
     size = answer.estimates(answer.source, quantity)[0]
     is_minimum = quantity == "total_size" and answer.is_minimum
-    when = season_title("all", season.label).replace("Season", "season")
+    when = season_in_sentence(season.label)
     when = "" if when == "season 1" and len(answers) == 1 else f" in {when}"
     if any(text.startswith(CUT_SHORT) for text in season_cautions(answer)):
         when += " during the fieldwork"
@@ -93,7 +90,7 @@ def card(answers: list[Answer], trends: pd.DataFrame) -> Card:
         trends = trends[:0]  # which would also follow how many birds were marked
     sentences = [how_sure, *_passage(answer, quantity), *_other_years(answers, quantity, trends)]
     figure = f"{'At least' if is_minimum else 'About'} {rounded(size['estimate'])}"
-    return Card(group, figure, f"birds used the site{when}.", sentences)
+    return Card(figure, f"birds used the site{when}.", sentences)
 
 
 def _passage(answer: Answer, size: str) -> Iterator[str]:

@@ -9,7 +9,7 @@ from stopover_core.report.page_tables import Row, Table
 from stopover_core.synthesis.headline import Answer
 from stopover_core.synthesis.highest_counts import gaps_of
 from stopover_core.synthesis.importance import FEWEST_SEASONS, REGULARLY, thresholds_of
-from stopover_core.wording import number, season_title
+from stopover_core.wording import number, season_in_sentence
 
 _WHO_DECIDES = (
     "Birds that pass through outnumber those present on any one day. The body that designates a "
@@ -70,7 +70,7 @@ def counts_sentence(answers: list[Answer]) -> str:
         return ""
     label, count, peak, size, _ = gaps[-1]
     text = (
-        f"In {season_title('all', label).replace('Season', 'season')} the highest count was "
+        f"In {season_in_sentence(label)} the highest count was "
         f"{count:,.0f}, while about {size:,.0f} birds used the site: {size - peak:,.0f} of them "
         "were not there on the peak day, as birds came and went, "
     )

@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 
-from stopover_core.config.formulas import AT_FIRST, TRAIT, key_of_term
+from stopover_core.config.formulas import AT_FIRST, FUNCTIONS, key_of_term
 from stopover_core.config.models import Model, Waves
 from stopover_core.errors import listed
 from stopover_core.fitting.fit import Fit
@@ -30,19 +30,7 @@ _VARIABLES = {
     "summed_effort": "effort",
     **dict.fromkeys(("ease", "detectability"), "the bird's own effect on detection"),
 }
-_FUNCTIONS = {
-    "scale",
-    "log",
-    "sqrt",
-    "negative",
-    "factor",
-    "offset",
-    "I",
-    "s",
-    "knots",
-    TRAIT,
-    AT_FIRST,
-}
+_NOT_VARIABLES = {*FUNCTIONS, "knots"}
 
 
 def terms_tables(answers: list[Answer]) -> list[Table]:
@@ -96,7 +84,7 @@ def _spaced(key: str) -> str:
 
 def _meaning(term: str) -> str:
     def words(text: str) -> str:
-        names = [name for name in re.findall(r"[^\W\d][\w.]*", text) if name not in _FUNCTIONS]
+        names = [name for name in re.findall(r"[^\W\d][\w.]*", text) if name not in _NOT_VARIABLES]
         return " by ".join(dict.fromkeys(_VARIABLES.get(name, name) for name in names))
 
     if random := re.fullmatch(r"\((.*)\|(.*)\)", term):

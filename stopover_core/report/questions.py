@@ -10,7 +10,15 @@ from stopover_core.synthesis.bird_traits import first_record_curves
 from stopover_core.synthesis.contrasts import ALL_SEASONS
 from stopover_core.synthesis.headline import Answer, headline_quantities
 from stopover_core.synthesis.labels import name_of
-from stopover_core.wording import MISSING, number, rounded, season_title, signed, with_interval
+from stopover_core.wording import (
+    MISSING,
+    first_record_column,
+    number,
+    rounded,
+    season_in_sentence,
+    signed,
+    with_interval,
+)
 
 _MOST_PAIRS = 10
 # What one group did, if its difference from the other is above 0 and if it is below.
@@ -109,7 +117,7 @@ def _row(label: str, lines: pd.DataFrame, quantities: list[str]) -> Row:
 
 def first_record_sentences(answers: list[Answer]) -> Iterator[str]:
     for fit, term, curve in first_record_curves(answers):
-        name = term.removeprefix("at_first(").removesuffix(")")
+        name = first_record_column(term)
         low, high = (curve.iloc[place] for place in (len(curve) // 8, -1 - len(curve) // 8))
         stays = [
             f"{end.estimate:.1f} more days ({end.lower:.1f} to {end.upper:.1f})"
@@ -120,7 +128,7 @@ def first_record_sentences(answers: list[Answer]) -> Iterator[str]:
         ]
         is_clear = ((slopes["lower"] > 0) | (slopes["upper"] < 0)).any()
         yield (
-            f"In {season_title('all', fit.season).replace('Season', 'season')}, a bird with a"
+            f"In {season_in_sentence(fit.season)}, a bird with a"
             f" {name} of {number(low.x)} at its first record stayed {stays[0]}, and one with"
             f" {number(high.x)} stayed {stays[1]}. The records show {'a' if is_clear else 'no'}"
             f" clear effect of {name}. This is from the model “{fit.name}”, and leaves out the days"
