@@ -25,7 +25,7 @@ def kernels_of(model: "Model") -> tuple[str, ...]:
     retention = model.formulas.get("retention")
     by_age = bool(retention and retention.variables & {"Age", "new"})
     by_age = by_age or "again" in model.formulas["detection"].variables
-    return "weighing", "latent", "age" if by_age or model.absence else "markov"
+    return "weighing", "latent", *(("stay_table", "age") if by_age or model.absence else ["markov"])
 
 
 def stamp_of(toy: dict[str, Any]) -> str:

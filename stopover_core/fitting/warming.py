@@ -13,7 +13,7 @@ from stopover_core.fitting.fitter import fit_strata
 from stopover_core.season import Season
 
 # Those that a second process can compile, as they import little, in the order of their use.
-_KERNELS = ("weighing", "markov", "condition", "condition_score", "latent", "age")
+_KERNELS = ("weighing", "markov", "condition", "condition_score", "latent", "stay_table", "age")
 
 
 def warm_up(wanted: Iterable[Model], cores: int = 1) -> None:

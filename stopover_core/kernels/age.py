@@ -1,15 +1,16 @@
-"""Retention that depends on days since arrival, from a table of arrivals b and departures d.
+"""Retention that depends on days since arrival, from the table of stays.
 
 Let U(f, d) be the chance of having come by f, without a record before f, and of staying until d.
-Then W(f, l) = Σ_{d ≥ l} U(f, d) · P(missed from l + 1 to d). Both follow by one step a cell.
-docs/likelihood.md gives the recursions and their gradient.
+Then W(f, l) = Σ_{d ≥ l} U(f, d) · P(missed from l + 1 to d). Both follow by one step a cell, and
+are laid out as that table is. docs/likelihood.md gives the recursions and their gradient.
 """
 
 import numpy as np
 
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined, routine
-from stopover_core.array_types import Cube, Floats, Indices, Integers, Matrix
+from stopover_core.array_types import Floats, Indices, Matrix
+from stopover_core.kernels import stay_table
 from stopover_core.kernels.arrays import (
     FIRST,
     JUST_RECORDED,
@@ -20,94 +21,92 @@ from stopover_core.kernels.arrays import (
     Records,
     chance_unrecorded,
 )
-from stopover_core.kernels.special import quick_logistic
 from stopover_core.kernels.weighing import weigh_classes
 
 
 class Tables(Bundle):
     """A fate is 0 for a bird that was released after its last record, and 1 for one removed."""
 
-    cases: Indices  # (b · d,): of Rates
-    stayed: Cube  # (C, b, d): P(still there on d | arrived on b)
-    leaving: Cube  # (C, b, d): P(d is the last occasion | arrived on b)
-    fates: Integers  # (T,): 1 + the highest fate of the birds first recorded on f; 0 for none
-    window: Matrix  # (G, fate · f · l): W
-    d_window: Floats  # one class's gradient for it; 0 between uses
-    cells: Indices  # (H,): each history's place in those
-    # (H,): the same with l on the sampled occasion after the last record, where that one is missed
+    stays: stay_table.Stays
+    fates: int  # how many of them occur
+    window: Matrix  # (fate · (l − f), f · G): W
+    d_window: Matrix  # its gradient; 0 between uses
+    rows: Indices  # (H,): each history's place in those
+    columns: Indices  # for the first class
+    # (H,): its row with l on the sampled occasion after the last record, where that one is missed
     # with a chance of its own. Else 0.
     onward: Indices
-    d_leaving: Matrix  # (b, d)
-    row: Floats  # (T,): one f of U, or of its gradient
-    daily: Floats  # (R,): one class's retention
+    # The rest are (T · G,), as a row is.
+    entry: Floats
+    carried: Floats  # the chance of no first record on the occasion before
+    missed: Floats
+    unrecorded: Floats  # or its gradient
+    unseen: Floats  # one row of U, by d, or of its gradient
+    since: Floats
+    earlier: Matrix  # by fate: the gradient for one row of W
 
 
 def empty_tables(records: Records, rates: Rates, buffers: Buffers) -> Tables:
-    (classes, occasions), (kinds, cases) = rates.seen.shape, rates.retention.shape
-    square, fates = (occasions, occasions), np.zeros(occasions, np.int64)
-    fates[records.first], fates[records.first[records.removed]] = 1, 2
-    if len(of_day := records.occasion_of):  # a first record may be on any day of its occasion
-        fates = np.bincount(of_day, fates).astype(np.int64)[of_day]
-    cells = (records.removed * occasions + records.first) * occasions + records.last
+    (classes, occasions), width = rates.seen.shape, rates.seen.size
+    spans, fates = records.last - records.first, 1 + bool(records.removed.any())
+    rows = min(max(rates.longest_stay or occasions, spans.max(initial=0) + 1), occasions)
     following = records.following[records.last] if len(records.following) else occasions
-    onward = (cells - records.last + following) * ((following < occasions) & ~records.removed)
+    can_last = (following < np.minimum(occasions, records.first + rows)) & ~records.removed
+    entry, carried, missed, unrecorded, unseen, since = np.zeros((6, width))
     return Tables(
-        np.broadcast_to(rates.case, square).T.astype(np.uint32, order="C").ravel(),
-        buffers("stayed", kinds, *square),
-        buffers("leaving", kinds, *square),
-        fates,
-        buffers("window", classes, fates.max() * occasions**2),
-        buffers("d_window", fates.max() * occasions**2),
-        cells.astype(np.uint32),
-        onward.astype(np.uint32),
-        buffers("d_leaving", *square),
-        np.zeros(occasions),
-        np.zeros(cases),
+        stays=stay_table.empty_stays(rates, rows, buffers),
+        fates=fates,
+        window=buffers("window", fates * rows, width),
+        d_window=buffers("d_window", fates * rows, width),
+        rows=(records.removed * rows + spans).astype(np.uint32),
+        columns=(records.first * classes).astype(np.uint32),
+        onward=((following - records.first) * can_last).astype(np.uint32),
+        entry=entry,
+        carried=carried,
+        missed=missed,
+        unrecorded=unrecorded,
+        unseen=unseen,
+        since=since,
+        earlier=np.zeros((fates, width)),
     )
 
 
 @inlined
-def from_first(fate: int, f: int, occasions: int) -> slice:
+def from_first(tables: Tables, rates: Rates, fate: int, g: int, f: int) -> tuple[slice, int]:
     """The cells of `window` for l = f and onwards."""
-    return slice((fate * occasions + f) * occasions + f, (fate * occasions + f + 1) * occasions)
+    rows, (classes, occasions) = len(tables.stays.leave), rates.seen.shape
+    return slice(fate * rows, fate * rows + min(rows, occasions - f)), f * classes + g
 
 
 @routine
 def forward(records: Records, rates: Rates, tables: Tables, unrecorded: Matrix) -> None:
     """Takes Markov rates too, for callers that need to know each bird's arrival."""
-    classes, occasions = rates.seen.shape
-    unseen = tables.row
+    (classes, occasions), rows = rates.seen.shape, len(tables.stays.leave)
+    entry, carried, total = tables.entry, tables.carried, tables.unrecorded
+    stay_table.tabulate(rates, tables.stays)
     for g in range(classes):
-        if g % rates.nodes == 0:
-            tabulate_stays(rates, tables, g // rates.nodes)
-        leaving, missed, carried = tables.leaving[g // rates.nodes], rates.missed[g], 0.0
-        unseen.fill(0.0)
-        for f in range(occasions):
-            entry, total = rates.entry[f], 0.0
-            own, fresh = unseen[f:], leaving[f, f:]
-            for i in range(len(own)):
-                own[i] = carried * own[i] + entry * fresh[i]
-                total += own[i]
-            unrecorded[g, f], carried = total, chance_unrecorded(records, rates, g, f)
-            for fate in range(tables.fates[f]):
-                window, misses = tables.window[g, from_first(fate, f, occasions)], missed[f:]
-                later = passed = 0.0
-                for i in range(len(own)):
-                    back = np.uint64(len(own) - 1 - i)
-                    later = own[back] + passed * later
-                    window[back], passed = later, 1.0 if fate else misses[back]
-
-
-@inlined
-def tabulate_stays(rates: Rates, tables: Tables, c: int) -> None:
-    stay, leave, occasions = rates.stay[c], rates.leave[c], len(rates.entry)
-    for b in range(occasions):
-        stayed, leaving, still = tables.stayed[c, b, b:], tables.leaving[c, b, b:], 1.0
-        cases = tables.cases[b * occasions + b :]
-        for i in range(len(stayed) - 1):
-            stayed[i], leaving[i] = still, still * leave[cases[i]]
-            still *= stay[cases[i]]
-        stayed[-1] = leaving[-1] = still
+        for t in range(occasions):
+            i = t * classes + g
+            entry[i], tables.missed[i] = rates.entry[t], rates.missed[g, t]
+            carried[i] = chance_unrecorded(records, rates, g, t - 1) if t else 0.0
+    tables.unseen.fill(0.0)
+    total.fill(0.0)
+    for k in range(rows - 1, -1, -1):
+        unseen, fresh = tables.unseen[k * classes :], tables.stays.leaving[k]
+        for i in range(len(unseen)):
+            unseen[i] = carried[i] * unseen[i] + entry[i] * fresh[i]
+            total[i] += unseen[i]
+        misses = tables.missed[(k + 1) * classes : len(entry) * (k + 1 < rows)]
+        for fate in range(tables.fates if len(tables.rows) else 0):
+            window = tables.window[fate * rows + k]
+            later = tables.window[fate * rows + min(k + 1, rows - 1)]
+            for i in range(len(misses)):
+                window[i] = unseen[i] + (1.0 if fate else misses[i]) * later[i]
+            for i in range(len(misses), len(unseen)):
+                window[i] = unseen[i]
+    for g in range(classes):
+        for t in range(occasions):
+            unrecorded[g, t] = total[t * classes + g]
 
 
 @inlined
@@ -121,114 +120,73 @@ def after_last(records: Records, rates: Rates, tables: Tables, g: int, h: int) -
 
 @routine
 def weigh(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
-    cells, window, membership = tables.cells, tables.window, expected.membership
+    window, membership = tables.window, expected.membership
     for g in range(len(membership)):
-        for h in range(len(cells)):
-            membership[g, h] = window[g, cells[h]]
-        for h in range(len(cells) if len(records.following) else 0):
-            membership[g, h] += (
-                after_last(records, rates, tables, g, h) * window[g, tables.onward[h]]
-            )
+        for h in range(len(tables.rows)):
+            membership[g, h] = window[tables.rows[h], tables.columns[h] + g]
+        for h in range(len(tables.rows) if len(records.following) else 0):
+            onward = window[tables.onward[h], tables.columns[h] + g]
+            membership[g, h] += after_last(records, rates, tables, g, h) * onward
     expected.log_weight.fill(0.0)
     weigh_classes(records, rates, expected)
 
 
 @routine
-def score(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
-    for c in range(len(tables.leaving)):
-        tables.d_leaving.fill(0.0)
-        for g in range(c * rates.nodes, (c + 1) * rates.nodes):
-            _seed_windows(records, rates, tables, expected, g)
-            backward(records, rates, tables, expected, g)
-            for h in range(len(tables.cells)):
-                tables.d_window[tables.cells[h]] = tables.d_window[tables.onward[h]] = 0.0
-        score_stays(rates, tables, expected, c)
-
-
-@inlined
-def _seed_windows(records: Records, rates: Rates, tables: Tables, out: Expected, g: int) -> None:
-    window = tables.window[g]
-    for h in range(len(tables.cells)):
-        cell, onward = tables.cells[h], tables.onward[h]
-        if not onward:
-            tables.d_window[cell] += out.membership[g, h] / (window[cell] + TINY)
-            continue
-        more, following = (
-            after_last(records, rates, tables, g, h),
-            records.following[records.last[h]],
-        )
-        slope = out.membership[g, h] / (window[cell] + more * window[onward] + TINY)
-        tables.d_window[cell] += slope
-        tables.d_window[onward] += slope * more
-        staying = slope * window[onward]
-        out.just_recorded[g, following] += staying * (rates.missed[g, following] + more)
-        for t in range(records.last[h] + 1, following + 1):
-            out.since[g, t] += staying * more
+def score(records: Records, rates: Rates, tables: Tables, out: Expected) -> None:
+    window, d_window = tables.window, tables.d_window
+    for g in range(len(rates.share)):
+        for h in range(len(tables.rows)):
+            column = tables.columns[h] + g
+            cell, onward = (tables.rows[h], column), (tables.onward[h], column)
+            if not tables.onward[h]:
+                d_window[cell] += out.membership[g, h] / (window[cell] + TINY)
+                continue
+            more = after_last(records, rates, tables, g, h)
+            following = records.following[records.last[h]]
+            slope = out.membership[g, h] / (window[cell] + more * window[onward] + TINY)
+            d_window[cell] += slope
+            d_window[onward] += slope * more
+            staying = slope * window[onward]
+            out.just_recorded[g, following] += staying * (rates.missed[g, following] + more)
+            for t in range(records.last[h] + 1, following + 1):
+                out.since[g, t] += staying * more
+    backward(rates, tables, out)
 
 
 @routine
-def backward(records: Records, rates: Rates, tables: Tables, expected: Expected, g: int) -> None:
-    """Run one class's `forward` backwards."""
-    occasions, leaving = len(rates.entry), tables.leaving[g // rates.nodes]
-    missed, since, d_unseen = rates.missed[g], expected.since[g], tables.row
-    d_unseen.fill(0.0)
-    waiting = 0.0  # birds that are there on f, and whose first record is later
-    for f in range(occasions - 1, -1, -1):
-        own, fresh, d_fresh = d_unseen[f:], leaving[f, f:], tables.d_leaving[f, f:]
-        for fate in range(tables.fates[f]):
-            cells, misses, tails = from_first(fate, f, occasions), missed[f:], since[f:]
-            window, slopes, earlier = tables.window[g, cells], tables.d_window[cells], 0.0
-            for i in range(len(own)):
-                missing = 0.0 if fate else earlier * misses[i]
-                earlier = (earlier if fate else missing) + slopes[i]
-                tails[i] += missing * window[i]
-                own[i] += earlier
-        entry, d_unrecorded, arrived = rates.entry[f], expected.d_unrecorded[g, f], 0.0
-        carried = chance_unrecorded(records, rates, g, f - 1)
-        for i in range(len(own)):
-            slope = own[i] + d_unrecorded
-            arrived += slope * fresh[i]
-            d_fresh[i] += slope * entry
-            own[i] = slope * carried
-        expected.arrivals[f] += arrived * entry
-        expected.before[g, f] += waiting
-        waiting += (
-            expected.events[g, FIRST, f]
-            + d_unrecorded * expected.unrecorded[g, f]
-            - arrived * entry
-        )
-
-
-@routine
-def score_stays(rates: Rates, tables: Tables, expected: Expected, c: int) -> None:
-    d_log_stay, d_retention, occasions = (
-        rates.d_log_stay[c],
-        expected.retention[c],
-        len(rates.entry),
-    )
-    for b in range(occasions):
-        stayed, leaving = tables.stayed[c, b, b:], tables.leaving[c, b, b:]
-        slope, cases, stayers = tables.d_leaving[b, b:], tables.cases[b * occasions + b :], 0.0
-        for i in range(len(stayed) - 1):
-            after, now = np.uint64(len(stayed) - 1 - i), np.uint64(len(stayed) - 2 - i)
-            stayers += slope[after] * leaving[after]
-            adjoint = stayers - slope[now] * stayed[after]
-            d_retention[cases[now]] += adjoint * d_log_stay[cases[now]]
-
-
-@routine
-def mean_retention(rates: Rates, tables: Tables, result: Matrix) -> None:
-    """After `forward`, at rates whose `missed` is the chance of not being removed."""
-    spared, daily = tables.row, tables.daily
-    for g in range(len(result)):
-        c = g // rates.nodes
-        for case in range(len(daily) if g % rates.nodes == 0 else 0):
-            daily[case] = quick_logistic(rates.retention[c, case])[0]
-        for t in range(len(spared)):
-            staying, birds, spared[t] = 0.0, TINY, rates.entry[t]
-            for b in range(t + 1):
-                present = spared[b] * tables.stayed[c, b, t]
-                staying += present * daily[tables.cases[b * len(spared) + t]]
-                birds += present
-                spared[b] *= rates.missed[g, t]
-            result[g, t] = staying / birds
+def backward(rates: Rates, tables: Tables, expected: Expected) -> None:
+    """Run `forward` backwards, from `d_window`."""
+    (classes, occasions), d_unrecorded = rates.seen.shape, tables.unrecorded
+    entry, carried, earlier = tables.entry, tables.carried, tables.earlier[0]
+    for g in range(classes):
+        for t in range(occasions):
+            d_unrecorded[t * classes + g] = expected.d_unrecorded[g, t]
+    tables.earlier.fill(0.0)
+    tables.unseen.fill(0.0)
+    tables.since.fill(0.0)
+    for k in range(len(tables.stays.leave)):
+        d_unseen, d_fresh = tables.unseen[k * classes :], tables.stays.d_leaving[k]
+        misses, tails = tables.missed[k * classes :], tables.since[k * classes :]
+        window, slopes = tables.window[k], tables.d_window[k]
+        for i in range(len(misses) if len(tables.rows) else 0):
+            missing = earlier[i] * misses[i]
+            tails[i] += missing * window[i]
+            earlier[i], slopes[i] = missing + slopes[i], 0.0
+        if tables.fates > 1:
+            removed, slopes = tables.earlier[1], tables.d_window[len(tables.stays.leave) + k]
+            for i in range(len(d_unseen)):
+                removed[i], slopes[i] = removed[i] + slopes[i], 0.0
+                d_unseen[i] += removed[i]
+        for i in range(len(d_unseen)):
+            slope = d_unseen[i] + earlier[i] + d_unrecorded[i]
+            d_fresh[i], d_unseen[i] = slope * entry[i], slope * carried[i]
+    stay_table.score(rates, tables.stays, expected)
+    for g in range(classes):
+        waiting = 0.0  # birds that are there on f, and whose first record is later
+        for f in range(occasions - 1, -1, -1):
+            arrived = tables.stays.birds[f * classes + g]
+            expected.arrivals[f] += arrived
+            expected.since[g, f] += tables.since[f * classes + g]
+            expected.before[g, f] += waiting
+            others = expected.d_unrecorded[g, f] * expected.unrecorded[g, f]
+            waiting += expected.events[g, FIRST, f] + others - arrived

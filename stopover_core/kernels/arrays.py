@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import expit
 
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined
@@ -82,6 +83,9 @@ class Rates(Bundle):
 
     The last axis of `case` depends on the kernel. MARKOV: length 1. AGE: the occasion of arrival.
     CONDITION: intercept, and slope on condition.
+
+    An additive retention, of the AGE kernel, has a case for each date and then one for each age.
+    `case` points to the second, which all classes share, and a cell's logit is the sum of the two.
     """
 
     kernel: int
@@ -102,6 +106,19 @@ class Rates(Bundle):
     has_caught: bool  # whether UNRECORDED differs from KNOWN
     drift: Drift
     moves: Moves = Moves.absent()
+    is_additive: bool = False
+    longest_stay: int = 0  # in occasions, where the table of stays is cut short
+
+    def retention_logits(self) -> Cube:
+        """(G, T, ·), as `case` is."""
+        of_date = self.retention[:, : len(self.case), None] if self.is_additive else 0.0
+        return (self.retention[:, self.case] + of_date).repeat(self.nodes, axis=0)
+
+    def staying(self) -> Cube:
+        """`stay`, likewise."""
+        if self.is_additive:
+            return expit(self.retention_logits())
+        return self.stay[:, self.case].repeat(self.nodes, axis=0)
 
 
 class Expected(Bundle):

@@ -20,22 +20,21 @@ class Onward(NamedTuple):
     """B is T where retention depends on arrival, and else 1."""
 
     start: Cube  # (T, G, B): the chance of each state, given a first record on t
-    odds: Matrix  # (G, R): of leaving within a day, for each case
-    case: IntegerMatrix  # (T, B)
+    odds: Cube  # (G, T, B): of leaving within a day
     lengths: Floats
 
 
 def onward_of(records: Records, rates: Rates) -> Onward:
     (occasions, states), new = rates.case.shape, rates.states[UNRECORDED]
-    stay = rates.stay.repeat(rates.nodes, axis=0)
+    stay = rates.staying()
     waiting, start = np.zeros((len(stay), states)), np.zeros((occasions, len(stay), states))
     for t in range(occasions):
         waiting[:, min(t, states - 1)] += rates.share * rates.entry[t]
         start[t] = waiting * new.seen[:, t, None]
-        waiting *= stay[:, rates.case[t]] * (new.missed[:, t, None] if records.recruiting[t] else 1)
+        waiting *= stay[:, t] * (new.missed[:, t, None] if records.recruiting[t] else 1)
     start /= start.sum(axis=(1, 2), keepdims=True) + TINY
-    odds = np.exp(np.minimum(-rates.retention, 100)).repeat(rates.nodes, axis=0)
-    return Onward(start, odds, rates.case, records.lengths)
+    odds = np.ascontiguousarray(np.exp(np.minimum(-rates.retention_logits(), 100)))
+    return Onward(start, odds, records.lengths)
 
 
 @compiled
@@ -63,7 +62,7 @@ def log_later_records(
                     if t >= last and is_spent:
                         total += chance
                         break
-                    stay = 1 / (1 + own.odds[g, own.case[t, b]] * factor)
+                    stay = 1 / (1 + own.odds[g, t, b] * factor)
                     stay = stay if own.lengths[t] == 1 else stay ** own.lengths[t]
                     total += chance * (1 - stay) * (t >= last)
                     chance *= stay
@@ -84,7 +83,7 @@ def days_after(own: Onward, firsts: Integers, shifts: Floats) -> Matrix:
                     for t in range(first, occasions - 1):
                         if chance < _NEGLIGIBLE:
                             break
-                        stay = 1 / (1 + own.odds[g, own.case[t, b]] * factor)
+                        stay = 1 / (1 + own.odds[g, t, b] * factor)
                         chance *= stay if own.lengths[t] == 1 else stay ** own.lengths[t]
                         result[i, j] += chance * own.lengths[t]
     return result

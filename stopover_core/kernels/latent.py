@@ -5,7 +5,7 @@ import numpy as np
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Cube, Floats, Integers, Matrix
-from stopover_core.kernels import age, throughout
+from stopover_core.kernels import age, stay_table, throughout
 from stopover_core.kernels.arrays import CONDITION, MARKOV, Buffers, chance_unrecorded
 from stopover_core.kernels.likelihood import Likelihood
 
@@ -106,12 +106,12 @@ def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Gener
     classes, occasions = rates.seen.shape
     birds.chance.fill(0.0)
     for g in range(classes if unseen else 0):
-        chance, leaving = birds.chance[g // rates.nodes], tables.leaving[g // rates.nodes]
+        chance = birds.chance[g // rates.nodes]
         for b in range(occasions):
             hidden = rates.share[g] * rates.entry[b]
-            for d in range(b, occasions):
-                hidden *= chance_unrecorded(records, rates, g, d)
-                chance[b, d] += hidden * leaving[b, d]
+            for k, leaving in enumerate(tables.stays.leaving[stay_table.of_arrival(rates, g, b)]):
+                hidden *= chance_unrecorded(records, rates, g, b + k)
+                chance[b, b + k] += hidden * leaving
     scatter_unseen(unseen, birds, rng)
     for c in range(len(birds.spells)):
         for b in range(occasions):
@@ -142,24 +142,25 @@ def _draw_spell(
     uniform: tuple[float, float],
 ) -> tuple[int, int]:
     """By inverting the sums that gave the bird's W, first over departure and then over arrival."""
-    records, rates, c = work.records, work.rates, g // work.rates.nodes
-    (b, d), removed, missed = recorded, records.removed[h], rates.missed[g]
-    row = (removed * len(missed) + b) * len(missed)
-    window = tables.window[g, row : row + len(missed)]
-    total, lasting = window[d], tables.stayed[c] if removed else tables.leaving[c]
-    more, following = age.after_last(records, rates, tables, g, h), tables.onward[h] - row
-    extra = more * tables.window[g, tables.onward[h]]
-    bar, passed, for_arrival = uniform[1] * (total + extra), 1.0, uniform[0]
-    while not removed and d + 1 < len(window):
-        later = missed[d + 1] * window[d + 1]
+    records, rates, (first, d) = work.records, work.rates, recorded
+    removed, missed = records.removed[h], rates.missed[g]
+    window = tables.window[age.from_first(tables, rates, int(removed), g, first)]
+    total, more = window[d - first], age.after_last(records, rates, tables, g, h)
+    following = records.following[d] if tables.onward[h] else 0
+    extra = more * tables.window[tables.onward[h], tables.columns[h] + g]
+    bar, passed = uniform[1] * (total + extra), 1.0
+    while not removed and d + 1 - first < len(window):
+        later = missed[d + 1] * window[d + 1 - first]
         if passed * later + (extra if d < following else 0.0) <= bar:
             total -= later
             break
         passed *= missed[d + 1] + (more if d + 1 == following else 0.0)
-        total, d = window[d + 1], d + 1
-    remaining, passed = for_arrival * total - rates.entry[b] * lasting[b, d], 1.0
-    while remaining > 0 and b > 0:
+        total, d = window[d + 1 - first], d + 1
+    b, remaining, passed = first, uniform[0] * total, 1.0
+    while True:
+        lasting = tables.stays.leaving[stay_table.of_arrival(rates, g, b)][d - b :]
+        remaining -= passed * rates.entry[b] * (lasting.sum() if removed else lasting[0])
+        if remaining <= 0 or b == max(d + 1 - len(tables.stays.leaving), 0):
+            return b, d
         b -= 1
         passed *= chance_unrecorded(records, rates, g, b)
-        remaining -= passed * rates.entry[b] * lasting[b, d]
-    return b, d

@@ -5,7 +5,15 @@ import numpy as np
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Matrix
-from stopover_core.kernels import age, condition, condition_score, markov, substates, throughout
+from stopover_core.kernels import (
+    age,
+    condition,
+    condition_score,
+    markov,
+    stay_table,
+    substates,
+    throughout,
+)
 from stopover_core.kernels.arrays import (
     AGE,
     CONDITION,
@@ -54,7 +62,7 @@ def forward(work: Likelihood) -> None:
     """Fill in `unrecorded`. With substates, it is multiplied by the chance of being seen."""
     if work.substates:
         substates.forward(
-            work.records, work.rates, work.by_age, work.substates, work.expected.unrecorded
+            work.records, work.rates, work.by_age.stays, work.substates, work.expected.unrecorded
         )
     elif work.rates.kernel == MARKOV:
         markov.forward(work.records, work.rates, work.expected.unrecorded)
@@ -92,7 +100,7 @@ def score(work: Likelihood) -> None:
     else:
         weigh(work)
     if work.substates:
-        substates.score(work.records, work.rates, work.by_age, work.substates, own)
+        substates.score(work.records, work.rates, work.by_age.stays, work.substates, own)
         return
     count_events(work.records, own)
     if kernel == MARKOV:
@@ -109,6 +117,6 @@ def mean_retention(work: Likelihood, result: Matrix) -> None:
     if work.rates.kernel == MARKOV:
         markov.mean_retention(work.rates, result)
     elif work.rates.kernel == AGE:
-        age.mean_retention(work.rates, work.by_age, result)
+        stay_table.mean_retention(work.rates, work.by_age.stays, work.records.lengths, result)
     else:
         condition.mean_retention(work.rates, work.by_condition, result)

@@ -12,7 +12,7 @@ import numpy as np
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Cube, IntegerMatrix, Integers, Matrix
-from stopover_core.kernels import age
+from stopover_core.kernels import stay_table
 from stopover_core.kernels.arrays import (
     JUST_RECORDED,
     KNOWN,
@@ -106,21 +106,19 @@ def dot(one: np.ndarray, other: np.ndarray) -> float:
 
 
 @routine
-def forward(records: Records, rates: Rates, stays: age.Tables, own: Tables, first: Matrix) -> None:
+def forward(
+    records: Records, rates: Rates, stays: stay_table.Stays, own: Tables, first: Matrix
+) -> None:
     """Fill `waiting`, and in `first` (G, T) the chance of being seen with no record before."""
     moves, (occasions, substates, _) = rates.moves, rates.moves.chance.shape
+    stay_table.tabulate(rates, stays)
     for g in range(len(first)):
-        if g % rates.nodes == 0:
-            age.tabulate_stays(rates, stays, g // rates.nodes)
-        leaving, waiting = stays.leaving[g // rates.nodes], own.waiting[g]
+        waiting = own.waiting[g]
         for t in range(occasions):
-            first[g, t] = 0.0
+            first[g, t], fresh = 0.0, stays.leaving[stay_table.of_arrival(rates, g, t)]
             for to in range(substates):
                 now, is_site = waiting[t * substates + to, t:], to < len(moves.first)
-                arriving, fresh = (
-                    rates.entry[t] * moves.first[to] if is_site else 0.0,
-                    leaving[t, t:],
-                )
+                arriving = rates.entry[t] * moves.first[to] if is_site else 0.0
                 for i in range(len(now)):
                     now[i] = arriving * fresh[i]
                 for m in range(substates if t else 0):
@@ -212,16 +210,16 @@ def weigh(records: Records, rates: Rates, own: Tables, out: Expected) -> None:
 
 
 @routine
-def score(records: Records, rates: Rates, stays: age.Tables, own: Tables, out: Expected) -> None:
+def score(
+    records: Records, rates: Rates, stays: stay_table.Stays, own: Tables, out: Expected
+) -> None:
     """After `weigh`. It fills the gradient for detection in `moves`, and adds to the others."""
     rates.moves.d_logit.fill(0.0)
-    for c in range(len(stays.leaving)):
-        stays.d_leaving.fill(0.0)
-        for g in range(c * rates.nodes, (c + 1) * rates.nodes):
-            _seed(records, rates, own, out, g)
-            _back_through_gaps(rates, own, g)
-            _back_through_waiting(records, rates, stays, own, out, g)
-        age.score_stays(rates, stays, out, c)
+    for g in range(len(rates.share)):
+        _seed(records, rates, own, out, g)
+        _back_through_gaps(rates, own, g)
+        _back_through_waiting(records, rates, stays, own, out, g)
+    stay_table.score(rates, stays, out)
 
 
 @routine
@@ -272,11 +270,12 @@ def _back_through_gaps(rates: Rates, own: Tables, g: int) -> None:
 
 @routine
 def _back_through_waiting(
-    records: Records, rates: Rates, stays: age.Tables, own: Tables, out: Expected, g: int
+    records: Records, rates: Rates, stays: stay_table.Stays, own: Tables, out: Expected, g: int
 ) -> None:
     moves, (occasions, substates, _) = rates.moves, rates.moves.chance.shape
-    leaving = stays.leaving[g // rates.nodes]
     for t in range(occasions - 1, -1, -1):
+        fresh = stays.leaving[stay_table.of_arrival(rates, g, t)]
+        d_fresh = stays.d_leaving[stay_table.of_arrival(rates, g, t)]
         for m in range(substates):
             now, slope = own.waiting[g, t * substates + m, t:], own.d_waiting[t * substates + m, t:]
             missed, carried = stays_unrecorded(records, rates, g, t, m), 0.0
@@ -295,8 +294,8 @@ def _back_through_waiting(
             moves.d_logit[m * _STATES + UNRECORDED, g, t] += d_logit
             for i in range(len(slope)):
                 slope[i] += d_first
-            arrived = rates.entry[t] * dot(slope, leaving[t, t:])
+            arrived = rates.entry[t] * dot(slope, fresh)
             moves.d_first[m] += arrived
             out.arrivals[t] += arrived * moves.first[m]
-            _add(stays.d_leaving[t, t:], rates.entry[t] * moves.first[m], slope)
+            _add(d_fresh, rates.entry[t] * moves.first[m], slope)
     own.d_waiting.fill(0.0)

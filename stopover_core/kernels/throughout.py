@@ -70,8 +70,8 @@ def weigh(records: Records, rates: Rates, tables: age.Tables, own: Pooled, out: 
             whole[t], own.whole.log_missed[g, t] = TINY - math.expm1(log_missed), log_missed
             own.whole.detection[g, t] = math.log(whole[t]) - log_missed
         for f in range(days):
-            for fate in range(tables.fates[f]):
-                by_day = tables.window[g, age.from_first(fate, f, days)]
+            for fate in range(tables.fates):
+                by_day = tables.window[age.from_first(tables, rates, fate, g, f)]
                 summed = own.window[g, (fate * count + of_day[f]) * count :]
                 for i in range(len(by_day)):
                     summed[of_day[f + i]] += by_day[i] * _ends(rates.seen[g], f, f + i)
@@ -86,13 +86,9 @@ def weigh(records: Records, rates: Rates, tables: age.Tables, own: Pooled, out: 
 @routine
 def score(records: Records, rates: Rates, tables: age.Tables, own: Pooled, out: Expected) -> None:
     """After `count_events`, whose counts it turns from those of occasions into those of days."""
-    for c in range(len(tables.leaving)):
-        tables.d_leaving.fill(0.0)
-        for g in range(c * rates.nodes, (c + 1) * rates.nodes):
-            _share_among_days(records, rates, tables, own, out, g)
-            age.backward(records, rates, tables, out, g)
-            tables.d_window.fill(0.0)
-        age.score_stays(rates, tables, out, c)
+    for g in range(len(rates.share)):
+        _share_among_days(records, rates, tables, own, out, g)
+    age.backward(rates, tables, out)
 
 
 @inlined
@@ -112,9 +108,9 @@ def _share_among_days(
             own.birds[row, of_day[last]] -= birds * (last > first)
     events.fill(0.0)
     for f in range(days):
-        for fate in range(tables.fates[f]):
-            cells = age.from_first(fate, f, days)
-            by_day, slopes = tables.window[g, cells], tables.d_window[cells]
+        for fate in range(tables.fates):
+            cells = age.from_first(tables, rates, fate, g, f)
+            by_day, slopes = tables.window[cells], tables.d_window[cells]
             summed = own.d_window[(fate * count + of_day[f]) * count :]
             for i in range(len(by_day)):
                 slopes[i] = summed[of_day[f + i]] * _ends(seen, f, f + i)
@@ -141,9 +137,9 @@ def draw_days(
 ) -> tuple[int, int]:
     """Of a bird's first and last records, within their occasions."""
     first, last = records.occasion_of[records.first[h]], records.occasion_of[records.last[h]]
-    remaining, days = uniform * own.window[g, own.cells[h]], len(rates.entry)
+    remaining = uniform * own.window[g, own.cells[h]]
     for f in range(own.starts[first], own.starts[first + 1]):
-        by_day = tables.window[g, age.from_first(int(records.removed[h]), f, days)]
+        by_day = tables.window[age.from_first(tables, rates, int(records.removed[h]), g, f)]
         for end in range(max(f, own.starts[last]), own.starts[last + 1]):
             remaining -= by_day[end - f] * _ends(rates.seen[g], f, end)
             if remaining <= 0:

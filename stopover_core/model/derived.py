@@ -26,6 +26,7 @@ from stopover_core.kernels.likelihood import (
     score,
 )
 from stopover_core.kernels.returns import RATES
+from stopover_core.kernels.stay_table import retention_on
 from stopover_core.kernels.weighing import count_events
 from stopover_core.model.density import forward_pass, other_factors, set_rates, to_gradient
 from stopover_core.model.workspace import Workspace
@@ -139,15 +140,14 @@ def fill_staying(work: Workspace, presence: Likelihood, points: Matrix, out: Cub
             fill_presence(work, presence)
             mean_retention(presence, daily)
         for g in range(len(rates.share)):
-            stay = rates.stay[g // rates.nodes]
             for b in range(len(lengths)):
-                chance, state = rates.share[g], min(b, rates.case.shape[1] - 1)
+                chance = rates.share[g]
                 for t in range(b, len(lengths)):
                     out[i, b, t] += chance
                     if rates.kernel == CONDITION:
                         chance *= daily[g, t] ** lengths[t]
                     else:
-                        chance *= stay[rates.case[t, state]]
+                        chance *= retention_on(rates, g, t, b)[0]
 
 
 @inlined
@@ -183,7 +183,7 @@ def present_on_both(presence: Likelihood) -> Matrix:
     """(T, T): the chance of being present on the row's occasion and the column's later one."""
     rates, occasions = presence.rates, len(presence.rates.entry)
     tables, drifts = presence.by_condition, rates.kernel == CONDITION
-    stay = (tables.stay if drifts else rates.stay[:, rates.case]).repeat(rates.nodes, axis=0)
+    stay = tables.stay.repeat(rates.nodes, axis=0) if drifts else rates.staying()
     stay = stay * rates.missed[..., None]  # (G, T, the hidden state)
     waiting = tables.waiting if drifts else np.zeros(stay.shape)
     for t in range(0 if drifts else occasions):

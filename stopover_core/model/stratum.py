@@ -110,6 +110,8 @@ class StratumModel:
             buffers,
             self[Detection].cells.tolist(),
         )
+        is_additive, longest = self[Retention].cases.is_additive, self[Retention].longest_stay
+        rates = replace(rates, is_additive=is_additive, longest_stay=longest)
         d_detection = np.zeros((len(STATES), *rates.seen.shape))
         if movement := self.get(Movement):
             counts = len(movement.names), movement.substates
@@ -213,7 +215,7 @@ class StratumModel:
         fields: dict[str, Any] = {
             "entry": rates.entry.copy(),
             "share": rates.share.copy(),
-            "retention_logit": rates.retention[:, rates.case].repeat(rates.nodes, axis=0),
+            "retention_logit": rates.retention_logits(),
             "detection": rates.states[UNRECORDED].seen.copy(),
         }
         for part in self.parts.values():

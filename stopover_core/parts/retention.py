@@ -1,11 +1,13 @@
 """Retention: the probability of staying one more day, on the logit scale.
 
 Its cells are an occasion and a state, which is the occasion of arrival where the formula holds
-`Age` or `new`. Cells with the same predictors form one case, which is worked out once.
+`Age` or `new`. Cells with the same predictors form one case, which is worked out once. Where
+each term follows either the date or the age, the dates and the ages are the cases: see `Rates`.
 """
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -45,6 +47,7 @@ class RetentionLink(Bundle):
     linear: Linear
     days: Floats  # (R,): the length of each case's interval
     has_other_days: bool  # than 1
+    dated: int  # so many cases take the nodes' effects; the ages of an additive retention do not
     is_closed: bool
     by_case: Matrix  # (C, R): the logit before the nodes part it, or its gradient
     odds: Floats  # (R,): of leaving, in one class
@@ -68,9 +71,11 @@ def set_retention(
             own.odds[case] = quick_exp(min(-common[case], _HALF_RANGE))
         factor = math.exp(min(-effect, _HALF_RANGE))
         for case in range(cases):
-            odds = own.odds[case] * factor
+            is_dated = case < own.dated
+            odds = own.odds[case] * (factor if is_dated else 1.0)
             staying = 1 / (1 + odds)
-            logit[case], stay[case], leave[case] = common[case] + effect, staying, odds * staying
+            logit[case] = common[case] + (effect if is_dated else 0.0)
+            stay[case], leave[case] = staying, odds * staying
         for case in range(cases if own.has_other_days else 0):
             stay[case], leave[case], d_log_stay[case] = over_interval(logit[case], own.days[case])
 
@@ -87,7 +92,7 @@ def add_gradient(
         common, each, total, z = own.by_case[c], d_logit[row], 0.0, birds.in_retention[node]
         for case in range(len(each)):
             common[case] += each[case]
-            total += each[case]
+            total += each[case] if case < own.dated else 0.0
         birds.d_of_traits[node * nodes, -1] += total
         at.d_values[slope] += total * detectability(birds, at, t, z)
         add_detectability_gradient(birds, at, t, z, total * at.values[slope])
@@ -98,10 +103,29 @@ class Cases(NamedTuple):
     of_cell: IntegerMatrix  # (T, states)
     days: Floats
     linear: Linear
+    is_additive: bool = False
+
+
+def _additive_cases(columns: list[Column], occasions: int) -> Cases | None:
+    """For daily occasions, if each column follows only the date, or only the age in all classes."""
+    t, b = np.tril_indices(occasions)
+    split = []
+    for column in columns:
+        values, nothing = column.values, np.zeros(occasions)
+        by_date, by_age = values.diagonal(), values[:, 0]
+        if np.array_equal(values[t, b], by_date[t]):
+            split.append(replace(column, values=np.append(by_date, nothing)))
+        elif np.array_equal(values[t, b], by_age[t - b]) and not column.per_class:
+            split.append(replace(column, values=np.append(nothing, by_age)))
+        else:
+            return None
+    ages = np.subtract.outer(np.arange(occasions), np.arange(occasions)).clip(0)
+    return Cases(occasions + ages, np.ones(2 * occasions), linear_of(split), is_additive=True)
 
 
 class Retention(Part):
     link_name = "retention"
+    longest_stay = 0  # see `Rates`
 
     def __init__(self, design: Design) -> None:
         super().__init__(design)
@@ -134,9 +158,11 @@ class Retention(Part):
 
     @cached_property
     def cases(self) -> Cases:
-        """Where retention follows age alone, there are T logits to transform in place of T²."""
         frame, columns = self.design.frames.get("retention"), self.design.columns_of("retention")
         states = frame.states if frame else 2 if self.design.units else 1
+        is_daily = frame and frame.by_arrival and (self.design.records.lengths == 1).all()
+        if is_daily and (additive := _additive_cases(columns, states)):
+            return additive
         days = np.repeat(self.design.records.lengths, states)
         rows = np.column_stack([days, *(column.values.ravel() for column in columns)])
         _, cells, case = np.unique(
@@ -149,12 +175,11 @@ class Retention(Part):
         )
 
     def link(self, inputs: LinkInputs) -> RetentionLink:
-        _, days, linear = self.cases
+        of_cell, days, linear, is_additive = self.cases
         by_case = inputs.buffers("by_case", inputs.classes, len(days))
         odds = inputs.buffers("odds", len(days))
-        return RetentionLink(
-            linear, days, bool((days != 1).any()), self.model.closed, by_case, odds
-        )
+        dated, has_other_days = len(of_cell if is_additive else days), bool((days != 1).any())
+        return RetentionLink(linear, days, has_other_days, dated, self.model.closed, by_case, odds)
 
     @quantity(label="Stay implied by retention", unit=DAYS, scale=LOG, judges_chains=False)
     def stay_expected(self, rates: DerivedRates) -> Values:

@@ -114,7 +114,7 @@ def test_later_records_match_a_sum_over_every_stay():
         seen, first, shift = season.histories[h], season.first[h], birds.design[h] @ parameters
         whole = until_first = 0.0
         for g, b, d in product(range(2), range(first + 1), each[first:]):
-            logit = rates.retention[g, rates.case[:, b]] + shift * (each >= first)
+            logit = rates.retention_logits()[g, :, b] + shift * (each >= first)
             stay = np.append((expit(logit) ** season.lengths)[:-1], 0)
             chance = rates.share[g] * rates.entry[b] * stay[b:d].prod() * (1 - stay[d])
             new = rates.states[0].seen[g]

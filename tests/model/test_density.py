@@ -202,7 +202,7 @@ def test_reported_coefficients_give_the_rates_on_the_users_scale():
     assert rates.seen[1, caught] == pytest.approx(special.expit(logit[caught]))
     age = (days[5] - days[1] - days.mean()) / days.std(ddof=1)
     logit = terms["retention", "Intercept"] + terms["retention", "Time"] * days[5]
-    assert rates.retention[0, rates.case[5, 1]] == pytest.approx(
+    assert rates.retention_logits()[0, 5, 1] == pytest.approx(
         logit + terms["retention", "scale(Age)"] * age
     )
 

@@ -171,8 +171,9 @@ def _class_draws(posterior: Posterior) -> pd.DataFrame:
         for draw in draws[:: math.ceil(len(draws) / _CONTOUR_DRAWS)] if count > 1 else []:
             rates = stratum.at(posterior.points[draw], count).likelihood.rates
             share = rates.share.reshape(count, -1).sum(axis=1)
+            logits = rates.retention_logits()
             for t, arrival in dict.fromkeys(places):
-                logit = rates.retention[:, rates.case[t, arrival * by_arrival]]
+                logit = logits[:, t, arrival * by_arrival]
                 retention = expit(logit.reshape(count, -1).mean(axis=1))
                 age = season.days[t] - season.days[arrival]
                 rows += [

@@ -171,7 +171,7 @@ class Condition(Part):
 
     def as_fitted(self, link: ConditionLink, at: Coordinates, rates: Rates) -> dict[str, Any]:
         """It takes retention to a condition of 0 in the user's units."""
-        logit = rates.retention[:, rates.case].repeat(rates.nodes, axis=0)
+        logit = rates.retention_logits()
         mean, rate, sd, start_sd = at.values[link.first : link.first + 4]
         daily = self.centre + self.spread * np.array(
             [mean + link.shifts[0, 0], rates.drift.start[:, 0]]
