@@ -32,7 +32,7 @@ def _compiled(on_step: Callback, on_draw: Callback, data: Any) -> dict[str, Any]
 def start_chain(
     on_step: Callback, on_draw: Callback, data: Bundle, size: int, **options: Any
 ) -> Any:
-    """A sampler that runs in the background, with nutpie's `wait`, `inspect` and `cancel`.
+    """A sampler in the background, with nutpie's `wait`, `pause`, `inspect` and `cancel`.
 
     It calls on_step(size, z, gradient, value, data) and on_draw(size, size, z, point, data).
     """

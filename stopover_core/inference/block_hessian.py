@@ -74,6 +74,16 @@ class BlockHessian:
         each = np.concatenate([piece.diagonal() for piece in self.pieces])
         return np.bincount(np.concatenate(self.places), each).astype(float)
 
+    def apart(self, chosen: Integers, curvature: Floats) -> "BlockHessian":
+        """With this curvature for the chosen coordinates, and no ties between them and others."""
+        diagonal = np.zeros(len(self.is_shared))
+        diagonal[chosen] = curvature / np.bincount(np.concatenate(self.places))[chosen]
+        pieces = []
+        for piece, place in zip(self.pieces, self.places, strict=True):
+            is_kept = ~np.isin(place, chosen)
+            pieces.append(piece * is_kept * is_kept[:, None] + np.diag(diagonal[place]))
+        return BlockHessian(pieces, self.places)
+
     @cached_property
     def inverse(self) -> "Inverse":
         """For statistics: directions in which nothing is known stay as good as free."""
@@ -121,6 +131,10 @@ class Inverse:
         if len(self.border):
             result += self.follow @ (self.border_inverse @ (self._gather @ vector))
         return result
+
+    def rows(self, chosen: Integers) -> Matrix:
+        """The covariance of these coordinates with all."""
+        return np.array([self @ np.eye(1, len(self.hessian.is_shared), i)[0] for i in chosen])
 
     def covariance(self, chosen: Integers) -> Matrix:
         follow = self.follow[chosen]

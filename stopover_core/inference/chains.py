@@ -10,6 +10,7 @@ from stopover_core.array_types import Flags, Floats
 
 Progress = Callable[[str], None]
 Result = TypeVar("Result")
+LONGEST = 8  # times the draws asked for, to which a chain can be extended
 _SECONDS_BETWEEN_REPORTS = 15
 
 

@@ -1,19 +1,24 @@
-"""How finely hidden values are summed: the grid of condition, and the nodes of (1 | bird)."""
+"""How finely hidden values are summed: the grid of condition, nodes of (1 | bird), and stays."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from stopover_core.array_types import Floats
+from stopover_core.array_types import Floats, Matrix
+from stopover_core.kernels.arrays import AGE
 from stopover_core.model.joint import Joint
 from stopover_core.parts.condition import spacing
 from stopover_core.parts.condition.process import Condition
 from stopover_core.parts.heterogeneity import Heterogeneity
+from stopover_core.parts.retention import Retention
 
 Draws = Sequence[tuple[Floats, int]]  # points, with their numbers of classes
 _TOLERANCE = 0.02  # in log-likelihood
 _NODES = (5, 7, 9, 12, 15, 20, 27, 36, 50, 70, 100)
+_STAY_TOLERANCE = 1e-3  # as a share of the mean stay
+_MARGIN = 0.003  # of the tolerances, which a cut may use at the mode; draws have longer stays
+_WORTH_CUTTING = 0.7  # of the occasions; a table cut there has 91% of its cells
 _MOST_NODES = 400  # of a class, where two formulas have (1 | bird)
 
 
@@ -85,3 +90,52 @@ def with_more_nodes(joint: Joint, point: Floats, classes: int) -> tuple[Joint, b
         if all(abs(other - value) < _TOLERANCE for other in finer):
             return trial, trial is joint
     return trial, False
+
+
+def with_stays_cut(joint: Joint, draws: Draws) -> Joint:
+    """With the table of stays as short as these points allow, if that saves work."""
+    first = joint.strata[0]
+    if (
+        first[Retention].kernel != AGE
+        or first.design.has_substates
+        or len(first.records.occasion_of)
+    ):
+        return joint
+    spans = [(each.records.last - each.records.first).max(initial=0) for each in joint.strata]
+    longest = max(first[Retention].longest_stay, *spans)
+    most, whole = _WORTH_CUTTING * max(each.season.occasions for each in joint.strata), None
+    while (longest := math.ceil(1.1 * (longest + 1))) < most:
+        whole = _heights_and_stays(_uncut(joint), draws) if whole is None else whole
+        cut = joint.with_part(Retention, longest_stay=int(longest))
+        if _error_of_cut(_heights_and_stays(cut, draws), whole) < _MARGIN:
+            return cut
+    return _uncut(joint)
+
+
+def with_longer_stays(joint: Joint, draws: Draws) -> Joint:
+    """The same model, unless its cut is felt at these points."""
+    if (whole := _uncut(joint)) is joint:
+        return joint
+    error = _error_of_cut(*(_heights_and_stays(each, draws) for each in (joint, whole)))
+    return joint if error < 1 else with_stays_cut(joint, draws)
+
+
+def _uncut(joint: Joint) -> Joint:
+    is_cut = joint.strata[0][Retention].longest_stay
+    return joint.with_part(Retention, longest_stay=0) if is_cut else joint
+
+
+def _heights_and_stays(joint: Joint, draws: Draws) -> Matrix:
+    """For each draw, the log density and the logarithm of each stratum's mean stay."""
+    rows = []
+    for point, classes in draws:
+        pairs = zip(joint.strata, joint.places_in(len(point)), strict=True)
+        stays = [each.stay_and_gradient(point[place], classes)[0] for each, place in pairs]
+        rows.append([joint.log_density(point, classes)[0], *np.log(stays)])
+    return np.array(rows)
+
+
+def _error_of_cut(cut: Matrix, whole: Matrix) -> float:
+    """As a share of what is tolerated."""
+    of_height, *of_stays = np.abs(cut - whole).mean(axis=0)
+    return float(max(of_height / _TOLERANCE, max(of_stays) / _STAY_TOLERANCE))

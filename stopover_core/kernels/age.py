@@ -9,6 +9,7 @@ import numpy as np
 
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined, routine
+from stopover_core._glue.vectors import aligned_zeros
 from stopover_core.array_types import Floats, Indices, Matrix
 from stopover_core.kernels import stay_table
 from stopover_core.kernels.arrays import (
@@ -33,9 +34,11 @@ class Tables(Bundle):
     d_window: Matrix  # its gradient; 0 between uses
     rows: Indices  # (H,): each history's place in those
     columns: Indices  # for the first class
-    # (H,): its row with l on the sampled occasion after the last record, where that one is missed
-    # with a chance of its own. Else 0.
+    # (H,): the sampled occasion after its last record, where a bird that is still there is missed
+    # with a chance of its own, and its row with l on that occasion. Else 0.
+    following: Indices
     onward: Indices
+    after_last: Matrix  # (G, T): how much higher that chance is; 0 on the first occasion
     # The rest are (T · G,), as a row is.
     entry: Floats
     carried: Floats  # the chance of no first record on the occasion before
@@ -47,19 +50,25 @@ class Tables(Bundle):
 
 
 def empty_tables(records: Records, rates: Rates, buffers: Buffers) -> Tables:
-    (classes, occasions), width = rates.seen.shape, rates.seen.size
+    classes, occasions = rates.seen.shape
     spans, fates = records.last - records.first, 1 + bool(records.removed.any())
     rows = min(max(rates.longest_stay or occasions, spans.max(initial=0) + 1), occasions)
     following = records.following[records.last] if len(records.following) else occasions
     can_last = (following < np.minimum(occasions, records.first + rows)) & ~records.removed
-    entry, carried, missed, unrecorded, unseen, since = np.zeros((6, width))
+    stays = stay_table.empty_stays(rates, rows, buffers)
+    width = stays.leave.shape[1]
+    entry, carried, missed, unrecorded, unseen, since = aligned_zeros(6, width)[
+        :, : rates.seen.size
+    ]
     return Tables(
-        stays=stay_table.empty_stays(rates, rows, buffers),
+        stays=stays,
         fates=fates,
         window=buffers("window", fates * rows, width),
         d_window=buffers("d_window", fates * rows, width),
         rows=(records.removed * rows + spans).astype(np.uint32),
         columns=(records.first * classes).astype(np.uint32),
+        following=(following * can_last).astype(np.uint32),
+        after_last=np.zeros(rates.seen.shape),
         onward=((following - records.first) * can_last).astype(np.uint32),
         entry=entry,
         carried=carried,
@@ -67,7 +76,7 @@ def empty_tables(records: Records, rates: Rates, buffers: Buffers) -> Tables:
         unrecorded=unrecorded,
         unseen=unseen,
         since=since,
-        earlier=np.zeros((fates, width)),
+        earlier=aligned_zeros(fates, width),
     )
 
 
@@ -89,6 +98,8 @@ def forward(records: Records, rates: Rates, tables: Tables, unrecorded: Matrix) 
             i = t * classes + g
             entry[i], tables.missed[i] = rates.entry[t], rates.missed[g, t]
             carried[i] = chance_unrecorded(records, rates, g, t - 1) if t else 0.0
+        for t in range(1, len(records.following)):
+            tables.after_last[g, t] = rates.states[JUST_RECORDED].missed[g, t] - rates.missed[g, t]
     tables.unseen.fill(0.0)
     total.fill(0.0)
     for k in range(rows - 1, -1, -1):
@@ -109,47 +120,37 @@ def forward(records: Records, rates: Rates, tables: Tables, unrecorded: Matrix) 
             unrecorded[g, t] = total[t * classes + g]
 
 
-@inlined
-def after_last(records: Records, rates: Rates, tables: Tables, g: int, h: int) -> float:
-    """How much likelier a bird is to be missed on the sampled occasion after its last record."""
-    if not tables.onward[h]:
-        return 0.0
-    t = records.following[records.last[h]]
-    return rates.states[JUST_RECORDED].missed[g, t] - rates.missed[g, t]
-
-
 @routine
 def weigh(records: Records, rates: Rates, tables: Tables, expected: Expected) -> None:
-    window, membership = tables.window, expected.membership
-    for g in range(len(membership)):
-        for h in range(len(tables.rows)):
-            membership[g, h] = window[tables.rows[h], tables.columns[h] + g]
-        for h in range(len(tables.rows) if len(records.following) else 0):
-            onward = window[tables.onward[h], tables.columns[h] + g]
-            membership[g, h] += after_last(records, rates, tables, g, h) * onward
+    window, rows, onward, columns = tables.window, tables.rows, tables.onward, tables.columns
+    for g in range(len(rates.share)):
+        weight, more, own = expected.membership[g], tables.after_last[g], np.uint64(g)
+        for h in range(len(rows)):
+            weight[h] = window[rows[h], columns[h] + own]
+            weight[h] += more[tables.following[h]] * window[onward[h], columns[h] + own]
     expected.log_weight.fill(0.0)
     weigh_classes(records, rates, expected)
 
 
 @routine
 def score(records: Records, rates: Rates, tables: Tables, out: Expected) -> None:
-    window, d_window = tables.window, tables.d_window
+    window, rows, onward, columns = tables.window, tables.rows, tables.onward, tables.columns
+    d_window, d_more, occasions = tables.d_window, tables.since, len(rates.entry)
     for g in range(len(rates.share)):
-        for h in range(len(tables.rows)):
-            column = tables.columns[h] + g
-            cell, onward = (tables.rows[h], column), (tables.onward[h], column)
-            if not tables.onward[h]:
-                d_window[cell] += out.membership[g, h] / (window[cell] + TINY)
-                continue
-            more = after_last(records, rates, tables, g, h)
-            following = records.following[records.last[h]]
-            slope = out.membership[g, h] / (window[cell] + more * window[onward] + TINY)
-            d_window[cell] += slope
-            d_window[onward] += slope * more
-            staying = slope * window[onward]
-            out.just_recorded[g, following] += staying * (rates.missed[g, following] + more)
-            for t in range(records.last[h] + 1, following + 1):
-                out.since[g, t] += staying * more
+        birds, more, own = out.membership[g], tables.after_last[g], np.uint64(g)
+        d_more[:occasions] = 0.0
+        for h in range(len(rows)):
+            column, t = columns[h] + own, tables.following[h]
+            later = window[onward[h], column]
+            slope = birds[h] / (window[rows[h], column] + more[t] * later + TINY)
+            d_window[rows[h], column] += slope
+            d_window[onward[h], column] += slope * more[t]
+            d_more[t] += slope * later
+        for t, following in enumerate(records.following):
+            if t + 1 < occasions and following < occasions:  # up to the next sampled occasion
+                out.since[g, t + 1] += d_more[following] * more[following]
+        for t in range(1, len(records.following)):
+            out.just_recorded[g, t] += d_more[t] * (rates.missed[g, t] + more[t])
     backward(rates, tables, out)
 
 

@@ -12,6 +12,7 @@ from scipy.special import expit
 
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined
+from stopover_core._glue.vectors import aligned_zeros
 from stopover_core.array_types import Cube, Flags, Floats, Indices, IntegerMatrix, Integers, Matrix
 
 MARKOV, AGE, CONDITION = 0, 1, 2
@@ -157,7 +158,7 @@ class Buffers:
 
     def __call__(self, name: str, *shape: int) -> Floats:
         if name not in self.held or len(self.held[name]) < math.prod(shape):
-            self.held[name] = np.zeros(math.prod(shape))
+            self.held[name] = aligned_zeros(math.prod(shape))
         return self.held[name][: math.prod(shape)].reshape(shape)
 
 

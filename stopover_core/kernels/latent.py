@@ -145,8 +145,8 @@ def _draw_spell(
     records, rates, (first, d) = work.records, work.rates, recorded
     removed, missed = records.removed[h], rates.missed[g]
     window = tables.window[age.from_first(tables, rates, int(removed), g, first)]
-    total, more = window[d - first], age.after_last(records, rates, tables, g, h)
-    following = records.following[d] if tables.onward[h] else 0
+    following = np.int64(tables.following[h])
+    total, more = window[d - first], tables.after_last[g, following]
     extra = more * tables.window[tables.onward[h], tables.columns[h] + g]
     bar, passed = uniform[1] * (total + extra), 1.0
     while not removed and d + 1 - first < len(window):

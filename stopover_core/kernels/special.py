@@ -1,4 +1,4 @@
-"""Special functions for compiled code, which cannot cache calls into scipy.special."""
+"""Arithmetic for compiled code, which cannot cache calls into scipy.special or BLAS."""
 
 import math
 
@@ -29,6 +29,20 @@ def _tail_series() -> tuple[float, ...]:
 
 _TAIL = _tail_series()
 _TAIL_ODD, _TAIL_EVEN = _TAIL[::2], _TAIL[1::2]  # one long loop would not unroll
+
+
+@inlined
+def add_scaled_row(target: np.ndarray, factor: float, source: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] += factor * source[i]
+
+
+@inlined
+def dot(one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(one)):
+        total += one[i] * other[i]
+    return total
 
 
 @inlined

@@ -5,10 +5,9 @@ next, and is one long loop without dependencies, which the processor does four c
 No bird stays beyond the last row, so fewer rows than occasions cut the table short.
 """
 
-import numpy as np
-
 from stopover_core._glue.bundles import Bundle
 from stopover_core._glue.decorators import inlined, routine
+from stopover_core._glue.vectors import aligned_zeros
 from stopover_core.array_types import Floats, Matrix
 from stopover_core.kernels.arrays import TINY, Buffers, Expected, Rates
 
@@ -22,9 +21,9 @@ class Stays(Bundle):
 
 
 def empty_stays(rates: Rates, rows: int, buffers: Buffers) -> Stays:
-    width = rates.seen.size
+    width = -(-rates.seen.size // 4) * 4  # whole vectors, as a store that straddles two is slow
     tables = (buffers(name, rows, width) for name in ("leave", "leaving", "d_leaving"))
-    return Stays(*tables, *np.zeros((2, width)))
+    return Stays(*tables, *aligned_zeros(2, width))
 
 
 @inlined

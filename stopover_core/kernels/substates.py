@@ -25,6 +25,7 @@ from stopover_core.kernels.arrays import (
     Rates,
     Records,
 )
+from stopover_core.kernels.special import add_scaled_row, dot
 from stopover_core.kernels.weighing import share_out
 
 _STATES = len(STATES)
@@ -91,20 +92,6 @@ def stays_unrecorded(records: Records, rates: Rates, g: int, t: int, m: int) -> 
     return chances(rates, m, UNRECORDED).missed[g, t] if is_exposed else 1.0
 
 
-@inlined
-def _add(target: np.ndarray, factor: float, source: np.ndarray) -> None:
-    for i in range(len(target)):
-        target[i] += factor * source[i]
-
-
-@inlined
-def dot(one: np.ndarray, other: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(one)):
-        total += one[i] * other[i]
-    return total
-
-
 @routine
 def forward(
     records: Records, rates: Rates, stays: stay_table.Stays, own: Tables, first: Matrix
@@ -125,7 +112,7 @@ def forward(
                     factor = (
                         stays_unrecorded(records, rates, g, t - 1, m) * moves.chance[t - 1, m, to]
                     )
-                    _add(now, factor, waiting[(t - 1) * substates + m, t:])
+                    add_scaled_row(now, factor, waiting[(t - 1) * substates + m, t:])
                 if is_site:
                     first[g, t] += chances(rates, to, UNRECORDED).seen[g, t] * now.sum()
 
@@ -159,7 +146,7 @@ def _tabulate_gaps(rates: Rates, own: Tables, g: int) -> None:
         for to in range(substates):
             now[to, : own.begun[t + 1]].fill(0.0)
             for m in range(substates if begun else 0):
-                _add(
+                add_scaled_row(
                     now[to, :begun], rates.moves.chance[t - 1, m, to], gaps[(t - 1) * substates + m]
                 )
         _miss(rates, own, g, t, now)
@@ -232,8 +219,8 @@ def _seed(records: Records, rates: Rates, own: Tables, out: Expected, g: int) ->
         )
         waiting, ends = own.waiting[g, head, since:], own.ends[g, end, since:]
         slope = birds / (dot(waiting, ends) + TINY)
-        _add(own.d_waiting[head, since:], slope, ends)
-        _add(own.d_ends[end, since:], slope, waiting)
+        add_scaled_row(own.d_waiting[head, since:], slope, ends)
+        add_scaled_row(own.d_ends[end, since:], slope, waiting)
         for i in range(records.starts[h], records.starts[h + 1]):
             t, site, state = records.occasions[i], records.sites[i], UNRECORDED
             if i > records.starts[h]:
@@ -254,7 +241,7 @@ def _back_through_gaps(rates: Rates, own: Tables, g: int) -> None:
                 slope[j] = own.d_ends[j, t]
             for to in range(substates if t + 1 < occasions else 0):
                 later = own.d_gaps[(t + 1) * substates + to]
-                _add(slope, moves.chance[t, m, to], later)
+                add_scaled_row(slope, moves.chance[t, m, to], later)
                 moves.d_chance[t, m, to] += dot(now, later)
             if m < len(moves.first):
                 older, newer = dot(now[:fresh], slope), dot(now[fresh:begun], slope[fresh:])
@@ -263,7 +250,7 @@ def _back_through_gaps(rates: Rates, own: Tables, g: int) -> None:
                     moves.d_logit[m * _STATES + state, g, t] -= birds * seen
         _miss(rates, own, g, t, slopes)
         for m in range(substates):
-            _add(own.d_gaps[t * substates + m, :begun], 1.0, slopes[m])
+            add_scaled_row(own.d_gaps[t * substates + m, :begun], 1.0, slopes[m])
     own.d_gaps.fill(0.0)
     own.d_ends.fill(0.0)
 
@@ -281,7 +268,7 @@ def _back_through_waiting(
             missed, carried = stays_unrecorded(records, rates, g, t, m), 0.0
             for to in range(substates if t + 1 < occasions else 0):
                 later = own.d_waiting[(t + 1) * substates + to, t + 1 :]
-                _add(slope[1:], missed * moves.chance[t, m, to], later)
+                add_scaled_row(slope[1:], missed * moves.chance[t, m, to], later)
                 d_chance = missed * dot(later, now[1:])
                 moves.d_chance[t, m, to] += d_chance
                 carried += d_chance * moves.chance[t, m, to]
@@ -297,5 +284,5 @@ def _back_through_waiting(
             arrived = rates.entry[t] * dot(slope, fresh)
             moves.d_first[m] += arrived
             out.arrivals[t] += arrived * moves.first[m]
-            _add(d_fresh, rates.entry[t] * moves.first[m], slope)
+            add_scaled_row(d_fresh, rates.entry[t] * moves.first[m], slope)
     own.d_waiting.fill(0.0)

@@ -20,9 +20,8 @@ from stopover_core.kernels.arrays import (
     Expected,
 )
 from stopover_core.kernels.likelihood import forward, score
-from stopover_core.kernels.returns import log_returns
-from stopover_core.kernels.substates import dot
-from stopover_core.model.workspace import JointWorkspace, Workspace
+from stopover_core.kernels.special import dot
+from stopover_core.model.workspace import Workspace
 from stopover_core.parts import (
     counts,
     detection,
@@ -161,7 +160,7 @@ def _score_substates(work: Workspace) -> float:
 
 
 @routine
-def _backward_pass(work: Workspace, gradient: Floats) -> float:
+def backward_pass(work: Workspace, gradient: Floats) -> float:
     """The rest, with the gradient of it all."""
     at, likelihood, d_first = work.at, work.likelihood, work.d_first_detection
     records, rates, expected = likelihood.records, likelihood.rates, likelihood.expected
@@ -195,46 +194,5 @@ def _backward_pass(work: Workspace, gradient: Floats) -> float:
 @routine
 def log_density(work: Workspace, point: Floats, gradient: Floats) -> float:
     """One stratum's log posterior, or under ML its log-likelihood less any penalty."""
-    total = forward_pass(work, point) + _backward_pass(work, gradient)
+    total = forward_pass(work, point) + backward_pass(work, gradient)
     return total if math.isfinite(total) else -np.inf
-
-
-@routine
-def joint_density(joint: JointWorkspace, point: Floats, gradient: Floats) -> float:
-    """The sum over strata, and what the years between a bird's seasons add."""
-    total = 0.0
-    gradient.fill(0.0)
-    for s in range(len(joint.each)):
-        place = joint.places[joint.starts[s] : joint.starts[s + 1]]
-        for i in range(len(place)):
-            joint.point[i] = point[place[i]]
-        total += forward_pass(joint.each[s], joint.point[: len(place)])
-        if not joint.between_seasons:  # while its tables are still at hand
-            total += _add_backward_pass(joint, s, gradient)
-    if joint.between_seasons:
-        total += _between_seasons(joint)
-        for s in range(len(joint.each)):
-            total += _add_backward_pass(joint, s, gradient)
-    return total if math.isfinite(total) else -np.inf
-
-
-@inlined
-def _add_backward_pass(joint: JointWorkspace, s: int, gradient: Floats) -> float:
-    place = joint.places[joint.starts[s] : joint.starts[s + 1]]
-    total = _backward_pass(joint.each[s], joint.gradient[: len(place)])
-    for i in range(len(place)):
-        gradient[place[i]] += joint.gradient[i]
-    return total
-
-
-@routine
-def _between_seasons(joint: JointWorkspace) -> float:
-    own = joint.between_seasons
-    for s in range(len(joint.each)):
-        for i in range(own.rates.shape[1]):
-            own.rates[s, i] = joint.each[s].returns.rates[i, 0]
-    total = log_returns(own)
-    for s in range(len(joint.each)):
-        for i in range(own.rates.shape[1]):
-            joint.each[s].returns.d_rates[i, 0] = own.d_rates[s, i]
-    return joint.each[0].power * total

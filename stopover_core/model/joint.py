@@ -12,10 +12,10 @@ from stopover_core.array_types import Floats, Integers, Matrix
 from stopover_core.config.models import Model
 from stopover_core.design.prior_rows import Row
 from stopover_core.design.stratum_design import Penalty, PenaltyKey
+from stopover_core.kernels.arrays import Buffers
 from stopover_core.kernels.returns import MArray
-from stopover_core.model.density import joint_density
+from stopover_core.model.joint_density import JointWorkspace, joint_density, joint_workspace
 from stopover_core.model.stratum import StratumModel
-from stopover_core.model.workspace import JointWorkspace, joint_workspace
 from stopover_core.parts.part import Part
 
 
@@ -61,6 +61,13 @@ class Joint:
     def values(self, point: Floats, classes: int) -> Floats:
         return self.gathered(lambda stratum, own: stratum.values(own, classes), point)
 
+    def table(self, length: int) -> Matrix:
+        """Each shared or own coordinate's row of its layout's table; those of classes are 0."""
+        rows = np.zeros((length, self.strata[0].layout.table.shape[1]))
+        for stratum, place in zip(self.strata, self.places, strict=True):
+            rows[place[: stratum.layout.shared]] = stratum.layout.table[: stratum.layout.shared]
+        return rows
+
     def log_density(self, point: Floats, classes: int) -> tuple[float, Floats]:
         work, gradient = self.workspace(classes, len(point)), np.empty(len(point))
         return joint_density(work, np.ascontiguousarray(point), gradient), gradient
@@ -68,17 +75,23 @@ class Joint:
     def workspace(self, classes: int, length: int) -> JointWorkspace:
         """This thread's, for points of this length."""
         if (key := (get_ident(), classes, length)) not in self._workspaces:
+            self._workspaces[key] = self.new_workspace(classes, length)
+        return self._workspaces[key]
+
+    def new_workspace(self, classes: int, length: int, threads: int = 1) -> JointWorkspace:
+        """Each stratum goes to the thread that has least to do so far, the longest first."""
+        occasions = np.array([stratum.season.occasions for stratum in self.strata])
+        shares: list[list[int]] = [[] for _ in range(min(threads, len(occasions)))]
+        each, buffers = {}, [Buffers() for _ in shares]
+        for s in np.argsort(-occasions, kind="stable").tolist():
+            thread = int(np.argmin([(occasions[own] ** 2).sum() for own in shares]))
+            shares[thread].append(s)
             # Without returns, a stratum is done with its tables before the next begins. So all can
             # use those of the longest, which then stay in the processor's cache.
-            longest = max(self.strata, key=lambda stratum: stratum.season.occasions)
-            each = [
-                stratum.memory(classes).workspace
-                if self.model.returns or stratum is longest
-                else stratum.new_workspace(classes, longest.memory(classes).buffers)
-                for stratum in self.strata
-            ]
-            self._workspaces[key] = joint_workspace(each, self.places_in(length), self.m_array)
-        return self._workspaces[key]
+            own = Buffers() if self.model.returns else buffers[thread]
+            each[s] = self.strata[s].new_workspace(classes, own)
+        ordered, places = [each[s] for s in sorted(each)], self.places_in(length)
+        return joint_workspace(ordered, places, self.m_array, list(map(np.array, shares)))
 
     @cached_property
     def penalties(self) -> list[Penalty]:

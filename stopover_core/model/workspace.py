@@ -1,12 +1,9 @@
 """The memory in which a stratum's density is evaluated, so that a gradient allocates nothing."""
 
-import numpy as np
-
 from stopover_core._glue.bundles import Bundle
-from stopover_core.array_types import Cube, Floats, Integers
+from stopover_core.array_types import Cube, Floats
 from stopover_core.design.transform import Coordinates
 from stopover_core.kernels.likelihood import Likelihood
-from stopover_core.kernels.returns import BetweenSeasons, MArray, between_seasons_for
 from stopover_core.parts.condition.drift import ConditionLink
 from stopover_core.parts.counts import CountsLink
 from stopover_core.parts.detection import DetectionLink
@@ -43,24 +40,3 @@ class Workspace(Bundle):
     condition: ConditionLink = ConditionLink.absent()
     movement: MovementLink = MovementLink.absent()
     outsiders: Likelihood = Likelihood.absent()  # see `parts.whereabouts.tags`
-
-
-class JointWorkspace(Bundle):
-    """For strata that are fitted together. Stratum s has places[starts[s] : starts[s + 1]]."""
-
-    each: list[Workspace]
-    places: Integers
-    starts: Integers
-    point: Floats  # scratch for one stratum's
-    gradient: Floats
-    between_seasons: BetweenSeasons  # absent without `returns`
-
-
-def joint_workspace(
-    each: list[Workspace], places: list[Integers], m_array: MArray | None
-) -> JointWorkspace:
-    lengths = list(map(len, places))
-    point, gradient = np.zeros((2, max(lengths)))
-    between = between_seasons_for(m_array) if m_array else BetweenSeasons.absent()
-    starts = np.cumsum([0, *lengths])
-    return JointWorkspace(each, np.concatenate(places), starts, point, gradient, between)

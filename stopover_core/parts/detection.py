@@ -27,8 +27,8 @@ from stopover_core.kernels.arrays import STATES, Rates
 from stopover_core.kernels.special import quick_log, quick_logistic
 from stopover_core.parts.heterogeneity import (
     HeterogeneityLink,
-    add_detectability_gradient,
-    detectability,
+    add_effects_gradient,
+    set_effects,
 )
 from stopover_core.parts.part import LinkInputs, Part
 from stopover_core.quantities.definition import LOGIT, Key, Series, Values, quantity
@@ -52,6 +52,7 @@ def set_detection(
     own: DetectionLink, birds: HeterogeneityLink, at: Coordinates, rates: Rates
 ) -> None:
     predict(own.linear, at, own.by_class)
+    set_effects(birds, at)
     width = own.cells[-1] + 1
     for state, cell in enumerate(own.cells):
         chances = rates.moves.detection[state] if rates.moves else rates.states[state]
@@ -59,14 +60,15 @@ def set_detection(
         for g in range(0 if state and cell == own.cells[state - 1] else len(rates.share)):
             c, node = divmod(g, len(birds.node_share))
             logit, seen, missed = chances.logit[g], chances.seen[g], chances.missed[g]
+            common, effect = own.by_class[c, cell::width], birds.effect[node]
+            log_missed = chances.log_missed[g]
             for t in range(len(logit)):
-                effect = detectability(birds, at, t, birds.node_effect[node, t])
-                logit[t] = own.by_class[c, t * width + cell] + effect + birds.of_traits[node, t]
+                logit[t] = common[t] + effect[t]
             for t in range(len(logit)):
                 hit, miss = quick_logistic(logit[t])
                 log_miss, sampled = quick_log(max(hit, miss)) - max(logit[t], 0.0), is_sampled[t]
                 seen[t], missed[t] = hit * sampled, miss if sampled else 1.0
-                chances.log_missed[g, t] = log_miss * sampled
+                log_missed[t] = log_miss * sampled
 
 
 @routine
@@ -74,17 +76,20 @@ def add_gradient(
     own: DetectionLink, birds: HeterogeneityLink, at: Coordinates, d_logit: Cube
 ) -> None:
     own.by_class.fill(0.0)
+    birds.effect.fill(0.0)
     width = own.cells[-1] + 1
     for g in range(d_logit.shape[1]):
         c, node = divmod(g, len(birds.node_share))
-        for t in range(d_logit.shape[2]):
-            slope = 0.0
-            for state, cell in enumerate(own.cells):
-                own.by_class[c, t * width + cell] += d_logit[state, g, t]
-                slope += d_logit[state, g, t]
-            birds.d_of_traits[node, t] += slope
-            if len(birds.node_share) > 1:
-                add_detectability_gradient(birds, at, t, birds.node_effect[node, t], slope)
+        for state, cell in enumerate(own.cells):
+            slopes, common, effect = (
+                d_logit[state, g],
+                own.by_class[c, cell::width],
+                birds.effect[node],
+            )
+            for t in range(len(slopes)):
+                common[t] += slopes[t]
+                effect[t] += slopes[t]
+    add_effects_gradient(birds, at)
     add_transposed(own.linear, at, own.by_class)
 
 

@@ -41,6 +41,7 @@ class HeterogeneityLink(Bundle):
     of_traits: Matrix
     d_of_traits: Matrix
     node_effect: Matrix  # (K, T): on the logit of detection, in standard deviations
+    effect: Matrix  # (K, T): the same in logits, and with that of traits; or its gradient
     sd_at: Integers  # (T,): the index of that standard deviation
     skew_at: Integers  # (T,): that of the coefficient of its negative part, or 0
     # Where retention holds detectability, nodes that are alike in it are adjacent, and share it.
@@ -65,6 +66,28 @@ def add_detectability_gradient(
     if skew and z < 0:
         at.d_values[sd] += slope * z * at.values[skew]
         at.d_values[skew] += slope * z * at.values[sd]
+
+
+@inlined
+def set_effects(own: HeterogeneityLink, at: Coordinates) -> None:
+    for t in range(len(own.sd_at)):
+        above, below = detectability(own, at, t, 1.0), -detectability(own, at, t, -1.0)
+        for node in range(len(own.effect)):
+            z = own.node_effect[node, t]
+            own.effect[node, t] = z * (below if z < 0 else above) + own.of_traits[node, t]
+
+
+@inlined
+def add_effects_gradient(own: HeterogeneityLink, at: Coordinates) -> None:
+    for t in range(len(own.sd_at)):
+        above = below = 0.0
+        for node in range(len(own.effect)):
+            z, slope = own.node_effect[node, t], own.effect[node, t]
+            own.d_of_traits[node, t] += slope
+            above, below = above + max(z, 0.0) * slope, below - min(z, 0.0) * slope
+        if len(own.effect) > 1:
+            add_detectability_gradient(own, at, t, 1.0, above)
+            add_detectability_gradient(own, at, t, -1.0, below)
 
 
 @inlined
@@ -131,6 +154,7 @@ class Heterogeneity(Part):
             of_traits=np.zeros((len(chosen), self.season.occasions + 1)),
             d_of_traits=np.zeros((len(chosen), self.season.occasions + 1)),
             node_effect=effect,
+            effect=np.zeros(effect.shape),
             sd_at=sd_at,
             skew_at=skew_at,
             in_retention_at=coefficients.get("retention", 0),

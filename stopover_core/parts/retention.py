@@ -108,7 +108,7 @@ class Cases(NamedTuple):
 
 def _additive_cases(columns: list[Column], occasions: int) -> Cases | None:
     """For daily occasions, if each column follows only the date, or only the age in all classes."""
-    t, b = np.tril_indices(occasions)
+    t, b = np.tril_indices(occasions - 1)  # retention does not apply on the last
     split = []
     for column in columns:
         values, nothing = column.values, np.zeros(occasions)

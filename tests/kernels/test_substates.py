@@ -59,9 +59,7 @@ def lives(rates):
     """Every class, arrival and path, with its probability."""
     moves, occasions = rates.moves, len(rates.entry)
     for g, b in product(range(len(rates.share)), range(occasions)):
-        stay = [
-            rates.stay[g, rates.case[t, min(b, rates.case.shape[1] - 1)]] for t in range(occasions)
-        ]
+        stay = rates.staying()[g, :, min(b, rates.case.shape[1] - 1)]
         for d in range(b, occasions):
             lasting = np.prod(stay[b:d]) * (1 - stay[d] if d < occasions - 1 else 1)
             for path in product(range(moves.chance.shape[1]), repeat=d - b + 1):

@@ -1,6 +1,7 @@
 """A Bayesian fit: sample, judge the chains, run longer if they fall short, and summarise."""
 
-from typing import Any
+from contextlib import closing
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,11 +23,16 @@ from stopover_core.fitting.sparse_data import AT_BOUND
 from stopover_core.fitting.totals.scan_checks import report_total
 from stopover_core.fitting.totals.second_stage import plan_totals
 from stopover_core.fitting.what_if import report_what_if
-from stopover_core.inference.chains import Chain, Progress, in_threads
+from stopover_core.inference.chains import LONGEST, Chain, Progress, in_threads
 from stopover_core.inference.jump.sampler import JumpSampler, count_prior
 from stopover_core.inference.modes import Mode, find_mode
 from stopover_core.inference.nuts.nuts_sampler import NutsSampler
-from stopover_core.inference.refinement import with_finer_grid, with_more_nodes
+from stopover_core.inference.refinement import (
+    with_finer_grid,
+    with_longer_stays,
+    with_more_nodes,
+    with_stays_cut,
+)
 from stopover_core.model.joint import Joint
 from stopover_core.parts.condition.process import Condition
 from stopover_core.parts.heterogeneity import Heterogeneity
@@ -35,8 +41,9 @@ from stopover_core.parts.size import Size
 from stopover_core.parts.unmarked.all_birds import Unmarked
 from stopover_core.seeds import derive_seed
 
-MULTIPLES = (1, 1.5, 2, 4, 8)  # of the draws, for as long as the chains fall short
+MULTIPLES = (1, 1.5, 2, 3, 4, LONGEST)  # of the draws, for as long as the chains fall short
 _USUAL_MOST = 4  # only a joint model, whose failure costs every season, goes further
+_HOPELESS = 4  # times the longest chains, where they seem to need more than that
 _GRID_DRAWS = 50
 _LEANS, _RUNS_TO = 0.005, 0.05  # shares of the draws in the top tenth of size's range
 
@@ -61,23 +68,15 @@ def fit_bayes(
             )
         return mode
     _anticipate_nodes(mode)
-    sampler = NutsSampler(mode, seed) if model.uses_nuts else JumpSampler(mode, seed)
-    joint, multiple = sampler.joint, 1.0
-    for attempt in range(len(MULTIPLES)):
-        length = round(multiple * model.chain_length)
-        chains = sampler.sample(joint, length, threads, progress)
-        refined, is_last = _refined(mode, joint, chains), attempt + 1 == len(MULTIPLES)
-        reasons = ["a grid was refined"]
-        if refined is joint or is_last:
-            posteriors = _derive_all(joint, chains, seed, threads)
-            diagnostics = convergence.diagnose(posteriors)
-            short, lack = convergence.shortfalls(_of_all(fits, diagnostics), model.jumps)
-            if not short or is_last or not (longer := _longer(multiple, lack, bool(model.across))):
-                break
-            reasons, multiple, posteriors = short, longer, []
-        joint = refined
-        if progress:
-            progress(f"running longer: {'; '.join(reasons)}")
+    if model.uses_nuts:
+        mode.joint = with_stays_cut(mode.joint, [(mode.best.point, classes)])
+    with closing(
+        NutsSampler(mode, seed) if model.uses_nuts else JumpSampler(mode, seed)
+    ) as sampler:
+        chains, posteriors, diagnostics, length, short = _sample(
+            sampler, mode, fits, seed, threads, progress
+        )
+    strata = [posterior.stratum for posterior in posteriors]
     if divergences := int(sum(chain.diverging.sum() for chain in chains)):
         short.append(f"{divergences} of the transitions diverged, even with the smallest steps")
 
@@ -90,12 +89,12 @@ def fit_bayes(
             fit.warnings.append(
                 f"The chains did not converge, in {length:,} draws each: {'; '.join(short)}."
             )
-        elif multiple > 1:
+        elif length > model.chain_length:
             fit.notes.append(f"The chains were extended to {length:,} draws each.")
         _fill(fit, posterior, own, chains, rng, brief, _threads_each(joint, threads))
     some = spaced(len(posteriors[0].points), DRAWS_AFTER_FIRST)
     points = [[(each.points[d], int(each.classes[d])) for each in posteriors] for d in some]
-    report_after_first(fits, joint.strata, points, rng)
+    report_after_first(fits, strata, points, rng)
     if model.has_what_if and not brief:
         report_what_if(fits, mode, posteriors)
     spread_misfit(fits, [stratum.season for stratum in joint.strata])
@@ -105,9 +104,47 @@ def fit_bayes(
     return mode
 
 
+class _Sample(NamedTuple):
+    chains: list[Chain]
+    posteriors: list[Posterior]
+    diagnostics: list[pd.DataFrame]
+    length: int
+    shortfalls: list[str]
+
+
+def _sample(
+    sampler: NutsSampler | JumpSampler,
+    mode: Mode,
+    fits: list[Fit],
+    seed: int,
+    threads: int,
+    progress: Progress | None,
+) -> _Sample:
+    """Until the chains pass, or cannot."""
+    joint, model, multiple, attempts = sampler.joint, sampler.joint.model, 1.0, len(MULTIPLES)
+    while True:
+        length, attempts = round(multiple * model.chain_length), attempts - 1
+        chains = sampler.sample(joint, length, threads, progress)
+        refined, reasons = _refined(mode, joint, chains), ["a grid was refined"]
+        if refined is joint or not attempts:
+            posteriors = _derive_all(joint, chains, seed, threads)
+            diagnostics = convergence.diagnose(posteriors)
+            reasons, lack = convergence.shortfalls(_of_all(fits, diagnostics), model.jumps)
+            can_pass = attempts and not any(chain.diverging.any() for chain in chains)
+            longer = _longer(multiple, lack, bool(model.across)) if reasons and can_pass else None
+            if not longer:
+                return _Sample(chains, posteriors, diagnostics, length, reasons)
+            multiple, posteriors = longer, []
+        joint = refined
+        if progress:
+            progress(f"running longer: {'; '.join(reasons)}")
+
+
 def _longer(multiple: float, lack: float, is_joint: bool) -> float | None:
     """The next length to try, where the chains seem `lack` times too short."""
     longer = [each for each in MULTIPLES if each > multiple]
+    if lack * multiple > _HOPELESS * LONGEST:
+        return None
     usual = [each for each in longer if each <= _USUAL_MOST]
     enough = [each for each in usual or longer * is_joint if each >= lack * multiple]
     return next(iter(enough + usual[-1:]), None)
@@ -197,8 +234,9 @@ def _refined(mode: Mode, joint: Joint, chains: list[Chain]) -> Joint:
         draw = np.argsort([point[place] for point in points])[rank]
         return points[draw], int(classes[draw])
 
+    draws = [(points[draw], int(classes[draw])) for draw in spaced(len(points), _GRID_DRAWS)]
+    joint = with_longer_stays(joint, draws)
     if sigma := joint.parameters_of(Condition).get("sd"):
-        draws = [(points[draw], int(classes[draw])) for draw in spaced(len(points), _GRID_DRAWS)]
         joint, mode.grid_resolved = with_finer_grid(joint, *ranked(sigma, tail), draws)
     mode.nodes_resolved = True
     for place in joint.parameters_of(Heterogeneity).values():

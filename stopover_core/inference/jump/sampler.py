@@ -110,6 +110,9 @@ class JumpSampler:
 
         return in_threads(run, count, threads)
 
+    def close(self) -> None:
+        """Nothing of it runs between calls."""
+
 
 class JumpChain:
     """One chain."""

@@ -1,15 +1,13 @@
 """NUTS chains that take smaller steps after a divergence, and can be extended."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from stopover_core._glue.late_imports import import_nutpie
-from stopover_core._glue.nutpie_calls import draws_in, start_chain
-from stopover_core.array_types import Flags, Floats, Matrix
-from stopover_core.inference.chains import Chain, Progress, Ticker, in_threads
+from stopover_core.array_types import Flags, Floats
+from stopover_core.inference.chains import LONGEST, Chain, Progress, Ticker, in_threads
 from stopover_core.inference.modes import Mode
-from stopover_core.inference.nuts.chain_density import chain_density, density_at, on_draw, on_step
+from stopover_core.inference.nuts.chain_density import chain_density
+from stopover_core.inference.nuts.paused_chain import PausedChain
 from stopover_core.inference.nuts.preconditioner import prepare
 from stopover_core.model.joint import Joint
 from stopover_core.seeds import derive_seed
@@ -18,96 +16,78 @@ ACCEPTANCES = (0.9, 0.96, 0.99, 0.998)  # a chain that diverges goes on at the n
 # Joint models and those with measurements try longer steps first, which saves a third of their dear
 # gradients. A lone season's mixture would diverge, and lose more than that in warming up again.
 _BOLD = 0.8
+# Doublings of a trajectory at the first of those, and one more at each of the others. Only the
+# first draws of a warm-up want more, and gain nothing by them.
+_DEPTH = 7
 _ENOUGH_KEPT = 1000  # draws of a chain
-_SECONDS_BETWEEN_LOOKS = 0.5
-_BETWEEN_COPIES = 1.1  # the growth of a trace; nutpie copies it all to show any of it
 
 
 class NutsSampler:
-    """Chains made of independent runs, so that a longer chain keeps the work that it has done.
-
-    A chain is longer only if it moves slowly, so little is lost by thinning it.
-    """
+    """A chain is longer only if it moves slowly, so little is lost by thinning it."""
 
     def __init__(self, mode: Mode, seed: int) -> None:
         self.joint, self.preconditioners = prepare(mode)
         self.classes, self.seed, self.draws = mode.classes, seed, mode.joint.model.chain_length
-        self.warm_up = min(max(self.draws // 4, 150), 1000)
+        self.warm_up = min(max(self.draws // 8, 150), 1000)
         is_dear = bool(mode.joint.model.measured or mode.joint.model.across)
         self.acceptances = (_BOLD,) * is_dear + ACCEPTANCES
         self.levels = [0] * mode.joint.model.chains  # of those
-        self.chains: list[Chain] = []
+        self.runs: dict[int, PausedChain] = {}
+        self.earlier: list[list[Floats]] = [[] for _ in self.levels]  # the draws at longer steps
         self.length = 0  # of each chain, before thinning
 
     def sample(
         self, joint: Joint, length: int, threads: int, progress: Progress | None
     ) -> list[Chain]:
-        """Extend each chain to `length` draws."""
+        """Extend each chain to `length` draws. Threads beyond one a chain share out its strata."""
         if joint is not self.joint:
-            self.joint, self.chains, self.length = joint, [], 0
-        lacking, room = length - self.length, min(length, max(self.draws, _ENOUGH_KEPT))
-        ticker = Ticker(len(self.levels) * (self.warm_up + lacking), progress)
+            self.close()
+            self.joint, self.earlier, self.length = joint, [[] for _ in self.levels], 0
+        count, room = len(self.levels), min(length, max(self.draws, _ENOUGH_KEPT))
+        ticker = Ticker(count * (length - (self.length or -self.warm_up)), progress)
+        places = np.arange(length) * room // length
+        kept = np.unique(places, return_index=True)[1]
         import_nutpie()  # once, and not by several threads at a time
 
         def extend(chain: int) -> Chain:
-            points, diverging = self._run(chain, lacking, ticker)
-            old = self.chains[chain] if self.chains else Chain([], [], np.zeros(0, dtype=bool))
-            earlier = np.arange(len(old.points)) * self.length * room // max(len(old.points), 1)
-            places = np.append(earlier, np.arange(self.length, length) * room) // length
-            kept, pool = np.unique(places, return_index=True)[1], [*old.points, *points]
+            points, diverging = self._run(chain, length, max(threads // count, 1), ticker)
             # A kept draw stands for those dropped after it, so that no divergence is lost.
-            diverged = np.bincount(places, np.append(old.diverging, diverging)) > 0
-            return Chain([pool[i].copy() for i in kept], [self.classes] * len(kept), diverged)
+            diverged = np.bincount(places, diverging) > 0
+            return Chain([points[i].copy() for i in kept], [self.classes] * len(kept), diverged)
 
-        self.chains = in_threads(extend, len(self.levels), threads)
-        self.length = length
-        return self.chains
+        chains, self.length = in_threads(extend, count, threads), length
+        return chains
 
-    def _run(self, chain: int, draws: int, ticker: Ticker) -> tuple[list[Floats], Flags]:
+    def close(self) -> None:
+        while self.runs:
+            self.runs.popitem()[1].close()
+
+    def _run(
+        self, chain: int, length: int, threads: int, ticker: Ticker
+    ) -> tuple[list[Floats], Flags]:
         """After a divergence, the draws before it are kept, and smaller steps make the rest."""
-        points: list[Floats] = []
+        earlier = self.earlier[chain]
         while True:
+            if chain not in self.runs:
+                self.runs[chain] = self._start(chain, threads)
             can_refine = self.levels[chain] + 1 < len(self.acceptances)
-            fresh, diverging = self._draw(chain, draws - len(points), can_refine, ticker)
+            fresh, diverging = self.runs[chain].draws(length - len(earlier), can_refine, ticker)
             if not (can_refine and diverging.any()):
-                return [*points, *fresh], np.append(np.zeros(len(points), dtype=bool), diverging)
-            points += list(fresh[: diverging.argmax()])
+                return [*earlier, *fresh], np.append(np.zeros(len(earlier), dtype=bool), diverging)
+            self.runs.pop(chain).close()
+            earlier += list(fresh[: diverging.argmax()].copy())
             self.levels[chain] += 1
             ticker.total += self.warm_up + len(fresh) - int(diverging.argmax())
 
-    def _draw(
-        self, chain: int, draws: int, until_divergence: bool, ticker: Ticker
-    ) -> tuple[Matrix, Flags]:
-        """Points after a warm-up, and which of their transitions diverged."""
-        level, known = self.levels[chain], len(self.preconditioners)
-        own = chain_density(self.joint, self.classes, self.preconditioners[chain * (chain < known)])
-        size = own.points.shape[1]
-        density_at(own, np.zeros(size), np.zeros(size))  # compiles, where errors can be raised
-        seed, acceptance = (
-            derive_seed(self.seed, "nuts", chain, self.length, level),
-            self.acceptances[level],
+    def _start(self, chain: int, threads: int) -> PausedChain:
+        level, changes = self.levels[chain], self.preconditioners
+        return PausedChain(
+            chain_density(
+                self.joint, self.classes, changes[chain * (chain < len(changes))], threads
+            ),
+            self.warm_up,
+            LONGEST * self.draws,
+            seed=derive_seed(self.seed, "nuts", chain, 0, level),
+            target_accept=self.acceptances[level],
+            maxdepth=_DEPTH + level,
         )
-        sampler = start_chain(
-            on_step,
-            on_draw,
-            own,
-            size,
-            draws=draws,
-            tune=self.warm_up,
-            seed=seed,
-            target_accept=acceptance,
-        )
-        trace, counted, looked = None, 0, self.warm_up
-        while True:
-            with suppress(TimeoutError):
-                trace = sampler.wait(timeout=_SECONDS_BETWEEN_LOOKS)
-            fresh = int(own.kept[0]) - counted
-            ticker.tick(fresh)
-            counted += fresh
-            if trace is not None:
-                return draws_in(trace, self.warm_up)
-            if until_divergence and counted > looked * _BETWEEN_COPIES:
-                (points, diverging), looked = draws_in(sampler.inspect(), self.warm_up), counted
-                if diverging.any():
-                    sampler.cancel()
-                    return points, diverging

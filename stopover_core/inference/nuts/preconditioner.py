@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from stopover_core.array_types import Floats, IntegerMatrix, Integers, Matrix
+from stopover_core.array_types import Floats, IntegerMatrix, Matrix
 from stopover_core.design.stratum_design import Penalty
 from stopover_core.inference.block_hessian import Inverse, Spectrum
 from stopover_core.inference.modes import Mode
+from stopover_core.inference.nuts.detectability import Curve, curve_of
 from stopover_core.inference.nuts.non_centring import NonCentring
 from stopover_core.inference.nuts.ridge import Ridge, ridges_of
-from stopover_core.inference.nuts.whitening import Whitening, whitening_of
+from stopover_core.inference.nuts.whitening import Root, Whitening, whitening_of
 from stopover_core.inference.optimise import Optimum
 from stopover_core.inference.variance_components import LOG_SDS
 from stopover_core.model.joint import Joint
@@ -20,6 +21,9 @@ from stopover_core.model.starts import coordinate_of
 
 _RIVAL = 6.0  # without penalties, each mode within this log density of the best gets a chain
 _LEAST_CURVATURE = 0.1
+# Among more than a few coordinates, such as a long season's days, an axis is left as it is if the
+# logarithm of its curvature is this near to 0.
+_FEW, _ROUND_ENOUGH = 40, 0.2
 _MOST_MOVED = 150  # weights; more of them tell their sd well, and each can move by itself
 _ENTANGLED = 4  # weights' variance over what it would be with all else known
 _CERTAIN = 1e6  # the root of an evidence that leaves a weight unmoved by its sd
@@ -29,6 +33,7 @@ class Preconditioner(NamedTuple):
     """Coordinates z in which the posterior round a mode is near a standard normal."""
 
     whitening: Whitening
+    curve: Curve
     non_centrings: list[NonCentring]
     ridges: list[Ridge]
 
@@ -73,14 +78,13 @@ def _preconditioner(
 ) -> Preconditioner:
     inverse, layout = Inverse(optimum.information, _LEAST_CURVATURE), mode.joint.strata[0].layout
     blocks = layout.shared, layout.class_block, mode.classes  # the first stratum's point leads
-
-    def covariances(places: Integers) -> Matrix:
-        return np.array([inverse @ np.eye(1, len(centre), i)[0] for i in places.tolist()])
+    curve, inverse = curve_of(mode.joint, optimum.point, inverse, stretch)
 
     return Preconditioner(
         whitening_of(inverse, _root, centre, stretch, _levels(mode.joint), blocks),
-        [_non_centring(mode, each, covariances(each.weights), stretch) for each in moved],
-        ridges_of(mode, optimum, covariances),
+        curve,
+        [_non_centring(mode, each, inverse.rows(each.weights), stretch) for each in moved],
+        ridges_of(mode, optimum, inverse.rows),
     )
 
 
@@ -112,15 +116,17 @@ def _non_centring(mode: Mode, penalty: Penalty, covariance: Matrix, stretch: Flo
     )
 
 
-def _root(information: Floats) -> Floats:
-    """A factor such that z @ factor has about the inverse as its covariance, for normal z."""
+def _root(information: Floats) -> Root:
+    """What takes a standard normal to about the inverse as its covariance."""
     curvature, axes = Spectrum.of(information)
     # The symmetric root keeps each z close to one parameter, so that nutpie's own scaling can
     # still make up for a skewed one.
     scale = 1 / np.sqrt(np.maximum(np.diag(information), _LEAST_CURVATURE))
     floored = (axes * np.maximum(curvature, _LEAST_CURVATURE)) @ axes.T
     curvature, axes = Spectrum.of(floored * scale * scale[:, None])
-    return (axes / np.sqrt(curvature)) @ axes.T * scale
+    matters = np.abs(np.log(curvature)) > _ROUND_ENOUGH * (len(scale) > _FEW)
+    change = (curvature**-0.5 - 1)[matters, None]
+    return Root(scale, axes.T[matters], change * axes.T[matters] * scale)
 
 
 def _levels(joint: Joint) -> IntegerMatrix:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,14 +11,37 @@ from stopover_core._glue.decorators import inlined, routine
 from stopover_core.array_types import Floats, IntegerMatrix, Integers, Matrix
 from stopover_core.design.transform import shares
 from stopover_core.inference.block_hessian import Inverse
+from stopover_core.kernels.special import add_scaled_row, dot
 
 
 class Step(Bundle):
-    """Sets the coordinates in `targets` to those in `sources` times `factor`."""
+    """Sets the coordinates in `targets` to `scale` times themselves, plus some rows of `factor`.
 
-    sources: Integers
+    Its first rows are weighted by how far the targets lie along `axes`, and the rest by `sources`.
+    """
+
     targets: Integers
+    scale: Floats
+    axes: Matrix
+    sources: Integers
     factor: Matrix
+
+
+class Root(NamedTuple):
+    """The first fields of a `Step` that has no sources."""
+
+    scale: Floats
+    axes: Matrix
+    factor: Matrix
+
+
+def _step(targets: Integers, root: Root, sources: Integers, responses: Matrix) -> Step:
+    scale, axes, factor = root
+    if 2 * len(axes) > len(targets):  # one full matrix is then less work
+        factor, sources = np.diag(scale) + axes.T @ factor, np.append(targets, sources)
+        scale, axes = 0 * scale, axes[:0]
+    factor = np.ascontiguousarray(np.vstack([factor, responses]))
+    return Step(targets, scale, np.ascontiguousarray(axes), sources, factor)
 
 
 class Whitening(Bundle):
@@ -43,14 +67,15 @@ def to_point(white: Whitening, z: Floats, point: Floats, scratch: Floats) -> Non
     for i in range(len(z)):
         point[i] = z[i]
     for step in white.steps:
-        moved = scratch[: len(step.targets)]
-        moved.fill(0.0)
-        for i in range(len(step.sources)):
-            source, row = point[step.sources[i]], step.factor[i]
-            for j in range(len(moved)):
-                moved[j] += source * row[j]
-        for j in range(len(moved)):
-            point[step.targets[j]] = moved[j]
+        given, moved = scratch[: len(step.targets)], scratch[len(z) : len(z) + len(step.targets)]
+        for j, target in enumerate(step.targets):
+            given[j], moved[j] = point[target], point[target] * step.scale[j]
+        for i in range(len(step.axes)):
+            add_scaled_row(moved, dot(step.axes[i], given), step.factor[i])
+        for i, source in enumerate(step.sources):
+            add_scaled_row(moved, point[source], step.factor[len(step.axes) + i])
+        for j, target in enumerate(step.targets):
+            point[target] = moved[j]
     for i in range(len(z)):
         point[i] = white.centre[i] + white.stretch[i] * point[i]
     share = _class_shares(white, point, scratch)
@@ -76,14 +101,15 @@ def to_slope(white: Whitening, point: Floats, gradient: Floats, scratch: Floats)
         gradient[i] *= white.stretch[i]
     for number in range(len(white.steps) - 1, -1, -1):
         step = white.steps[number]
-        slopes = scratch[: len(step.targets)]
-        for j in range(len(slopes)):
-            slopes[j], gradient[step.targets[j]] = gradient[step.targets[j]], 0.0
-        for i in range(len(step.sources)):
-            total, row = 0.0, step.factor[i]
-            for j in range(len(slopes)):
-                total += row[j] * slopes[j]
-            gradient[step.sources[i]] += total
+        slopes, back = scratch[: len(step.targets)], scratch[len(point) :][: len(step.targets)]
+        for j, target in enumerate(step.targets):
+            slopes[j], back[j] = gradient[target], gradient[target] * step.scale[j]
+        for i in range(len(step.axes)):
+            add_scaled_row(back, dot(step.factor[i], slopes), step.axes[i])
+        for j, target in enumerate(step.targets):
+            gradient[target] = back[j]
+        for i, source in enumerate(step.sources):
+            gradient[source] += dot(step.factor[len(step.axes) + i], slopes)
 
 
 @inlined
@@ -95,7 +121,7 @@ def _class_shares(white: Whitening, point: Floats, scratch: Floats) -> Floats:
 
 def whitening_of(
     inverse: Inverse,
-    root: Callable[[Matrix], Matrix],
+    root: Callable[[Matrix], Root],
     centre: Floats,
     stretch: Floats,
     levels: IntegerMatrix,
@@ -103,24 +129,24 @@ def whitening_of(
 ) -> Whitening:
     """One that is the normal approximation near its centre.
 
-    `root` gives the factor that goes with an information matrix. `blocks` are the last fields.
+    `root` gives what goes with an information matrix. `blocks` are the last fields.
     """
     hessian = inverse.hessian
-    steps = [Step(hessian.border, hessian.border, np.ascontiguousarray(root(inverse.schur)))]
+    border, no_rows = hessian.border, inverse.schur[:0]
+    steps = [_step(border, root(inverse.schur), border[:0], no_rows)]
     for place, block, response in zip(
         hessian.places, hessian.blocks, inverse.responses, strict=True
     ):
-        factor = np.ascontiguousarray(np.vstack([root(block.information), response.T]))
-        steps.append(Step(np.concatenate([block.at, place[~block.own]]), block.at, factor))
+        steps.append(_step(block.at, root(block.information), place[~block.own], response.T))
 
     # A last step undoes, to first order, what the classes' offsets take from the levels.
     plain = Whitening(centre, np.ones(len(centre)), [], levels, *blocks)
-    shifted, scratch = np.empty((2, len(centre)))
+    shifted, scratch = np.empty(len(centre)), np.empty(2 * len(centre))
     to_point(plain, 0 * centre, shifted, scratch)
     targets, of_classes = levels[:, 0].copy(), blocks[0] + np.arange(blocks[1] * blocks[2])
     slopes = (targets[:, None] == np.arange(len(centre))).astype(float)
     for row in slopes:
         to_slope(plain, centre, row, scratch)
-    factor = np.ascontiguousarray(np.vstack([np.eye(len(targets)), -slopes[:, of_classes].T]))
-    steps.append(Step(np.concatenate([targets, of_classes]), targets, factor))
+    unmoved = Root(np.ones(len(targets)), *np.zeros((2, 0, len(targets))))
+    steps.append(_step(targets, unmoved, of_classes, -slopes[:, of_classes].T))
     return replace(plain, centre=2 * centre - shifted, stretch=stretch, steps=steps)

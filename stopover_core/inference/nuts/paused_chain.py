@@ -1,0 +1,57 @@
+"""One run of nutpie that is paused when it has enough draws, and so can go on without a warm-up."""
+
+import time
+from contextlib import ExitStack, suppress
+from typing import Any
+
+import numpy as np
+
+from stopover_core._glue.nutpie_calls import draws_in, start_chain
+from stopover_core.array_types import Flags, Matrix
+from stopover_core.inference.chains import Ticker
+from stopover_core.inference.nuts.chain_density import ChainDensity, density_at, on_draw, on_step
+from stopover_core.model.joint_density import helped
+
+_LOOKS = 0.002, 0.5  # the fewest and the most seconds between them
+_BETWEEN_COPIES = 1.2  # the growth of a trace; nutpie copies it all to show any of it
+
+
+class PausedChain:
+    """It runs a little beyond what is asked, by chance. Those draws wait for the next request."""
+
+    def __init__(self, density: ChainDensity, warm_up: int, most: int, **options: Any) -> None:
+        self.density, self.warm_up, self.counted = density, warm_up, 0
+        self.trace, self.closing = None, ExitStack()
+        size = density.points.shape[1]
+        self.closing.enter_context(helped(density.joint))
+        density_at(density, np.zeros(size), np.zeros(size))
+        self.sampler = start_chain(
+            on_step, on_draw, density, size, draws=most, tune=warm_up, **options
+        )
+
+    def draws(self, count: int, until_divergence: bool, ticker: Ticker) -> tuple[Matrix, Flags]:
+        """The first so many points after the warm-up, and which of their transitions diverged."""
+        goal, started, before = self.warm_up + count, time.monotonic(), self.counted
+        looked, seconds = max(self.warm_up, before), _LOOKS[0]
+        while True:
+            if not self.trace:
+                self.sampler.resume()
+                with suppress(TimeoutError):
+                    self.trace = self.sampler.wait(timeout=seconds)
+            done = min(int(self.density.kept[0]), goal)
+            ticker.tick(done - self.counted)
+            self.counted = done
+            if done == goal and not self.trace:
+                self.sampler.pause()
+            if done == goal or (until_divergence and done > looked * _BETWEEN_COPIES):
+                trace, looked = self.trace or self.sampler.inspect(), done
+                points, diverging = draws_in(trace, self.warm_up)
+                if len(points) >= count or (until_divergence and diverging[:count].any()):
+                    return points[:count], diverging[:count]
+            left = (time.monotonic() - started) * (goal - done) / (done - before + 1)
+            seconds = float(np.clip(min(left / 2, 2 * seconds), *_LOOKS))
+
+    def close(self) -> None:
+        if not self.trace:
+            self.sampler.cancel()
+        self.closing.close()
