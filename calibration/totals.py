@@ -81,6 +81,7 @@ def marked_birds(number: int, spread: float) -> tuple[list[Season], list[tuple],
     mode = find_mode(bind_together(one_scan, Model(**like_pooled({}))), 1, 0, rng)
     joint = (sampler := NutsSampler(mode, number)).joint
     chains, draws = sampler.sample(joint, DRAWS // 2, 1, None), []
+    sampler.close()
     for s, stratum in enumerate(joint.strata):
         points = [joint.local(point, s) for chain in chains for point in chain.points]
         draws.append(first_look(posterior_of(stratum, points, chains), rng, DRAWS))

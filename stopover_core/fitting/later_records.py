@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit
 
 from stopover_core.array_types import Floats, Matrix
@@ -135,6 +134,8 @@ def maximum(
             (precision * away - gradient)[free],
             curvature,
         )
+
+    from scipy.optimize import minimize  # slow to import, and most fits do without it
 
     found = minimize(
         lambda x: cost(*x)[:2],

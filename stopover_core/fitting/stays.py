@@ -14,7 +14,7 @@ from stopover_core.kernels.substates_latent import draw_paths
 from stopover_core.model.density import forward_pass, other_factors
 from stopover_core.model.stratum import StratumModel
 from stopover_core.model.workspace import Workspace
-from stopover_core.parts.misreads import Misreads
+from stopover_core.parts.misreads import Misreads, MisreadsLink
 from stopover_core.parts.size import Size
 from stopover_core.quantities.derived_rates import DerivedRates
 
@@ -45,7 +45,7 @@ def draw_latent(
         real, singles = work.likelihood.records.frequency, own.singles
         real[singles] = rng.binomial(own.identifiers[singles].astype(np.int64), own.real)
         unseen = max(unseen + int((own.identifiers - real).sum()), 0)
-    birds = empty_birds(work.likelihood, with_paths)
+    birds = empty_birds(work.likelihood, work.at.classes, with_paths)
     _draw_once(work, birds, unseen, rng)
     return birds
 
@@ -67,7 +67,7 @@ def draw_tallies(
     ends = np.cumsum([0.0, *stratum.season.lengths])
     unit = float(np.median(stratum.season.lengths))
     spans = np.zeros((count, int(ends[-1] / unit) + 2))
-    birds, sites = empty_birds(work.likelihood), rates.first_site.shape[1]
+    birds, sites = empty_birds(work.likelihood, classes), rates.first_site.shape[1]
     by_site = np.zeros((count, classes * sites, occasions)), np.zeros((count, sites))
     of_seen = np.zeros(count), seen.astype(float), real
     tallies = Tallies(arrivals, departures, *of_seen, timing, spans, unit, *by_site)
@@ -79,10 +79,13 @@ def variance_of_seen_days(
     stratum: StratumModel, point: Floats, classes: int, rng: np.random.Generator
 ) -> float:
     """Of the days that the birds seen were present in all, given their histories and the rates."""
-    season, records = stratum.season, stratum.records
+    season, work = stratum.season, stratum.at(point, classes)
     copies = max(_COPIED_BIRDS // season.birds_seen, 2)
-    copied = stratum.with_birds(replace(records, frequency=copies * records.frequency))
-    birds = draw_latent(copied.at(point, classes), 0, rng)
+    copied = replace(stratum.records, frequency=copies * stratum.records.frequency)
+    likelihood = replace(work.likelihood, records=copied)
+    birds = draw_latent(
+        replace(work, likelihood=likelihood, misreads=MisreadsLink.absent()), 0, rng
+    )
     days = (season.days + season.lengths)[birds.departure[:-1]] - season.days[birds.arrival[:-1]]
     # Birds of one history are adjacent, so each row holds draws of the same bird.
     return float(days.reshape(-1, copies).var(axis=1, ddof=1).sum())
@@ -121,16 +124,15 @@ def _draw_each(
 @routine
 def _tally(frequency: Floats, birds: Birds, edges: Floats, tallies: Tallies, i: int) -> None:
     """`edges` are the days on which occasions start, and that on which the last one ends."""
-    kinds, occasions, _ = birds.spells.shape
-    for kind in range(kinds):
-        c = kind * tallies.arrivals.shape[1] // kinds
-        for s, birds_there in enumerate(birds.at_sites[kind]):
+    classes, occasions, _ = birds.spells.shape
+    for c in range(classes):
+        for s, birds_there in enumerate(birds.at_sites[c]):
             tallies.users[i, s] = birds.users[s]
             for t, number in enumerate(birds_there):
                 tallies.at_sites[i, c * len(birds.users) + s, t] += number
         for b in range(occasions):
             for d in range(b, occasions):
-                number = birds.spells[kind, b, d]
+                number = birds.spells[c, b, d]
                 if number:
                     tallies.arrivals[i, c, b] += number
                     tallies.departures[i, c, d] += number

@@ -28,8 +28,10 @@ from stopover_core.design.variables import responses
 from stopover_core.fitting.bayes.posterior import Posterior
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fit_tables import table
+from stopover_core.inference.block_hessian import Corrected, Inverse
 from stopover_core.inference.modes import Mode, objective_of
-from stopover_core.inference.optimise import maximise
+from stopover_core.inference.objectives import restricted
+from stopover_core.inference.optimise import Optimum, climb, maximise
 from stopover_core.model import reported
 from stopover_core.model.binding import bind_together
 from stopover_core.model.joint import Joint
@@ -44,6 +46,7 @@ MISREADS = {"misreads_2": 0.02, "misreads_5": 0.05}
 RESPONSE_ODDS = {"shy": 0.5, "bold": 2.0}
 PRIOR_WIDTHS = {"firmer_priors": 1 / 1.5, "looser_priors": 1.5}
 _TOLERANCE = 1e-4  # in log density
+_STEPS, _LEAST_CURVATURE = 100, 0.01  # of a climb without a fresh Hessian
 Ratios = list[dict[str, float]]  # for each stratum, by quantity: changed over unchanged
 
 
@@ -52,9 +55,15 @@ def report_what_if(fits: list[Fit], mode: Mode, posteriors: Sequence[Posterior] 
         return
     changes, seasons = {}, [stratum.season for stratum in mode.joint.strata]
     held = _held_sds(mode, posteriors)
-    usual = _at_mode(mode, mode.joint, held)
-    for change, joint in _changed_models(mode.joint):
-        if usual and (moved := _at_mode(mode, joint, held)):
+    base = _like_the_fit(mode, mode.joint, held)
+    top = maximise(
+        objective_of(base, mode.classes, len(mode.best.point)), mode.best.point, _TOLERANCE
+    )
+    usual = _estimates(base, top.point, mode.classes)
+    for change, joint in _changed_models(mode.joint) if top.converged else ():
+        joint = _like_the_fit(mode, joint, held)
+        if (point := _mode_near(top, base, joint, mode.classes)) is not None:
+            moved = _estimates(joint, point, mode.classes)
             changes[change] = [_ratios(*each) for each in zip(moved, usual, seasons, strict=True)]
     for change, width in PRIOR_WIDTHS.items() if posteriors else ():
         changes[change] = _reweighted(posteriors, width)
@@ -114,17 +123,39 @@ def _with_values(joint: Joint, fixed: dict[Hashable, float]) -> Joint:
     return replace(joint, strata=strata)
 
 
-def _at_mode(mode: Mode, joint: Joint, held: dict[Hashable, float]) -> list[dict[str, float]]:
-    """Each stratum's estimates at this model's mode, if one is found from the fit's own."""
+def _like_the_fit(mode: Mode, joint: Joint, held: dict[Hashable, float]) -> Joint:
+    """With these values held, and with the fit's own grids."""
     first = mode.joint.strata[0]
     joint = _with_values(joint, held).with_part(Heterogeneity, nodes=first[Heterogeneity].nodes)
     if Condition in first.parts:
         joint = joint.with_part(Condition, grid=first[Condition].grid)
-    known = dict(zip(mode.joint.keys, mode.best.point, strict=True))
-    start = np.array([known.get(key, 0.0) for key in joint.keys])
-    top, result = maximise(objective_of(joint, mode.classes, len(start)), start, _TOLERANCE), []
-    for s, stratum in enumerate(joint.strata if top.converged else ()):
-        birds = reported.expected_birds(stratum, joint.local(top.point, s)[None], mode.classes)
+    return joint
+
+
+def _mode_near(top: Optimum, base: Joint, joint: Joint, classes: int) -> Floats | None:
+    """That of a changed model. The curvature at the top of the base mostly serves to find it."""
+    known = dict(zip(base.keys, top.point, strict=True))
+    point = np.array([known.get(key, 0.0) for key in joint.keys])
+    objective, place = (
+        objective_of(joint, classes, len(point)),
+        {key: at for at, key in enumerate(joint.keys)},
+    )
+    if known.keys() <= place.keys():  # any further parameter is fixed
+        free = np.array([place[key] for key in base.keys])
+        inverse = Corrected(Inverse(top.information, _LEAST_CURVATURE))
+        function = restricted(objective.whole, point, free).whole
+        point[free], value, slope = climb(function, top.point, inverse, _TOLERANCE / 10, _STEPS)
+        if np.isfinite(value) and slope @ (top.information.inverse @ slope) < _TOLERANCE:
+            return point
+    end = maximise(objective, point, _TOLERANCE)
+    return end.point if end.converged else None
+
+
+def _estimates(joint: Joint, point: Floats, classes: int) -> list[dict[str, float]]:
+    """Of each stratum."""
+    result = []
+    for s, stratum in enumerate(joint.strata):
+        birds = reported.expected_birds(stratum, joint.local(point, s)[None], classes)
         found = reported.estimates(stratum, birds).items()
         result.append({name: float(each.values[0]) for (name, g), each in found if not g})
     return result

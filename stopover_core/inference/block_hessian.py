@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Flags, Floats, Integers, Matrix
 
 _MOSTLY_ZERO = 4  # cells for each entry, above which a matrix is held as a sparse one
@@ -136,7 +137,9 @@ class Inverse:
         """The covariance of these coordinates with all."""
         return np.array([self @ np.eye(1, len(self.hessian.is_shared), i)[0] for i in chosen])
 
-    def covariance(self, chosen: Integers) -> Matrix:
+    def covariance(self, chosen: Integers | slice) -> Matrix:
+        if not len(self.border) and isinstance(self.within, np.ndarray):
+            return self.within[chosen][:, chosen].copy()
         follow = self.follow[chosen]
         return self.within[chosen][:, chosen] + (follow @ self.border_inverse) @ follow.T
 
@@ -185,16 +188,30 @@ class Corrected:
     """An inverse, plus the corrections of low rank that a quasi-Newton method makes to it."""
 
     def __init__(self, base: Inverse) -> None:
-        self.base, self.count = base, 0
-        self.pairs = np.empty((2, 64, len(base.hessian.is_shared)))  # the first `count` are used
+        self.base, self.count, size = base, 0, len(base.hessian.is_shared)
+        # A small one is quicker as one matrix, which takes in each correction as it comes.
+        self.matrix = base.covariance(slice(None)) if size**2 <= _SMALL else None
+        self.pairs = np.empty((2, 64 * (self.matrix is None), size))  # the first `count` are used
 
     def __matmul__(self, vector: Floats) -> Floats:
+        if self.matrix is not None:
+            return self.matrix.dot(vector)
         ones, others = self.pairs[0, : self.count], self.pairs[1, : self.count]
         return self.base @ vector + others.dot(vector).dot(ones) + ones.dot(vector).dot(others)
 
     def add_symmetric(self, one: Floats, other: Floats) -> None:
         """Add the outer product of two vectors, and its transpose."""
+        if self.matrix is not None:
+            _add_symmetric(self.matrix, one, other)
+            return
         if self.count == self.pairs.shape[1]:
             self.pairs = np.concatenate([self.pairs, self.pairs], axis=1)
         self.pairs[0, self.count], self.pairs[1, self.count] = one, other
         self.count += 1
+
+
+@routine
+def _add_symmetric(matrix: Matrix, one: Floats, other: Floats) -> None:
+    for i, row in enumerate(matrix):
+        for j in range(len(row)):
+            row[j] += one[i] * other[j] + other[i] * one[j]

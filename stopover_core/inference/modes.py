@@ -54,7 +54,7 @@ def objective_of(joint: Joint, classes: int, length: int) -> Objective:
     terms: list[Function] = [partial(each.log_density, classes=classes) for each in joint.strata]
     whole = partial(joint.log_density, classes=classes)
     if joint.m_array is None:
-        return Objective(whole, terms, joint.places_in(length))
+        return Objective(whole if len(terms) > 1 else terms[0], terms, joint.places_in(length))
     apart = replace(joint, m_array=None)
 
     def between_seasons(point: Floats) -> tuple[float, Floats]:

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stopover_core._glue.decorators import routine
 from stopover_core.array_types import Floats, Matrix
 from stopover_core.inference.block_hessian import BlockHessian, Corrected, Inverse, Spectrum
 from stopover_core.inference.objectives import Function, Objective, restricted
+from stopover_core.kernels.special import add_scaled_row, dot
 
 EXTREME = 7.0  # a logit beyond which gradients are too faint to be trusted
 NO_INFORMATION = 1e-3  # information below this, a standard error above 30 logits, is none
@@ -74,10 +76,10 @@ def climb(
     value, gradient = function(point)
     direction = inverse @ gradient
     for _ in range(steps):
-        promised = gradient.dot(direction)
+        promised, longest = _promise(gradient, direction)
         if not promised > tolerance:
             break
-        length = min(1.0, _LONGEST_STEP / np.abs(direction).max())
+        length = min(1.0, _LONGEST_STEP / longest)
         for _ in range(25):
             step = length * direction
             new_value, new_gradient = function(moved := point + step)
@@ -86,15 +88,40 @@ def climb(
             length *= 0.3
         else:
             break
-        change, last_direction = gradient - new_gradient, direction
-        point, value, gradient, direction = moved, new_value, new_gradient, inverse @ new_gradient
-        curved = step.dot(change)
-        if curved > 1e-3 * length * promised:
-            mapped = last_direction - direction  # the inverse times the change
-            along = ((0.5 + 0.5 * change.dot(mapped) / curved) * step - mapped) / curved
+        fresh, along = inverse @ new_gradient, gradient - new_gradient
+        if _correct(step, along, new_gradient, direction, fresh, 1e-3 * length * promised):
             inverse.add_symmetric(step, along)
-            direction += along.dot(gradient) * step + step.dot(gradient) * along
+        point, value, gradient, direction = moved, new_value, new_gradient, fresh
     return point, value, gradient
+
+
+@routine
+def _promise(gradient: Floats, direction: Floats) -> tuple[float, float]:
+    """The slope along the direction, and its largest move of any coordinate."""
+    longest = 0.0
+    for move in direction:
+        longest = max(longest, abs(move))
+    return dot(gradient, direction), longest
+
+
+@routine
+def _correct(
+    step: Floats, change: Floats, gradient: Floats, last: Floats, direction: Floats, least: float
+) -> bool:
+    """If the step shows enough curvature, correct the new direction for it.
+
+    The gradient's `change` then becomes the vector that corrects the inverse, with the step.
+    """
+    curved = dot(step, change)
+    if not curved > least:
+        return False
+    # The inverse times the change is the last direction less the new one.
+    factor = 0.5 + 0.5 * (dot(change, last) - dot(change, direction)) / curved
+    for i in range(len(step)):
+        change[i] = (factor * step[i] - last[i] + direction[i]) / curved
+    add_scaled_row(direction, dot(change, gradient), step)
+    add_scaled_row(direction, dot(step, gradient), change)
+    return True
 
 
 def _escape(

@@ -191,3 +191,21 @@ def backward(rates: Rates, tables: Tables, expected: Expected) -> None:
             expected.before[g, f] += waiting
             others = expected.d_unrecorded[g, f] * expected.unrecorded[g, f]
             waiting += expected.events[g, FIRST, f] + others - arrived
+
+
+@routine
+def mean_retention(records: Records, rates: Rates, tables: Tables, result: Matrix) -> None:
+    """After `forward`, at rates whose `missed` is the chance of not being removed."""
+    (classes, occasions), birds = rates.seen.shape, tables.since
+    for g in range(classes):
+        for t in range(occasions):  # over one day, it is the share whose last day this is not
+            i = t * classes + g
+            result[g, t] = 1 - tables.unseen[i] / (tables.unrecorded[i] + TINY)
+        for t in range(0 if rates.is_additive else occasions):
+            birds[t], total, staying = rates.entry[t], TINY, 0.0
+            for b in range(t + 1):
+                stay, d_log_stay = stay_table.retention_on(rates, g, t, b)
+                total += birds[b]
+                staying += birds[b] * (1 - d_log_stay / records.lengths[t])
+                birds[b] *= stay * rates.missed[g, t]
+            result[g, t] = staying / total

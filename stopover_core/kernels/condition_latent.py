@@ -9,7 +9,7 @@ from stopover_core.array_types import Floats
 from stopover_core.kernels.arrays import TINY, chance_unrecorded, over_interval
 from stopover_core.kernels.condition import forward_bird, prepare_passes, retention_logit
 from stopover_core.kernels.grid import log_normal
-from stopover_core.kernels.latent import Birds, draw_classes, pick, scatter_unseen
+from stopover_core.kernels.latent import Birds, draw_classes, hidden_class, pick, scatter_unseen
 from stopover_core.kernels.likelihood import Likelihood
 
 
@@ -42,22 +42,23 @@ def draw_birds_with_condition(
                     if not records.removed[h]:
                         d = _draw_tail(work, c, d, at_last, path, weights, rng)
                     b = _draw_head(work, records.first[h], at_first, path, weights, rng)
-                    _keep(birds, row, g, c, b, d)
+                    _keep(work, birds, row, g, b, d)
                 row += 1
         for d in range(occasions):
             for k in range(points):
                 for _ in range(int(birds.chance[g, d, k])):
                     path = paths[min(next_unseen, len(paths) - 1)]
                     path[d] = rates.drift.grid[k]
-                    _keep(birds, next_unseen, g, c, _draw_head(work, d, k, path, weights, rng), d)
+                    b = _draw_head(work, d, k, path, weights, rng)
+                    _keep(work, birds, next_unseen, g, b, d)
                     next_unseen += 1
 
 
 @inlined
-def _keep(birds: Birds, row: int, g: int, c: int, arrival: int, departure: int) -> None:
+def _keep(work: Likelihood, birds: Birds, row: int, g: int, arrival: int, departure: int) -> None:
     row = min(row, len(birds.classes) - 1)
     birds.classes[row], birds.arrival[row], birds.departure[row] = g, arrival, departure
-    birds.spells[c, arrival, departure] += 1
+    birds.spells[hidden_class(work, birds, g), arrival, departure] += 1
 
 
 @inlined

@@ -20,19 +20,19 @@ class Birds(Bundle):
     arrival: Integers
     departure: Integers  # the last occasion present
     condition: Matrix  # (rows, T) while present
-    spells: Cube  # (C, arrival, departure)
+    spells: Cube  # (hidden class, arrival, departure)
     chance: Cube  # scratch for that of each kind of unseen bird
     weights: Floats  # scratch for those of one choice
     by_age: age.Tables
-    at_sites: Cube  # (C, S, T): with substates, the birds there
+    at_sites: Cube  # (hidden class, S, T): with substates, the birds there
     users: Floats  # (S,): those that ever were
     path: Integers  # (T,): scratch for one bird's substates
 
 
-def empty_birds(work: Likelihood, with_paths: int = 0) -> Birds:
+def empty_birds(work: Likelihood, hidden_classes: int, with_paths: int = 0) -> Birds:
     """With room for the birds seen, and for the condition of the first `with_paths` birds."""
     rates, (classes, occasions) = work.rates, work.rates.seen.shape
-    spells = np.zeros((len(rates.retention), occasions, occasions))
+    spells = np.zeros((hidden_classes, occasions, occasions))
     rows = max(int(work.records.frequency.sum()), with_paths) + 1
     chance = work.by_condition.waiting if rates.kernel == CONDITION else spells
     sites = len(rates.moves.first) if rates.moves else 0
@@ -49,6 +49,11 @@ def empty_birds(work: Likelihood, with_paths: int = 0) -> Birds:
         np.zeros(sites),
         np.zeros(occasions, np.int64),
     )
+
+
+@inlined
+def hidden_class(work: Likelihood, birds: Birds, g: int) -> int:
+    return g * len(birds.spells) // len(work.rates.share)
 
 
 @inlined
@@ -103,15 +108,17 @@ def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Gener
     records, rates, tables = work.records, work.rates, birds.by_age
     if rates.kernel == MARKOV:
         age.forward(records, rates, tables, work.expected.unrecorded)
-    classes, occasions = rates.seen.shape
+    (classes, occasions), leaving = rates.seen.shape, tables.stays.leaving
     birds.chance.fill(0.0)
     for g in range(classes if unseen else 0):
-        chance = birds.chance[g // rates.nodes]
+        chance, hidden = birds.chance[hidden_class(work, birds, g)], birds.weights[:occasions]
         for b in range(occasions):
-            hidden = rates.share[g] * rates.entry[b]
-            for k, leaving in enumerate(tables.stays.leaving[stay_table.of_arrival(rates, g, b)]):
-                hidden *= chance_unrecorded(records, rates, g, b + k)
-                chance[b, b + k] += hidden * leaving
+            hidden[b] = rates.share[g] * rates.entry[b]
+        for t in range(occasions):
+            missed = chance_unrecorded(records, rates, g, t)
+            for b in range(max(t + 1 - len(leaving), 0), t + 1):
+                hidden[b] *= missed
+                chance[b, t] += hidden[b] * leaving[t - b, b * classes + g]
     scatter_unseen(unseen, birds, rng)
     for c in range(len(birds.spells)):
         for b in range(occasions):
@@ -128,7 +135,7 @@ def draw_birds(work: Likelihood, birds: Birds, unseen: int, rng: np.random.Gener
                 b, d = throughout.draw_days(records, rates, tables, work.pooled, h, g, rng.random())
             b, d = _draw_spell(work, tables, h, g, (b, d), (rng.random(), rng.random()))
             birds.arrival[row], birds.departure[row] = b, d
-            birds.spells[g // rates.nodes, b, d] += 1
+            birds.spells[hidden_class(work, birds, g), b, d] += 1
             row += 1
 
 

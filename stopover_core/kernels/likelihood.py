@@ -10,7 +10,6 @@ from stopover_core.kernels import (
     condition,
     condition_score,
     markov,
-    stay_table,
     substates,
     throughout,
 )
@@ -117,6 +116,6 @@ def mean_retention(work: Likelihood, result: Matrix) -> None:
     if work.rates.kernel == MARKOV:
         markov.mean_retention(work.rates, result)
     elif work.rates.kernel == AGE:
-        stay_table.mean_retention(work.rates, work.by_age.stays, work.records.lengths, result)
+        age.mean_retention(work.records, work.rates, work.by_age, result)
     else:
         condition.mean_retention(work.rates, work.by_condition, result)

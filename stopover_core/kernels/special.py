@@ -107,24 +107,28 @@ def log_beta_cdf(x: float, a: float, b: float) -> tuple[float, float]:
     log_front = a * math.log(x) + b * math.log1p(-x)
     log_front += math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
     if x < (a + 1) / (a + b + 2):
-        log_cdf = log_front + math.log(_beta_series(x, a, b) / a)
+        log_cdf = log_front + math.log(_beta_fraction(x, a, b) / a)
     elif log_front < -50:
         return 0.0, 0.0
     else:
-        log_cdf = math.log1p(-math.exp(log_front) * _beta_series(1 - x, b, a) / b)
+        log_cdf = math.log1p(-math.exp(log_front) * _beta_fraction(1 - x, b, a) / b)
     return log_cdf, math.exp(log_front - log_cdf) / (x * (1 - x))
 
 
 @inlined
-def _beta_series(x: float, a: float, b: float) -> float:
-    """The hypergeometric series F(a + b, 1; a + 1; x), whose terms fall from the first."""
-    term = total = 1.0
-    for n in range(_MAX_TERMS):
-        term *= x * (a + b + n) / (a + 1 + n)
-        total += term
-        if not term > _PRECISION * total:
+def _beta_fraction(x: float, a: float, b: float) -> float:
+    """The hypergeometric F(a + b, 1; a + 1; x), from its continued fraction by Lentz's method."""
+    fraction = forward = 1.0
+    backward = 0.0
+    for n in range(1, _MAX_TERMS):
+        m = n // 2
+        numerator = x * (-(a + m) * (a + b + m) if n % 2 else m * (b - m)) / (a + n - 1) / (a + n)
+        backward = 1 / (1 + numerator * backward)
+        forward = 1 + numerator / forward
+        fraction *= forward * backward
+        if n % 2 and not abs(forward * backward - 1) > _PRECISION:
             break
-    return total
+    return 1 / fraction
 
 
 @inlined

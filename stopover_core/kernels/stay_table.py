@@ -107,19 +107,3 @@ def score(rates: Rates, own: Stays, expected: Expected) -> None:
     for g in range(classes if rates.is_additive else 0):
         for t in range(occasions):
             expected.retention[g // rates.nodes, t] += own.by_date[t * classes + g]
-
-
-@routine
-def mean_retention(rates: Rates, own: Stays, lengths: Floats, result: Matrix) -> None:
-    """At rates whose `missed` is the chance of not being removed."""
-    occasions, birds = len(lengths), own.birds[: len(lengths)]
-    for g in range(len(result)):
-        spared, birds[0] = rates.missed[g], 0.0
-        for t in range(occasions):
-            birds[t], total, leaving = rates.entry[t], TINY, 0.0
-            for b in range(max(t + 1 - len(own.leave), 0), t + 1):
-                stay, d_log_stay = retention_on(rates, g, t, b)
-                total += birds[b]
-                leaving += birds[b] * d_log_stay
-                birds[b] *= stay * spared[t]
-            result[g, t] = (total - TINY - leaving / lengths[t]) / total

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stopover_core._glue.decorators import inlined, routine
-from stopover_core.kernels.latent import Birds, draw_classes, pick, scatter
+from stopover_core.kernels.latent import Birds, draw_classes, hidden_class, pick, scatter
 from stopover_core.kernels.likelihood import Likelihood
 from stopover_core.kernels.substates import ends_of, stays_unrecorded
 
@@ -81,7 +81,7 @@ def _draw_way_in(
 @inlined
 def _tally(work: Likelihood, birds: Birds, g: int, b: int, d: int) -> int:
     """Count a bird whose path runs from b to d. Returns its last occasion at a site."""
-    c, last, used = g // work.rates.nodes, b, 0
+    c, last, used = hidden_class(work, birds, g), b, 0
     for t in range(b, d + 1):
         site = birds.path[t]
         if site < len(birds.users):

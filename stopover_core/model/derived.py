@@ -24,6 +24,7 @@ from stopover_core.kernels.likelihood import (
     likelihood_of,
     mean_retention,
     score,
+    weigh,
 )
 from stopover_core.kernels.returns import RATES
 from stopover_core.kernels.stay_table import retention_on
@@ -76,7 +77,10 @@ def fill_presence(work: Workspace, presence: Likelihood) -> None:
 
 
 @routine
-def fill_derived(work: Workspace, presence: Likelihood, points: Matrix, out: DerivedRates) -> None:
+def fill_derived(
+    work: Workspace, presence: Likelihood, points: Matrix, out: DerivedRates, with_days_seen: bool
+) -> None:
+    """`days_seen` needs the backward pass, which the rest can do without."""
     likelihood, nodes = work.likelihood, work.heterogeneity.node_share
     retention, seen = work.d_detection[0], likelihood.rates.states[UNRECORDED].seen
     records, rates, expected = likelihood.records, likelihood.rates, likelihood.expected
@@ -87,9 +91,13 @@ def fill_derived(work: Workspace, presence: Likelihood, points: Matrix, out: Der
             other_factors(work, work.size, work.first_detection)
             _copy(work.misreads.real, out.real[i])
         out.birds_seen[i] = records.frequency.sum()
-        score(likelihood)
-        if work.movement:
+        if with_days_seen:
+            score(likelihood)
+        else:
+            weigh(likelihood)
+        if work.movement or not with_days_seen:
             count_events(records, expected)
+        if work.movement:
             _copy(rates.moves.first, out.first_site[i])
             for t, chances in enumerate(rates.moves.chance):
                 for m, row in enumerate(chances):
@@ -113,7 +121,7 @@ def fill_derived(work: Workspace, presence: Likelihood, points: Matrix, out: Der
                     out.detection[i, c, t] += weight * seen[g, t]
                     out.present[i, c, t] += present
                     there = expected.before[g, t] + expected.since[g, t]
-                    out.days_seen[i] += there * records.lengths[t]
+                    out.days_seen[i] += there * records.lengths[t] if with_days_seen else np.nan
                     birds += expected.events[g, FIRST, t]
                     within += expected.events[g, FIRST, t]
                     days += within * records.lengths[t]

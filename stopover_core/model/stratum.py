@@ -44,6 +44,7 @@ SomePart = TypeVar("SomePart", bound=Part)
 class _Memory:
     buffers: Buffers
     workspace: Workspace
+    lengths: range  # of the points that fit it
     presence: Likelihood | None = None
 
 
@@ -136,15 +137,16 @@ class StratumModel:
     def memory(self, classes: int) -> _Memory:
         """This thread's. The next point that is evaluated overwrites it."""
         if (key := (get_ident(), classes)) not in self._memories:
-            buffers = Buffers()
-            self._memories[key] = _Memory(buffers, self.new_workspace(classes, buffers))
+            work = self.new_workspace(classes, buffers := Buffers())
+            lengths = range(self.layout.length(classes), len(work.at.values) + 1)
+            self._memories[key] = _Memory(buffers, work, lengths)
         return self._memories[key]
 
     def _checked(self, points: Floats, classes: int) -> tuple[Workspace, Floats]:
         """Compiled code does not check an array's bounds."""
-        work = self.memory(classes).workspace
-        assert self.layout.length(classes) <= points.shape[-1] <= len(work.at.values)
-        return work, np.ascontiguousarray(points)
+        memory = self.memory(classes)
+        assert points.shape[-1] in memory.lengths
+        return memory.workspace, np.ascontiguousarray(points)
 
     def _presence(self, classes: int) -> Likelihood:
         memory = self.memory(classes)
@@ -182,10 +184,10 @@ class StratumModel:
         derived.fill_presence(work, self._presence(classes))
         return self._presence(classes)
 
-    def derived(self, points: Floats, classes: int) -> DerivedRates:
+    def derived(self, points: Floats, classes: int, with_days_seen: bool = True) -> DerivedRates:
         work, points = self._checked(np.atleast_2d(points), classes)
         rates = derived.empty_derived(work, points)
-        derived.fill_derived(work, self._presence(classes), points, rates)
+        derived.fill_derived(work, self._presence(classes), points, rates, with_days_seen)
         return rates
 
     def staying(self, points: Matrix, classes: int) -> Cube:

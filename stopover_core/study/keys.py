@@ -12,7 +12,7 @@ from typing import Any
 from stopover_core.fingerprint import fingerprint
 from stopover_core.study.paths import BUNDLE
 
-_NUMERICAL = ("arviz-stats", "formulaic", "numba", "numpy", "nutpie", "pandas", "scipy")
+_NUMERICAL = ("formulaic", "numba", "numpy", "nutpie", "pandas", "scipy")
 _OTHERS = ("matplotlib", "openpyxl", "pyarrow", "snakemake", "stopover-core")
 
 

@@ -16,6 +16,7 @@ from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.modes import find_mode
 from stopover_core.inference.nuts import nuts_sampler as nuts
+from stopover_core.inference.nuts import paused_chain
 from stopover_core.model.binding import bind_together
 
 
@@ -210,6 +211,7 @@ def test_longer_chains_are_thinned_and_lose_no_divergence(two_kinds, monkeypatch
         monkeypatch.setattr(nuts, "_ENOUGH_KEPT", enough)
         sampler = nuts.NutsSampler(mode, seed=1)
         found.append([sampler.sample(sampler.joint, draws, 1, None) for draws in (40, 80, 320)][-1])
+        sampler.close()
     for whole, thinned in zip(*found, strict=True):
         assert np.array_equal(whole.points[::8], thinned.points)
         assert whole.diverging.reshape(40, 8).any(axis=1).tolist() == thinned.diverging.tolist()
@@ -221,8 +223,8 @@ def test_chains_that_grow_by_any_factor_keep_one_length_and_span_the_run(two_kin
     joint = bind_together([two_kinds], Model(method="bayes", chains=2, draws=35))
     sampler = nuts.NutsSampler(find_mode(joint, 1, 0, np.random.default_rng(1)), seed=1)
 
-    def numbered(chain, draws, ticker):
-        return list(sampler.length + np.arange(draws)[:, None]), np.zeros(draws, dtype=bool)
+    def numbered(chain, draws, threads, ticker):
+        return list(np.arange(draws)[:, None]), np.zeros(draws, dtype=bool)
 
     monkeypatch.setattr(sampler, "_run", numbered)
     for length in (35, 52, 70, 140, 280):
@@ -232,7 +234,7 @@ def test_chains_that_grow_by_any_factor_keep_one_length_and_span_the_run(two_kin
         assert np.ravel(chain.points) == pytest.approx(evenly, abs=2 * length / kept)
 
 
-@pytest.mark.parametrize("seconds", [1e-3, 60])  # cut short, or found when the run is over
+@pytest.mark.parametrize("seconds", [1e-3, 2])  # cut short, or found when the run is over
 @pytest.mark.slow
 def test_a_chain_keeps_its_draws_up_to_a_divergence(two_kinds, monkeypatch, seconds):
     monkeypatch.setattr(sampling, "MULTIPLES", (1,))
@@ -242,7 +244,7 @@ def test_a_chain_keeps_its_draws_up_to_a_divergence(two_kinds, monkeypatch, seco
     assert f"{coarse.divergences} of the transitions diverged" in coarse.warnings[0]
 
     monkeypatch.setattr(nuts, "ACCEPTANCES", (0.1, 0.95))
-    monkeypatch.setattr(nuts, "_SECONDS_BETWEEN_LOOKS", seconds)
+    monkeypatch.setattr(paused_chain, "_LOOKS", (seconds, seconds))
     refined = fitted(two_kinds, chains=2)
     assert (len(refined.draws), refined.divergences) == (2000, 0)
     is_before = ~coarse.draws.groupby("chain")["diverging"].cummax()

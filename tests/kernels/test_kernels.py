@@ -239,7 +239,7 @@ def test_stays_are_drawn_rightly_with_habit_and_from_pooled_histories(history, i
     season = in_days(replace(season, sampling="throughout")) if is_pooled else season
     rates = random_rates(rng, AGE, season, responds=not is_pooled)
     work = worked_out(records_of(season, again=not is_pooled), rates)
-    latent.draw_birds(work, drawn := latent.empty_birds(work), 0, rng)
+    latent.draw_birds(work, drawn := latent.empty_birds(work, 2), 0, rng)
     ways = (
         paths_by_occasion(season, rates, 0)
         if is_pooled
@@ -305,7 +305,7 @@ def test_latent_draws_follow_the_enumerated_posterior(kernel, history, removed):
     records = records_of(season, measured)
     draw = condition_latent.draw_birds_with_condition if kernel == CONDITION else latent.draw_birds
     work = worked_out(records, rates)
-    drawn, seen = latent.empty_birds(work), np.zeros((2, 5, 5))
+    drawn, seen = latent.empty_birds(work, 2), np.zeros((2, 5, 5))
     draw(work, drawn, birds, rng)
     np.add.at(seen, (drawn.classes[:-1], drawn.arrival[:-1], drawn.departure[:-1]), 1)
     for counts, ways in (

@@ -18,7 +18,7 @@ from stopover_core.errors import StopoverError
 from stopover_core.fitting.bayes.predictive import log_likelihood
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.block_hessian import BlockHessian
-from stopover_core.inference.nuts.whitening import to_point, to_slope, whitening_of
+from stopover_core.inference.nuts.whitening import Root, to_point, to_slope, whitening_of
 from stopover_core.model.coefficients import coefficients
 from stopover_core.model.starts import starting_point
 from stopover_core.parts.detection import Detection
@@ -306,9 +306,11 @@ def test_whitening_keeps_volumes_and_carries_the_gradient():
     inverse, levels = BlockHessian.of(np.eye(9)).inverse, np.array([[1, 1], [2, 1]])
 
     def root(information):
-        return factor if information.size else information
+        return Root(
+            np.zeros(len(information)), information, factor if information.size else information
+        )
 
-    white, scratch = whitening_of(inverse, root, mode, np.ones(9), levels, (3, 2, 3)), np.empty(9)
+    white, scratch = whitening_of(inverse, root, mode, np.ones(9), levels, (3, 2, 3)), np.empty(18)
 
     def moved(z):
         to_point(white, z, point := np.empty(9), scratch)

@@ -17,7 +17,7 @@ from stopover_core.inference.block_hessian import BlockHessian
 from stopover_core.inference.modes import find_mode, objective_of
 from stopover_core.inference.nuts import preconditioner, ridge
 from stopover_core.inference.nuts.chain_density import chain_density, density_at
-from stopover_core.inference.nuts.whitening import to_point, to_slope, whitening_of
+from stopover_core.inference.nuts.whitening import Root, to_point, to_slope, whitening_of
 from stopover_core.inference.objectives import curvature_at
 from stopover_core.model.binding import bind_together
 from stopover_core.model.coefficients import coefficients
@@ -248,12 +248,15 @@ def compare_with_dense(strata, seed):
         assert marginal == pytest.approx(covariance[np.ix_(place, place)])
 
     def root(information):
-        return np.linalg.cholesky(np.linalg.inv(information)).T
+        axes = np.eye(len(information))
+        return Root(
+            axes.diagonal() * 3, axes, np.linalg.cholesky(np.linalg.inv(information)).T - 3 * axes
+        )
 
     no_levels = np.zeros((0, 2), np.int64)
     white, scratch = (
         whitening_of(inverse, root, vector, np.full(size, 2.0), no_levels, (0, 0, 0)),
-        np.empty(size),
+        np.empty(2 * size),
     )
     points, slope = np.empty((size, size)), vector.copy()
     for z, point in zip(np.eye(size), points, strict=True):

@@ -1,4 +1,4 @@
-"""Whether the chains can be trusted, by ArviZ's rank-normalised R-hat and ESS."""
+"""Whether the chains can be trusted, by rank-normalised R-hat and ESS."""
 
 from collections.abc import Iterator
 from hashlib import sha256
@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from stopover_core.array_types import Floats
+from stopover_core.fitting.bayes.mixing import measure_mixing
 from stopover_core.fitting.bayes.posterior import Posterior
 from stopover_core.fitting.fit_tables import table
+from stopover_core.inference.chains import in_threads
 from stopover_core.parts.registry import QUANTITIES
 from stopover_core.quantities.definition import Key
 
 RHAT, ESS = 1.01, 400
 JUMP_RHAT, JUMP_ESS = 1.05, 100  # counts move slowly; size is still held to ESS
+_AT_ONCE = 24  # variables, which then fit in the processor's cache
 _NOT_JUDGED = {name for name, each in QUANTITIES.items() if not each.judges_chains}
 
 
@@ -43,18 +46,19 @@ def variables(posterior: Posterior) -> dict[str, Floats]:
     return named
 
 
-def diagnose(posteriors: list[Posterior]) -> list[pd.DataFrame]:
+def diagnose(posteriors: list[Posterior], threads: int = 1) -> list[pd.DataFrame]:
     """Of each stratum. What they share is measured once."""
-    known: dict[bytes, tuple[float, ...]] = {}
-    tables = []
-    for posterior in posteriors:
-        rows = []
+    distinct: dict[bytes, Floats] = {}
+    keys: list[dict[str, bytes]] = [{} for _ in posteriors]
+    for posterior, own in zip(posteriors, keys, strict=True):
         for name, draws in _judged(posterior):
-            if (key := sha256(draws.tobytes()).digest()) not in known:
-                known[key] = _measure(draws.reshape(posterior.chains, -1))
-            rows.append((name, *known[key]))
-        tables.append(table("diagnostics", rows))
-    return tables
+            own[name] = sha256(draws.tobytes()).digest()
+            distinct[own[name]] = draws.reshape(posterior.chains, -1)
+    every = list(distinct.values())
+    lots = [every[start : start + _AT_ONCE] for start in range(0, len(every), _AT_ONCE)]
+    measured = in_threads(lambda lot: measure_mixing(np.array(lots[lot])), len(lots), threads)
+    known = dict(zip(distinct, (row for lot in measured for row in lot.tolist()), strict=True))
+    return [table("diagnostics", [(name, *known[own[name]]) for name in own]) for own in keys]
 
 
 def _judged(posterior: Posterior) -> Iterator[tuple[str, Floats]]:
@@ -65,17 +69,6 @@ def _judged(posterior: Posterior) -> Iterator[tuple[str, Floats]]:
         is_fixed = np.ptp(draws) < 1e-12 * abs(draws[0]) + 1e-30
         if not (implied or is_fixed or name.partition("[")[0] in _NOT_JUDGED):
             yield name, draws
-
-
-def _measure(chains: Floats) -> tuple[float, ...]:
-    from arviz_stats.base import array_stats
-
-    with np.errstate(all="ignore"):
-        return (
-            float(array_stats.rhat(chains, method="rank")),
-            float(array_stats.ess(chains, method="bulk")),
-            float(array_stats.ess(chains, method="tail", prob=(0.05, 0.95))),
-        )
 
 
 def shortfalls(diagnostics: pd.DataFrame, jumps: bool) -> tuple[list[str], float]:

@@ -169,7 +169,7 @@ class _Kept:
 def _draw_birds(
     stratum: StratumModel, points: Matrix, classes: int, rng: np.random.Generator
 ) -> tuple[Population, Tallies]:
-    rates = stratum.derived(points, classes)
+    rates = stratum.derived(points, classes, with_days_seen=False)
     tallies = draw_tallies(stratum, points, rates, rng)
     arrivals, size = tallies.arrivals, tallies.arrivals.sum(axis=(1, 2))
     present = staying = (arrivals - tallies.departures).cumsum(axis=2) + tallies.departures

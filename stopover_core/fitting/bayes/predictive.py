@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stopover_core.array_types import Floats
+from stopover_core.array_types import Floats, Matrix
 from stopover_core.config.models import Model
 from stopover_core.design.records import Units, as_design, to_records
 from stopover_core.errors import listed
@@ -103,22 +103,22 @@ def _add_replicates(
     profiles: dict[str, list[Floats]],
 ) -> None:
     stratum, season = posterior.stratum, posterior.stratum.season
-    observed_profiles, design = _profiles(season), as_design(season, stratum.model)
-    design = replace(design, tracked=season.tracked[:0])
-    has_again = len(stratum.records.following) > 0
+    design = replace(as_design(season, stratum.model), tracked=season.tracked[:0])
+    of_likelihood: _Pairs = defaultdict(list)
+    has_again, expected = len(stratum.records.following) > 0, []
     for number, draw in enumerate(spaced(len(posterior.points), replicates)):
         point, classes = posterior.points[draw], int(posterior.classes[draw])
         size, work = posterior.scalars["size", 0][draw], stratum.at(point, classes)
         parameters = stratum.parameters(work, size)
         simulated = simulate(World(parameters, design, "binomial"), rng)
         noted = as_recorded(simulated)
-        replica_profiles, first = _profiles(noted), size * work.first_detection
+        first = size * work.first_detection
         if work.misreads:
             first += parameters.misread_rate * sightings_of(season)
         if season.sampling == "throughout":
             first = np.bincount(stratum.records.occasion_of, first)
-        observed = _statistics(observed_profiles, first)
-        replicated = _statistics(replica_profiles, first)
+        expected.append(first)
+        observed, replicated = {}, {}
         units = stratum.design.units
         if units or number % _LIKELIHOOD_EVERY == 0:
             records = _records_of(noted, units, has_again)
@@ -135,9 +135,16 @@ def _add_replicates(
             truth = _seen_first(simulated, simulated.condition)
             replicated |= complete_data_statistics(records, parameters, truth)
         for check, value in observed.items():
-            pairs[check].append((value, replicated[check]))
-        for check, profile in replica_profiles.items():
+            of_likelihood[check].append((value, replicated[check]))
+        for check, profile in _profiles(noted).items():
             profiles[check].append(profile)
+    real = {check: np.tile(own, (len(expected), 1)) for check, own in _profiles(season).items()}
+    fresh = {check: np.array(own[-len(expected) :]) for check, own in profiles.items()}
+    of_real, of_fresh = (_statistics(each, np.array(expected)) for each in (real, fresh))
+    for check, values in of_real.items():
+        pairs[check] += zip(values.tolist(), of_fresh[check].tolist(), strict=True)
+    for check, more in of_likelihood.items():
+        pairs[check] += more
 
 
 def _tables(
@@ -232,18 +239,22 @@ def _profiles(season: Season) -> dict[str, Floats]:
     return profiles | ({"counts": season.counts} if season.has_counts else {})
 
 
-def _statistics(profiles: dict[str, Floats], expected: Floats) -> dict[str, float]:
-    """Daily numbers by their Freeman–Tukey distance, and sightings per bird by their variance.
+def _statistics(profiles: dict[str, Matrix], expected: Matrix) -> dict[str, Floats]:
+    """Of each row: daily numbers by their Freeman–Tukey distance, sightings by their variance.
 
     A span is the occasions from first to last record, of the birds that have more than one. A gap
     is the sampled occasions on which a bird was missed between two records.
     """
-    birds, gaps, steps = profiles["span"].sum(), profiles["gaps"], np.arange(len(expected))
-    share = profiles["sightings_per_bird"] / max(birds, 1)
-    again, days = profiles["span"][1:] / max(profiles["span"][1:].sum(), 1), steps[1:] + 1
-    gap = gaps @ steps / (missed := max(gaps[1:].sum(), 1))
+    birds, gaps, steps = (
+        profiles["span"].sum(axis=1),
+        profiles["gaps"],
+        np.arange(expected.shape[1]),
+    )
+    share, again = _shares(profiles["sightings_per_bird"]), _shares(profiles["span"][:, 1:])
+    missed, days = _shares(gaps * (steps > 0)), steps[1:] + 1
+    span, gap = again @ days, missed @ steps
     distances = {
-        check: np.nansum((np.sqrt(profiles[check]) - np.sqrt(expected)) ** 2)
+        check: np.nansum((np.sqrt(profiles[check]) - np.sqrt(expected)) ** 2, axis=1)
         for check in ("first_sightings", "counts")
         if check in profiles
     }
@@ -251,14 +262,18 @@ def _statistics(profiles: dict[str, Floats], expected: Floats) -> dict[str, floa
         "birds_seen": birds,
         "first_sightings": distances["first_sightings"],
         "sightings_per_bird": share @ steps**2 - (share @ steps) ** 2,
-        "seen_once": share[0],
-        "span_mean": again @ days,
-        "span_sd": math.sqrt(again @ (days - again @ days) ** 2),
-        "next_occasion": gaps[0] / max(gaps.sum(), 1),
-        "short_gaps": gaps[1:2].sum() / missed,
+        "seen_once": share[:, 0],
+        "span_mean": span,
+        "span_sd": np.sqrt((again * (days - span[:, None]) ** 2).sum(axis=1)),
+        "next_occasion": _shares(gaps)[:, 0],
+        "short_gaps": missed[:, 1:2].sum(axis=1),
         "gap_mean": gap,
-        "gap_spread": math.sqrt(max(gaps @ steps**2 / missed - gap**2, 0)) / max(float(gap), 1.0),
+        "gap_spread": np.sqrt((missed @ steps**2 - gap**2).clip(0)) / np.maximum(gap, 1),
     } | distances
+
+
+def _shares(birds: Matrix) -> Matrix:
+    return birds / np.maximum(birds.sum(axis=1, keepdims=True), 1)
 
 
 def _profile_rows(

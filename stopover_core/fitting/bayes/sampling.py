@@ -1,6 +1,8 @@
 """A Bayesian fit: sample, judge the chains, run longer if they fall short, and summarise."""
 
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -91,12 +93,12 @@ def fit_bayes(
             )
         elif length > model.chain_length:
             fit.notes.append(f"The chains were extended to {length:,} draws each.")
-        _fill(fit, posterior, own, chains, rng, brief, _threads_each(joint, threads))
+        _fill(fit, posterior, own, chains, brief)
+    if not brief:
+        _add_details(fits, mode, posteriors, rng, threads)
     some = spaced(len(posteriors[0].points), DRAWS_AFTER_FIRST)
     points = [[(each.points[d], int(each.classes[d])) for each in posteriors] for d in some]
     report_after_first(fits, strata, points, rng)
-    if model.has_what_if and not brief:
-        report_what_if(fits, mode, posteriors)
     spread_misfit(fits, [stratum.season for stratum in joint.strata])
     if joint.m_array and not brief:
         yearly = np.stack([posterior.yearly for posterior in posteriors], axis=1)
@@ -128,7 +130,7 @@ def _sample(
         refined, reasons = _refined(mode, joint, chains), ["a grid was refined"]
         if refined is joint or not attempts:
             posteriors = _derive_all(joint, chains, seed, threads)
-            diagnostics = convergence.diagnose(posteriors)
+            diagnostics = convergence.diagnose(posteriors, threads)
             reasons, lack = convergence.shortfalls(_of_all(fits, diagnostics), model.jumps)
             can_pass = attempts and not any(chain.diverging.any() for chain in chains)
             longer = _longer(multiple, lack, bool(model.across)) if reasons and can_pass else None
@@ -185,9 +187,7 @@ def _fill(
     posterior: Posterior,
     diagnostics: pd.DataFrame,
     chains: list[Chain],
-    rng: np.random.Generator,
     brief: bool,
-    threads: int,
 ) -> None:
     _report_bound(fit, posterior)
     _report_counts(fit, posterior)
@@ -200,12 +200,7 @@ def _fill(
         fit.tables["yearly_draws"] = yearly.astype({"quantity": "category"})
     if brief:
         return
-    jobs: list[Any] = [predictive_checks, summaries.detail_tables]
-    rngs = rng.spawn(len(jobs))
-    (checks, warnings), details = in_threads(lambda i: jobs[i](posterior, rngs[i]), 2, threads)
-    fit.warnings += warnings
-    fit.tables |= details | checks | {"diagnostics": diagnostics}
-    fit.loglik = float(checks["checks"].set_index("check")["observed"]["log_likelihood"])
+    fit.tables["diagnostics"] = diagnostics
     if chains[0].moves:
         fit.tables["moves"] = table(
             "moves",
@@ -215,6 +210,21 @@ def _fill(
                 for move, (proposed, accepted) in chain.moves.items()
             ),
         )
+
+
+def _add_details(
+    fits: list[Fit], mode: Mode, posteriors: list[Posterior], rng: np.random.Generator, threads: int
+) -> None:
+    """The checks, the further tables and what-if, all as one queue, so that no thread waits."""
+    of_each: list[Callable[..., Any]] = [predictive_checks, summaries.detail_tables]
+    jobs = [partial(job, posterior, *rng.spawn(1)) for posterior in posteriors for job in of_each]
+    first = [partial(report_what_if, fits, mode, posteriors)] * mode.joint.model.has_what_if
+    queue: list[Callable[[], Any]] = [*first, *jobs]
+    done = in_threads(lambda job: queue[job](), len(queue), threads)[len(first) :]
+    for fit, (checks, warnings), details in zip(fits, done[::2], done[1::2], strict=True):
+        fit.warnings += warnings
+        fit.tables |= details | checks
+        fit.loglik = float(checks["checks"].set_index("check")["observed"]["log_likelihood"])
 
 
 def _anticipate_nodes(mode: Mode) -> None:

@@ -7,22 +7,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logsumexp
+from scipy.special import expit
 
-from stopover_core.array_types import Floats
 from stopover_core.fitting import fit_tables
 from stopover_core.fitting.bayes.convergence import variable_name
+from stopover_core.fitting.bayes.leave_one_out import loo_table
 from stopover_core.fitting.bayes.posterior import Posterior, spaced, summarise, summarise_each
 from stopover_core.fitting.fit_tables import dates_of, table
 from stopover_core.fitting.stays import draw_latent
 from stopover_core.inference.jump.sampler import count_prior
-from stopover_core.model.density import other_factors
 from stopover_core.parts.misreads import Misreads
 from stopover_core.pooling import by_occasion
 from stopover_core.simulation.parameters import Parameters
 
 _WELL_SUPPORTED = 0.05
-_CONTOUR_DRAWS, _LOO_DRAWS, _OVERLAP_DRAWS, _CENTRE_DRAWS = 500, 1000, 400, 100
+_CONTOUR_DRAWS, _OVERLAP_DRAWS, _CENTRE_DRAWS = 500, 400, 100
 
 
 def estimates_table(posterior: Posterior, diagnostics: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +66,7 @@ def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, p
         tables["overlap"] = _overlap(posterior, rng)
     # Counts belong to no one bird, and traits split the histories otherwise than other models do.
     if not (season.has_counts or stratum.design.traits):
-        tables["loo"] = _leave_one_out(posterior)
+        tables["loo"] = loo_table(posterior)
     return {name: rows for name, rows in tables.items() if len(rows)}
 
 
@@ -192,35 +191,3 @@ def _overlap(posterior: Posterior, rng: np.random.Generator) -> pd.DataFrame:
         spells = draw_latent(work, unseen, rng).spells.sum(axis=0)
         both.append(spells.cumsum(axis=0)[:, ::-1].cumsum(axis=1)[:, ::-1][pairs])
     return fit_tables.overlap_table(season, summarise(np.array(both)))
-
-
-def _leave_one_out(posterior: Posterior) -> pd.DataFrame:
-    """PSIS-LOO of each history, given that the bird was seen at all."""
-    stratum, pointwise = posterior.stratum, []
-    records = stratum.records
-    for draw in spaced(len(posterior.points), _LOO_DRAWS):
-        work = stratum.at(posterior.points[draw], int(posterior.classes[draw]))
-        if work.misreads:
-            other_factors(work, work.size, work.first_detection)
-            pointwise.append(work.misreads.log_history.copy())
-        else:
-            recorded = work.first_detection @ records.recruiting
-            pointwise.append(work.likelihood.expected.log_history - np.log(recorded))
-    by_history = np.column_stack(pointwise)
-    elpd, pareto_k = zip(*map(_left_out, by_history), strict=True)
-    return table("loo", zip(records.frequency.astype(int), elpd, pareto_k, strict=True))
-
-
-def _left_out(loglik: Floats) -> tuple[float, float]:
-    """One history's expected log density when it is left out, and the Pareto k of its weights."""
-    from arviz_stats.base import array_stats
-
-    draws = len(loglik)
-    # The tail has 3√draws of them, rounded up as in Vehtari et al.; the library would round down.
-    efficiency = 9 * draws / (math.ceil(3 * math.sqrt(draws)) + 0.5) ** 2
-    try:
-        with np.errstate(all="ignore"):  # overflows in weights that are then dropped
-            log_weights, pareto_k = array_stats.psislw(loglik, r_eff=efficiency)
-    except ValueError:  # too few different weights to fit a tail to
-        log_weights, pareto_k = -loglik - logsumexp(-loglik), math.inf
-    return float(logsumexp(loglik + log_weights)), float(pareto_k)

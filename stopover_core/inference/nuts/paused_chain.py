@@ -21,7 +21,8 @@ class PausedChain:
 
     def __init__(self, density: ChainDensity, warm_up: int, most: int, **options: Any) -> None:
         self.density, self.warm_up, self.counted = density, warm_up, 0
-        self.trace, self.closing = None, ExitStack()
+        self.whole: tuple[Matrix, Flags] | None = None  # once it has made the most that it may
+        self.closing = ExitStack()
         size = density.points.shape[1]
         self.closing.enter_context(helped(density.joint))
         density_at(density, np.zeros(size), np.zeros(size))
@@ -34,24 +35,24 @@ class PausedChain:
         goal, started, before = self.warm_up + count, time.monotonic(), self.counted
         looked, seconds = max(self.warm_up, before), _LOOKS[0]
         while True:
-            if not self.trace:
+            if not self.whole:
                 self.sampler.resume()
                 with suppress(TimeoutError):
-                    self.trace = self.sampler.wait(timeout=seconds)
+                    self.whole = draws_in(self.sampler.wait(timeout=seconds), self.warm_up)
             done = min(int(self.density.kept[0]), goal)
             ticker.tick(done - self.counted)
             self.counted = done
-            if done == goal and not self.trace:
+            if done == goal and not self.whole:
                 self.sampler.pause()
             if done == goal or (until_divergence and done > looked * _BETWEEN_COPIES):
-                trace, looked = self.trace or self.sampler.inspect(), done
-                points, diverging = draws_in(trace, self.warm_up)
+                points, diverging = self.whole or draws_in(self.sampler.inspect(), self.warm_up)
+                looked = done
                 if len(points) >= count or (until_divergence and diverging[:count].any()):
                     return points[:count], diverging[:count]
             left = (time.monotonic() - started) * (goal - done) / (done - before + 1)
             seconds = float(np.clip(min(left / 2, 2 * seconds), *_LOOKS))
 
     def close(self) -> None:
-        if not self.trace:
+        if not self.whole:
             self.sampler.cancel()
         self.closing.close()
