@@ -22,7 +22,7 @@ from scipy import special, stats
 
 from stopover_core.array_types import Floats
 from stopover_core.bias.truth import POPULATION, Truth
-from stopover_core.fitting.bayes import sampling
+from stopover_core.fitting.bayes import extending
 from stopover_core.fitting.fitter import fit_strata
 from stopover_core.parts.registry import simulate
 from stopover_core.seeds import derive_seed
@@ -49,7 +49,7 @@ def rank_one(family: Family, seed: int) -> list[dict[str, object]]:
         if min(season.birds_seen for season in seasons) < FEWEST_BIRDS:
             continue
         # A chain this short would always be run again for longer.
-        with patch.object(sampling, "MULTIPLES", sampling.MULTIPLES[:1]):
+        with patch.object(extending, "MULTIPLES", extending.MULTIPLES[:1]):
             fit, *_ = fit_strata(seasons, family.model, seed=seed, brief=True)
         if fit.draws is not None:
             break

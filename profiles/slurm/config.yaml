@@ -2,7 +2,7 @@
 # Each rule asks for its own threads, memory and run time, and for twice as much on a retry.
 executor: slurm
 jobs: 100
-cores: 4  # the most that one job, or one group of jobs, asks for
+cores: 16  # the most that one job, or one group of jobs, asks for
 local-cores: 2
 retries: 2
 latency-wait: 60

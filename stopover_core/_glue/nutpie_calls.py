@@ -30,11 +30,12 @@ def _compiled(on_step: Callback, on_draw: Callback, data: Any) -> dict[str, Any]
 
 
 def start_chain(
-    on_step: Callback, on_draw: Callback, data: Bundle, size: int, **options: Any
+    on_step: Callback, on_draw: Callback, data: Bundle, size: int, by_gradient: bool, **options: Any
 ) -> Any:
     """A sampler in the background, with nutpie's `wait`, `pause`, `inspect` and `cancel`.
 
-    It calls on_step(size, z, gradient, value, data) and on_draw(size, size, z, point, data).
+    It calls on_step(size, z, gradient, value, data), and on_draw(size, 1, z, unused, data). It
+    scales each coordinate by the draws' spread, and if `by_gradient`, by that of the gradients too.
     """
     nutpie = import_nutpie()
     # nutpie takes C functions only in the guise of a PyMC model, whose other fields go unused.
@@ -43,17 +44,16 @@ def start_chain(
         "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(-2, 2, size),
         "user_data": data.words,
         "shared_data": data,  # outlives a sampler that is interrupted
-        "shape_info": (["point"], None, [(size,)]),
-        "n_expanded": size,
+        "shape_info": (["unused"], None, [(1,)]),
+        "n_expanded": 1,
         "_n_dim": size,
     }
     model = guise(**dict.fromkeys(field.name for field in fields(guise)) | used)
-    # Most directions are round already; scaling by the draws' spread helps the others. The name of
-    # that choice changed in a version of nutpie that Python 3.11 cannot have.
+    # The name of that choice changed in a version of nutpie that Python 3.11 cannot have.
     if "adaptation" in signature(nutpie.sample).parameters:
-        options["adaptation"] = "draw_diag"
+        options["adaptation"] = "diag" if by_gradient else "draw_diag"
     else:
-        options["use_grad_based_mass_matrix"] = False
+        options["use_grad_based_mass_matrix"] = by_gradient
     return nutpie.sample(
         model,
         chains=1,
@@ -61,12 +61,13 @@ def start_chain(
         progress_bar=False,
         return_raw_trace=True,
         blocking=False,
+        store_unconstrained=True,
         **options,
     )
 
 
 def draws_in(trace: Any, warm_up: int) -> tuple[Matrix, Flags]:
-    """The points after the warm-up, and which of their transitions diverged."""
-    [kept], [about] = (map(pa.record_batch, part) for part in trace.get_arrow_trace())
-    points = kept["point"].flatten().to_numpy().reshape(len(kept), -1)[warm_up:].copy()
-    return points, about["diverging"].to_numpy(zero_copy_only=False)[warm_up:]
+    """Each z after the warm-up, and whether its transition diverged."""
+    [about] = map(pa.record_batch, trace.get_arrow_trace()[1])
+    draws = about["unconstrained_draw"].flatten().to_numpy().reshape(len(about), -1)
+    return draws[warm_up:], about["diverging"].to_numpy(zero_copy_only=False)[warm_up:]

@@ -60,6 +60,7 @@ def report_what_if(fits: list[Fit], mode: Mode, posteriors: Sequence[Posterior] 
         objective_of(base, mode.classes, len(mode.best.point)), mode.best.point, _TOLERANCE
     )
     usual = _estimates(base, top.point, mode.classes)
+    base.release()
     for change, joint in _changed_models(mode.joint) if top.converged else ():
         joint = _like_the_fit(mode, joint, held)
         if (point := _mode_near(top, base, joint, mode.classes)) is not None:
@@ -107,6 +108,7 @@ def _held_sds(mode: Mode, posteriors: Sequence[Posterior]) -> dict[Hashable, flo
     for posterior, place in zip(posteriors, joint.places, strict=False):
         drawn = posterior.stratum.values(np.array(posterior.points), mode.classes)
         values[place] = np.median(drawn, axis=0)
+        posterior.stratum.release()
     places += joint.parameters_of(Heterogeneity).values() if posteriors else []
     return {joint.keys[at]: values[at] for at in places}
 
@@ -158,6 +160,7 @@ def _estimates(joint: Joint, point: Floats, classes: int) -> list[dict[str, floa
         birds = reported.expected_birds(stratum, joint.local(point, s)[None], classes)
         found = reported.estimates(stratum, birds).items()
         result.append({name: float(each.values[0]) for (name, g), each in found if not g})
+        stratum.release()
     return result
 
 
@@ -181,6 +184,7 @@ def _reweighted(posteriors: Sequence[Posterior], width: float) -> Ratios:
     for posterior in posteriors:
         stratum, classes = posterior.stratum, int(posterior.classes[0])
         values = stratum.values(np.array(posterior.points), classes)
+        stratum.release()
         for drawn, row in zip(
             values.T, stratum.layout.rows(classes, posterior.waves[0]), strict=True
         ):

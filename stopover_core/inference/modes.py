@@ -38,6 +38,7 @@ class Mode:
     def move_to(self, joint: Joint, point: Floats) -> None:
         """Climb again from the point, if the model is another."""
         if joint is not self.joint:
+            self.joint.release()
             self.joint = joint
             self.best = maximise(self.objective, point)
 
@@ -54,7 +55,12 @@ def objective_of(joint: Joint, classes: int, length: int) -> Objective:
     terms: list[Function] = [partial(each.log_density, classes=classes) for each in joint.strata]
     whole = partial(joint.log_density, classes=classes)
     if joint.m_array is None:
-        return Objective(whole if len(terms) > 1 else terms[0], terms, joint.places_in(length))
+        return Objective(
+            whole if len(terms) > 1 else terms[0],
+            terms,
+            joint.places_in(length),
+            threads=joint.threads,
+        )
     apart = replace(joint, m_array=None)
 
     def between_seasons(point: Floats) -> tuple[float, Floats]:
@@ -66,7 +72,7 @@ def objective_of(joint: Joint, classes: int, length: int) -> Objective:
     coupled = joint.places_of(RETURN_PARTS)
     if joint.model.method == "ml":
         coupled = np.setdiff1d(np.concatenate(joint.places), [place[0] for place in joint.places])
-    return Objective(whole, terms, joint.places, (between_seasons, coupled))
+    return Objective(whole, terms, joint.places, (between_seasons, coupled), joint.threads)
 
 
 def find_mode(joint: Joint, classes: int, waves: int, rng: np.random.Generator) -> Mode:

@@ -7,6 +7,7 @@ import numpy as np
 
 from stopover_core.array_types import Flags, Floats, Integers, Matrix
 from stopover_core.inference.block_hessian import BlockHessian
+from stopover_core.inference.chains import in_threads
 
 Function = Callable[[Floats], tuple[float, Floats]]  # a value and its gradient
 _NUDGE = 2e-5
@@ -24,6 +25,7 @@ class Objective:
     terms: list[Function]
     places: list[Integers]
     coupling: tuple[Function, Integers] | None = None
+    threads: int = 1
 
     @classmethod
     def of(cls, function: Function, length: int) -> "Objective":
@@ -41,8 +43,10 @@ class Objective:
         if self.coupling:
             terms.append(restricted(self.coupling[0], point, self.coupling[1]).whole)
             places.append(self.coupling[1])
-        pairs = zip(terms, places, strict=True)
-        return BlockHessian([curvature_at(term, point[place]) for term, place in pairs], places)
+        pieces = in_threads(
+            lambda i: curvature_at(terms[i], point[places[i]]), len(terms), self.threads
+        )
+        return BlockHessian(pieces, places)
 
 
 def _added(function: Function, term: Function, place: Integers | slice) -> Function:

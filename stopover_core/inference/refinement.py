@@ -132,6 +132,7 @@ def _heights_and_stays(joint: Joint, draws: Draws) -> Matrix:
         pairs = zip(joint.strata, joint.places_in(len(point)), strict=True)
         stays = [each.stay_and_gradient(point[place], classes)[0] for each, place in pairs]
         rows.append([joint.log_density(point, classes)[0], *np.log(stays)])
+    joint.release()
     return np.array(rows)
 
 

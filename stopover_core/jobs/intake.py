@@ -6,11 +6,14 @@ wait in .snakemake, since a dry run must leave results/ alone.
 
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Any
 
 from stopover_core.config.study import Study
 from stopover_core.errors import StopoverError
+from stopover_core.fitting.workload import Extent
 from stopover_core.jobs.request import Request, changes_since
 from stopover_core.naming import season_name
+from stopover_core.pooling import in_days
 from stopover_core.season import Season
 from stopover_core.storage import read_json, write_json, write_parquet
 from stopover_core.study.paths import RUNS
@@ -23,6 +26,7 @@ class StoredSeason:
     label: str
     path: str
     parts: dict[str, str]  # see `part_digests`
+    extent: list[Any]  # an `Extent`, by day where the days are known
 
     @property
     def name(self) -> str:
@@ -32,7 +36,9 @@ class StoredSeason:
     def of(cls, season: Season) -> "StoredSeason":
         name = f"{season_name(season.group, season.label)}.{season_digest(season)}.parquet"
         path = (RUNS / "seasons" / name).as_posix()
-        return cls(season.group, season.label, path, part_digests(season))
+        return cls(
+            season.group, season.label, path, part_digests(season), list(Extent.of(in_days(season)))
+        )
 
 
 @dataclass(frozen=True)

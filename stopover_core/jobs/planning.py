@@ -12,6 +12,7 @@ from typing import Any
 from stopover_core.config.models import Model
 from stopover_core.config.simulations import Simulation
 from stopover_core.config.study import Study
+from stopover_core.fitting.workload import Extent, Resources, resources_for
 from stopover_core.jobs.batches import batches, replicate_cost, shared_out, work_of
 from stopover_core.jobs.intake import Intake, StoredSeason
 from stopover_core.jobs.request import Request
@@ -25,6 +26,7 @@ from stopover_core.study.seasons import digest_for
 
 # In simple ML fits. A season's least makes four to a job, so that a laptop's cores all have one.
 _LEAST_SEASON_COST, _TESTS_COST = 250, 60
+_ONE_THREAD = Resources(1, 0, 0)  # and the time and memory that its rule gives
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class _Task:
     settings: dict[str, Any]
     inputs: dict[str, list[str]]  # seasons, and what other tasks store
     cost: int
-    threads: int = 1
+    resources: Resources = _ONE_THREAD
     slow: bool = False
 
 
@@ -89,7 +91,7 @@ def _name_of(seasons: list[StoredSeason]) -> str:
 
 
 def _is_slow(model: Model) -> bool:
-    """Whether a fit takes minutes, so that it gets a job of its own and a thread per chain."""
+    """Whether a fit takes minutes, so that it gets a job of its own and several threads."""
     return model.method == "bayes" and bool(model.jumps or model.measured or model.across)
 
 
@@ -129,7 +131,8 @@ class _Planner:
                 kind: sorted({self.listings.get(p, p) for task in own for p in task.inputs[kind]})
                 for kind in own[0].inputs
             }
-            job = Job(inputs, {"tasks": [t.settings for t in own]}, own[0].threads, own[0].slow)
+            threads, *forecast = own[0].resources
+            job = Job(inputs, {"tasks": [t.settings for t in own]}, threads, own[0].slow, *forecast)
             subjects = "-to-".join(dict.fromkeys([own[0].subject, own[-1].subject]))
             key = key_of(inputs, [task.stored for task in own], script_key(script))
             listing = self.plan.add(rule, f"{prefix}{subjects}.{key}", job)
@@ -158,14 +161,17 @@ class _Planner:
                 stored.append(folder + choice * bool(model.like))
                 self.fits[season.name][name] = stored[-1]
         settings = {"models": {n: self.settings[n] for n in names}, "seed": self.study.seed}
-        slow = self.takes_minutes(names[0])
+        slow, model = self.takes_minutes(names[0]), models[0]
+        resources = _ONE_THREAD._replace(threads=model.chains if slow else 1)
+        if model.across and model.uses_nuts and not model.condition:
+            resources = resources_for([Extent(*season.extent) for season in seasons], model)
         return _Task(
             _name_of(seasons),
             stored,
             settings | inputs,
             inputs,
             max(_LEAST_SEASON_COST, 2 * work_of(models)),
-            threads=models[0].chains if slow else 1,
+            resources=resources,
             slow=slow or len(seasons) > 1,
         )
 

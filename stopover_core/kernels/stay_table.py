@@ -15,7 +15,7 @@ from stopover_core.kernels.arrays import TINY, Buffers, Expected, Rates
 class Stays(Bundle):
     leave: Matrix  # (k, b · G): P(this is its last occasion | it is still there)
     leaving: Matrix  # (k, b · G): P(this is its last occasion)
-    d_leaving: Matrix  # 0 between uses
+    d_leaving: Matrix
     birds: Floats  # (b · G,): one row's scratch. After `score`, the birds that arrive
     by_date: Floats  # (T · G,): an additive retention's odds of leaving, or their gradient
 
@@ -103,7 +103,6 @@ def score(rates: Rates, own: Stays, expected: Expected) -> None:
                 there[i] += left
                 per_leave = rates.d_log_stay[c, case] / (leave[i] + TINY)
                 expected.retention[c, case] += (leave[i] * there[i] - left) * per_leave
-        slopes.fill(0.0)
     for g in range(classes if rates.is_additive else 0):
         for t in range(occasions):
             expected.retention[g // rates.nodes, t] += own.by_date[t * classes + g]

@@ -202,6 +202,7 @@ def score(
 ) -> None:
     """After `weigh`. It fills the gradient for detection in `moves`, and adds to the others."""
     rates.moves.d_logit.fill(0.0)
+    stays.d_leaving.fill(0.0)
     for g in range(len(rates.share)):
         _seed(records, rates, own, out, g)
         _back_through_gaps(rates, own, g)

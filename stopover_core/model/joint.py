@@ -27,6 +27,7 @@ class Joint:
     places: list[Integers]  # where each coordinate of a stratum's point lies in the joint one
     m_array: MArray | None = None  # with `returns`, whose factor couples the strata
     keys: Sequence[Hashable] = ()  # what each coordinate is, by which another model can find it
+    threads: int = 1  # that share out the strata's Hessians
     _places: dict[int, list[Integers]] = field(init=False, default_factory=dict)
     _workspaces: dict[tuple[int, ...], JointWorkspace] = field(init=False, default_factory=dict)
 
@@ -77,6 +78,12 @@ class Joint:
         if (key := (get_ident(), classes, length)) not in self._workspaces:
             self._workspaces[key] = self.new_workspace(classes, length)
         return self._workspaces[key]
+
+    def release(self) -> None:
+        """Give up all workspaces. No other thread may be at work on them."""
+        self._workspaces.clear()
+        for stratum in self.strata:
+            stratum.release(of_all_threads=True)
 
     def new_workspace(self, classes: int, length: int, threads: int = 1) -> JointWorkspace:
         """Each stratum goes to the thread that has least to do so far, the longest first."""

@@ -142,6 +142,12 @@ class StratumModel:
             self._memories[key] = _Memory(buffers, work, lengths)
         return self._memories[key]
 
+    def release(self, of_all_threads: bool = False) -> None:
+        """Give up this thread's memory, of which many long seasons would hold too much."""
+        for key in list(self._memories):
+            if of_all_threads or key[0] == get_ident():
+                del self._memories[key]
+
     def _checked(self, points: Floats, classes: int) -> tuple[Workspace, Floats]:
         """Compiled code does not check an array's bounds."""
         memory = self.memory(classes)

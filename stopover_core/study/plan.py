@@ -16,6 +16,9 @@ class Job:
     settings: dict[str, Any] = field(default_factory=dict)
     threads: int = 1
     slow: bool = False
+    # Where its cost can be forecast: see `fitting.workload.Resources`.
+    core_minutes: int = 0
+    megabytes: int = 0
 
 
 @dataclass

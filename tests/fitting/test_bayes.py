@@ -11,7 +11,7 @@ from scipy import special, stats
 from seasons import estimate_of, reference_season, season_of, simulated_season
 
 from stopover_core.config.models import Model
-from stopover_core.fitting.bayes import predictive, sampling
+from stopover_core.fitting.bayes import extending, predictive
 from stopover_core.fitting.fit import Fit
 from stopover_core.fitting.fitter import fit_model
 from stopover_core.inference.modes import find_mode
@@ -237,7 +237,7 @@ def test_chains_that_grow_by_any_factor_keep_one_length_and_span_the_run(two_kin
 @pytest.mark.parametrize("seconds", [1e-3, 2])  # cut short, or found when the run is over
 @pytest.mark.slow
 def test_a_chain_keeps_its_draws_up_to_a_divergence(two_kinds, monkeypatch, seconds):
-    monkeypatch.setattr(sampling, "MULTIPLES", (1,))
+    monkeypatch.setattr(extending, "MULTIPLES", (1,))
     monkeypatch.setattr(nuts, "ACCEPTANCES", (0.1,))
     coarse = fitted(two_kinds, chains=2)
     assert not coarse.usable

@@ -32,7 +32,7 @@ def tasks(wildcards):
     return json.dumps(job_of(wildcards).settings["tasks"])
 
 
-def chains(wildcards):
+def job_threads(wildcards):
     return job_of(wildcards).threads
 
 
@@ -41,6 +41,15 @@ def growing(amount):
     return lambda wildcards, attempt: amount * 2 ** (attempt - 1)
 
 
-def minutes(wildcards, attempt):
-    """A generous run time, doubling with each retry."""
-    return (240 if job_of(wildcards).slow else 30) * 2 ** (attempt - 1)
+def megabytes(wildcards, attempt):
+    return growing(job_of(wildcards).megabytes or 4000)(wildcards, attempt)
+
+
+def minutes(wildcards, threads, attempt):
+    """A generous run time, from the forecast if there is one."""
+    job = job_of(wildcards)
+    usual = 240 if job.slow else 30
+    if job.core_minutes:
+        [model] = job.settings["tasks"][0]["models"].values()
+        usual = 15 + job.core_minutes // min(threads, model["chains"])
+    return growing(usual)(wildcards, attempt)

@@ -50,7 +50,7 @@ rule fit_bayes:
     conda:
         "../../environment.yml"
     priority: 1  # long jobs go first, so that short ones fill the gaps at the end
-    threads: chains
+    threads: job_threads
     resources:
         mem_mb=growing(2000),
         runtime=minutes,
@@ -72,9 +72,9 @@ rule fit_joint:
     conda:
         "../../environment.yml"
     priority: 3  # later, it would not find its cores free at once
-    threads: chains
+    threads: job_threads
     resources:
-        mem_mb=growing(4000),
+        mem_mb=megabytes,
         runtime=minutes,
     params:
         tasks=tasks,

@@ -126,7 +126,8 @@ def derive(
             birds = replace(birds, everyone=total.draw(marked, draws, total_rngs[lot]))
         return own, birds, tallies
 
-    kept, drawn = _Kept(len(points)), in_threads(draw_lot, len(lots), threads)
+    kept, each_lot = _Kept(len(points)), range(len(lots))
+    drawn = in_threads(draw_lot, len(lots), threads) if threads > 1 else map(draw_lot, each_lot)
     for (draws, _, count), (own, birds, tallies) in zip(lots, drawn, strict=True):
         for draw, point in zip(draws.tolist(), own, strict=True):
             points[draw] = point

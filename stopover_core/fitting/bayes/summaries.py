@@ -1,7 +1,6 @@
 """A posterior's draws summarised as a Fit's tables."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import is_dataclass, replace
 from typing import Any
 
@@ -40,15 +39,18 @@ def central_parameters(posterior: Posterior) -> Parameters:
     draws = np.flatnonzero(posterior.classes == classes)
     size = float(np.median(posterior.scalars["size", 0][draws]))
     thinned = draws[:: max(len(draws) // _CENTRE_DRAWS, 1)]
-    each = [stratum.parameters(stratum.at(posterior.points[d], classes), size) for d in thinned]
-    return replace(_mean(each), size=size)
+    each = (stratum.parameters(stratum.at(posterior.points[d], classes), size) for d in thinned)
+    mean = next(each)
+    for count, more in enumerate(each, 2):
+        mean = _moved(mean, more, 1 / count)
+    return replace(mean, size=size)
 
 
-def _mean(items: Sequence[Any]) -> Any:
-    """Of numbers, arrays, or dataclasses of them."""
-    if is_dataclass(first := items[0]) and not isinstance(first, type):
-        return replace(first, **{k: _mean([vars(item)[k] for item in items]) for k in vars(first)})
-    return first if first is None or isinstance(first, str) else np.mean(items, axis=0)
+def _moved(mean: Any, more: Any, weight: float) -> Any:
+    """A running mean of numbers, arrays, or dataclasses of them."""
+    if is_dataclass(mean) and not isinstance(mean, type):
+        return replace(mean, **{k: _moved(v, vars(more)[k], weight) for k, v in vars(mean).items()})
+    return mean if mean is None or isinstance(mean, str) else (1 - weight) * mean + weight * more
 
 
 def detail_tables(posterior: Posterior, rng: np.random.Generator) -> dict[str, pd.DataFrame]:

@@ -1,5 +1,6 @@
 """The posterior in a preconditioner's coordinates z, as one chain evaluates it."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -67,12 +68,22 @@ def density_at(own: ChainDensity, z: Floats, gradient: Floats) -> float:
     return value
 
 
+def points_at(own: ChainDensity, draws: Matrix) -> list[Floats]:
+    """With scratch memory of its own, as the chain may still be running."""
+    names = "slopes", "points", "scratch"
+    spare = replace(own, **{name: np.zeros_like(getattr(own, name)) for name in names})
+    points = [z.copy() for z in draws]
+    for point in points:
+        _move_to(spare, point, point)
+    return points
+
+
 def on_step(size: int, z: Any, gradient: Any, value: Any, own: ChainDensity) -> int:
     value[0] = density_at(own, carray(z, size), carray(gradient, size))
     return 0 if np.isfinite(value[0] + carray(gradient, size).sum()) else NOT_FINITE
 
 
-def on_draw(size: int, _: int, z: Any, point: Any, own: ChainDensity) -> int:
-    _move_to(own, carray(z, size), carray(point, size))
+def on_draw(size: int, _: int, z: Any, unused: Any, own: ChainDensity) -> int:
+    unused[0] = 0.0
     own.kept[0] += 1
     return 0

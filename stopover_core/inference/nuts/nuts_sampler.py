@@ -53,7 +53,7 @@ class NutsSampler:
             points, diverging = self._run(chain, length, max(threads // count, 1), ticker)
             # A kept draw stands for those dropped after it, so that no divergence is lost.
             diverged = np.bincount(places, diverging) > 0
-            return Chain([points[i].copy() for i in kept], [self.classes] * len(kept), diverged)
+            return Chain([points[i] for i in kept], [self.classes] * len(kept), diverged)
 
         chains, self.length = in_threads(extend, count, threads), length
         return chains
@@ -75,7 +75,7 @@ class NutsSampler:
             if not (can_refine and diverging.any()):
                 return [*earlier, *fresh], np.append(np.zeros(len(earlier), dtype=bool), diverging)
             self.runs.pop(chain).close()
-            earlier += list(fresh[: diverging.argmax()].copy())
+            earlier += fresh[: diverging.argmax()]
             self.levels[chain] += 1
             ticker.total += self.warm_up + len(fresh) - int(diverging.argmax())
 
