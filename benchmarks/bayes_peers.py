@@ -20,7 +20,7 @@ from stopover_core.fitting.fitter import fit_model
 from stopover_core.fitting.warming import warm_up
 
 MODEL = Model(method="bayes", retention="~mixture", detection="~time + mixture", classes=2)
-TARGETS = {"JAGS": 3000, "NumPyro": 3}
+TARGETS = {"JAGS": 3000, "NumPyro": 5}
 JAGS_WARM_UP, JAGS_DRAWS = 100, 700
 
 

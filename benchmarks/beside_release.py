@@ -53,9 +53,9 @@ class Version:
 def example(version: Version, turn: int) -> Iterator[Figure]:
     cost = version.run(version.source, f"run-{turn}", cache="example")
     if turn:
-        yield Figure("the example, once compiled (s)", cost.seconds, share=1.15)
+        yield Figure("the example, once compiled (s)", cost.seconds, share=0.8)
     else:
-        yield Figure("the example, first run (s)", cost.seconds)
+        yield Figure("the example, first run (s)", cost.seconds, share=0.9)
         yield Figure("its largest job (MB)", cost.peak_mb, most=600)
 
 
@@ -70,7 +70,37 @@ def compiling(version: Version, turn: int) -> Iterator[Figure]:
 def table3(version: Version, turn: int) -> Iterator[Figure]:
     study = CHECKOUT / "examples/lok-table3"
     version.run(study, f"compiled-{turn}", "--until", "compile_kernels")
-    yield Figure("Lok's Table 3 (s)", version.run(study, f"all-{turn}").seconds, SLOWER)
+    yield Figure("Lok's Table 3 (s)", version.run(study, f"all-{turn}").seconds, share=0.6)
+
+
+def pooled(version: Version, data: str, seeds: range) -> tuple[float, float]:
+    """The most seconds and megabytes over these seeds."""
+    script, found = str(CHECKOUT / "benchmarks/peers/timed_pooled.py"), []
+    measure(script, data, **version.options())
+    for seed in seeds:
+        cost = measure(script, data, str(seed), **version.options())
+        seconds, converged = cost.output.split()[-2:]
+        found.append((float(seconds), cost.peak_mb))
+        print(
+            f"  {version.scratch.name}, {data}, seed {seed}: {float(seconds):.0f} s, "
+            f"{cost.peak_mb:.0f} MB, converged: {converged}"
+        )
+        if converged != "True" and version.source == CHECKOUT:
+            found.append((math.inf, 0))  # it is never done
+    return max(seconds for seconds, _ in found), max(megabytes for _, megabytes in found)
+
+
+def blackpolls(version: Version, turn: int) -> Iterator[Figure]:
+    seconds, megabytes = pooled(version, "blackpolls", range(1, 4))
+    yield Figure("the blackpolls, slowest of three seeds (s)", seconds, share=0.4)
+    yield Figure("their memory (MB)", megabytes, most=800)
+
+
+def long_seasons(version: Version, turn: int) -> Iterator[Figure]:
+    (half, _), (seconds, megabytes) = (pooled(version, days, range(1, 2)) for days in ("75", "150"))
+    yield Figure("ten seasons of 150 days (s)", seconds, most=180)
+    yield Figure("their memory (MB)", megabytes, most=1500)
+    yield Figure("their time over that of 75 days", seconds / half, most=2.5)
 
 
 def cleaning(version: Version, turn: int) -> Iterator[Figure]:
@@ -83,7 +113,7 @@ def cleaning(version: Version, turn: int) -> Iterator[Figure]:
 
 
 CASES = {"example": (example, 4), "compiling": (compiling, 3), "table3": (table3, 3)}
-CASES["cleaning"] = cleaning, 5
+CASES |= {"cleaning": (cleaning, 5), "blackpolls": (blackpolls, 1), "long": (long_seasons, 1)}
 
 
 def compare_case(name: str, old: Version, new: Version) -> bool:

@@ -1,16 +1,15 @@
-"""`pooled` on the example, beside NumPyro, and on the 16 seasons of blackpolls."""
+"""`pooled` on the example, beside the same model in NumPyro."""
 
 import os
 import sys
-import time
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
 
 import numpy as np
-from peers.inputs import CHECKOUT, peak_mb, shared_file
+from peers.inputs import CHECKOUT
 from peers.rates import numpyro_rate, rate
 
-from stopover_core import Fit, Season, fit_together, read_data
+from stopover_core import Season, fit_together
 from stopover_core.cleaning.pipeline import clean
 from stopover_core.config.defaults import POOLED, default_models
 from stopover_core.config.study import load_study
@@ -20,19 +19,7 @@ from stopover_core.model.binding import bind_together
 from stopover_core.model.joint import Joint
 
 MODEL = default_models()[POOLED]
-EXAMPLE_SECONDS, OVER_NUMPYRO, BLACKPOLL_SECONDS, BLACKPOLL_MB = 30, 10, 300, 1000
-
-
-def timed(name: str, seasons: list[Season], target: int, seed: int = 1) -> tuple[list[Fit], bool]:
-    started = time.perf_counter()
-    fits = fit_together(seasons, POOLED, like=POOLED, threads=2, seed=seed)
-    seconds, fit = time.perf_counter() - started, fits[0]
-    print(
-        f"{name}, seed {seed}: {seconds:.0f} s on 2 cores (target {target}), "
-        f"R-hat {fit.rhat:.3f}, least ESS {fit.ess:.0f}",
-        flush=True,
-    )
-    return fits, fit.converged and seconds <= target
+OVER_NUMPYRO = 30
 
 
 def priors_of(joint: Joint) -> dict[str, np.ndarray]:
@@ -70,14 +57,15 @@ def columns_of(joint: Joint, part: str, padding: int) -> dict[str, np.ndarray]:
         found[f"{part}_at"].append([place[c.index] for c in own if c.penalty != "(1 | time)"])
         values, at = np.zeros(stratum.season.occasions), np.full(stratum.season.occasions, padding)
         for column in daily:
-            values[column.values.argmax()] = column.values.max()
-            at[column.values.argmax()] = place[column.index]
+            day = column.values[:, 0].argmax()
+            values[day], at[day] = column.values[day, 0], place[column.index]
         found[f"{part}_daily"].append(values)
         found[f"{part}_daily_at"].append(at)
     return {name: np.array(rows) for name, rows in found.items()}
 
 
 def numpyro_inputs(seasons: list[Season]) -> dict[str, np.ndarray]:
+    assert all(season.sampled.all() for season in seasons)
     joint = bind_together(seasons, MODEL).with_free_sds()
     inputs = priors_of(joint)
     for part in ("entry", "retention", "detection"):
@@ -89,25 +77,22 @@ def numpyro_inputs(seasons: list[Season]) -> dict[str, np.ndarray]:
             np.pad(rows, ((0, most - len(rows)), (0, 0)), "edge") for rows, _ in distinct
         ],
         "frequency": [np.pad(counts, (0, most - len(counts))) for _, counts in distinct],
-        "sampled": [season.sampled for season in seasons],
     }
 
 
 if __name__ == "__main__":
     warm_up([MODEL])
-    captures = shared_file("data/blackpoll-novascotia/captures.csv")
-    blackpolls = read_data(captures, keep={"location": "ABO-BP"}).seasons
-    met = timed("blackpolls", blackpolls, BLACKPOLL_SECONDS)[1]  # first, so the peak is its own
-    print(f"{peak_mb():.0f} MB (target {BLACKPOLL_MB})", flush=True)
-    met &= peak_mb() <= BLACKPOLL_MB
-    for seed in (2, 3):  # the time depends on whether chains diverge or are extended
-        met &= timed("blackpolls", blackpolls, BLACKPOLL_SECONDS, seed)[1]
-
     study = load_study(CHECKOUT)
     example = clean(study.data, study.season, {}, CHECKOUT).seasons
-    fits, is_quick = timed("the example", example, EXAMPLE_SECONDS)
-    sizes = np.dstack([fit.draws["size"].to_numpy().reshape(MODEL.chains, -1) for fit in fits])
-    ours = rate("Stopover", sizes, sum(fit.cpu_seconds for fit in fits))
+    runs = [fit_together(example, POOLED, like=POOLED, seed=seed) for seed in (1, 2, 3)]
+    fits = [fit for run in runs for fit in run]
+    sizes = np.concatenate(
+        [
+            np.dstack([f.draws["size"].to_numpy().reshape(MODEL.chains, -1) for f in run])
+            for run in runs
+        ]
+    )
+    ours = rate("Stopover, three seeds", sizes, sum(fit.cpu_seconds for fit in fits))
     ratio = ours / numpyro_rate("numpyro_pooled.py", **numpyro_inputs(example))
     print(f"{ratio:.1f} times NumPyro (target {OVER_NUMPYRO})", flush=True)
-    sys.exit(not (met and is_quick and ratio >= OVER_NUMPYRO))
+    sys.exit(not (all(fit.converged for fit in fits) and ratio >= OVER_NUMPYRO))

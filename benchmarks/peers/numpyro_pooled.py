@@ -1,7 +1,7 @@
 """`pooled` in NumPyro, with Stopover's columns and priors, and states and size summed out.
 
-Run by the peers' own Python: SEASONS.npz DRAWS.npz. The seasons must be equally long. Random
-effects are not centred, and every W(f, l) comes from two cumulative sums of one table.
+Run by the peers' own Python: SEASONS.npz DRAWS.npz. The seasons must be equally long, and sampled
+daily. Random effects are not centred, and each W(f, l) comes from two cumulative sums of a table.
 """
 
 import sys
@@ -42,11 +42,12 @@ def predictor(values, part: str):
     total = jnp.einsum("sk,sk...->s...", values[given[f"{part}_at"]], given[part])
     if part == "retention":
         return total
-    return total[..., 0] + values[given[f"{part}_daily_at"]] * given[f"{part}_daily"]
+    return total + (values[given[f"{part}_daily_at"]] * given[f"{part}_daily"])[..., None]
 
 
-def season(entry, staying, logit, histories, first, last):
+def season(entry, staying, logits, histories, first, last):
     """Each history's log probability, and the chance of a record. Arrays lead with the nodes."""
+    logit, again = logits[..., 0], logits[..., 1]  # and on the day after a record
     lasted = jnp.cumprod(jnp.where(is_present, staying, 1.0), axis=1)
     stayed = jnp.pad(lasted[:, :-1], ((0, 0), (1, 0), (0, 0)), constant_values=1.0)
     leaving = (stayed - lasted.at[:, -1].set(0.0)) * is_present
@@ -54,7 +55,14 @@ def season(entry, staying, logit, histories, first, last):
     earlier = jnp.pad(missed[:, :-1], ((0, 0), (1, 0)), constant_values=1.0)
     spells = leaving * missed[:, :, None] * (entry / earlier)[:, None, :]
     window = jax.lax.cumsum(jnp.cumsum(spells, axis=2), axis=1, reverse=True)
-    chance = node_share @ (window[:, last, first] * jnp.exp(logit @ histories.T))
+    log_ratio = jax.nn.softplus(logit) - jax.nn.softplus(again)  # of the chances of being missed
+    change = jnp.expm1(log_ratio)[..., None] * window
+    ends = window + jnp.pad(change[:, 1:], ((0, 0), (0, 1), (0, 0)))
+    follows = jnp.pad(histories[:, :-1], ((0, 0), (1, 0))) * (np.arange(occasions) <= last[:, None])
+    records = (
+        logit @ histories.T + log_ratio @ follows.T + (again - logit) @ (follows * histories).T
+    )
+    chance = node_share @ (ends[:, last, first] * jnp.exp(records))
     return jnp.log(chance), 1 - node_share @ window[:, 0, -1]
 
 
@@ -63,11 +71,9 @@ def model() -> None:
     sd, skew, slope = values[given["ease_at"]]
     ease = sd * node * (1 + skew * (node < 0))
     log_history, recorded = jax.vmap(season)(
-        jax.nn.softmax(predictor(values, "entry")),
+        jax.nn.softmax(predictor(values, "entry")[..., 0]),
         jax.nn.sigmoid(predictor(values, "retention")[:, None] + slope * ease[:, None, None]),
-        jnp.where(
-            given["sampled"][:, None], predictor(values, "detection")[:, None] + ease[:, None], -50
-        ),
+        predictor(values, "detection")[:, None] + ease[:, None, None],
         histories,
         first,
         last,

@@ -59,9 +59,13 @@ def rabbits() -> Data:
     return [season], {"method": "bayes", **model}
 
 
-def blackpolls() -> Data:
-    file = SHARED / "data/blackpoll-novascotia/captures.csv"
-    return stopover.read_data(file, keep={"location": "ABO-BP"}).seasons, {"like": "pooled"}
+def compile_for(season: stopover.Season, settings: dict[str, Any]) -> None:
+    """A Bayesian fit, for which few birds are enough."""
+    some = slice(None, None, 1 + season.birds_seen // 150)
+    rows = {name: getattr(season, name)[some] for name in ("histories", "frequency", "removed")}
+    values = {name: each[some] for name, each in season.measurements.items()}
+    few = replace(season, **rows, measurements=values, birds=None)
+    stopover.fit_model(few, **settings | {"draws": 20, "chains": 3, "returns": None})
 
 
 TWO = {"retention": "~mixture", "detection": "~time + mixture", "classes": 2}
@@ -87,7 +91,6 @@ FITS: dict[str, tuple[Callable[[], Data], int]] = {
     "nuts-mallard": (partial(last_season, "mallard", "fuel"), 3),
     "nuts-returns": (partial(turtles, **BY_SEASON), 3),
     "nuts-wu": (partial(last_season, "wu-simulation", "fuel"), 2),
-    "pooled-blackpolls": (blackpolls, 2),
 }
 
 if __name__ == "__main__":
@@ -98,17 +101,8 @@ if __name__ == "__main__":
         if len(seasons) > 1
         else partial(stopover.fit_model, *seasons)
     )
-    if settings.get("method") == "bayes" or "like" in settings:  # few birds are enough to compile
-        one = seasons[-1]
-        rows = {
-            name: getattr(one, name)[:: 1 + one.birds_seen // 150]
-            for name in ("histories", "frequency", "removed")
-        }
-        values = {
-            name: each[:: 1 + one.birds_seen // 150] for name, each in one.measurements.items()
-        }
-        few = replace(one, **rows, measurements=values, birds=None)
-        stopover.fit_model(few, **settings | {"draws": 20, "chains": 3, "returns": None})
+    if settings.get("method") == "bayes" or "like" in settings:
+        compile_for(seasons[-1], settings)
     else:
         fit(**settings)
     for seed in range(1, seeds + 1):

@@ -12,6 +12,7 @@ import pandas as pd
 from stopover_core.array_types import Floats
 from stopover_core.config.formulas import TRAIT, YIELDING
 from stopover_core.fitting.fit import Fit
+from stopover_core.fitting.window import CUT_SHORT
 from stopover_core.parts.registry import COMPARED, QUANTITIES
 from stopover_core.parts.unmarked.all_birds import MINIMUM
 from stopover_core.quantities.definition import DAY_OF_YEAR
@@ -80,11 +81,17 @@ def contrast_fits(fit: Fit, versus: Fit) -> pd.DataFrame:
         found = [own[own["quantity"] == quantity].to_dict("records") for own in tables]
         if all(found):
             own, other = (
-                _side(each, row | {"usable": each.usable})
+                _side(each, row | {"usable": each.usable} | _lost_limit(each, quantity))
                 for each, [row] in zip((fit, versus), found, strict=True)
             )
             rows.append(about | {"quantity": quantity} | _contrast(quantity, [(own, other)]))
     return pd.DataFrame(rows, columns=CONTRAST_COLUMNS).assign(versus_season=versus.season)
+
+
+def _lost_limit(fit: Fit, quantity: str) -> dict[str, float]:
+    """A cut window is a warning, and not a note, only where it hides the median arrival."""
+    is_early = any(text.startswith(CUT_SHORT) for text in fit.warnings)
+    return {"lower": -math.inf} if is_early and quantity.startswith("median_arrival") else {}
 
 
 def _side(fit: Fit, row: dict[str, Any]) -> _Side:

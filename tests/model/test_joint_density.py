@@ -267,6 +267,16 @@ def compare_with_dense(strata, seed):
     assert slope == pytest.approx(factor @ vector)
 
 
+def test_a_long_seasons_coordinates_are_made_round_along_few_axes():
+    rng, size = np.random.default_rng(1), 150
+    ties, scale = rng.normal(size=(3, size)) / 10, np.exp(rng.normal(2, 0.5, size))
+    information = (np.eye(size) + 2 * ties.T @ ties) * scale * scale[:, None]
+    root = preconditioner._root(information)
+    factor = np.diag(root.scale) + root.axes.T @ root.factor
+    assert 3 <= len(root.axes) < 10
+    assert np.abs(np.log(np.linalg.eigvalsh(factor @ information @ factor.T))).max() <= 0.2
+
+
 @pytest.mark.parametrize("classes", [1, 2])
 def test_the_samplers_coordinates_carry_the_density_and_its_gradient(monkeypatch, classes):
     monkeypatch.setattr(preconditioner, "_ENTANGLED", 0)
@@ -275,12 +285,15 @@ def test_the_samplers_coordinates_carry_the_density_and_its_gradient(monkeypatch
     parts["condition"] = {"value": "mass"}
     if classes > 1:
         parts |= {"retention": "~season + mixture", "classes": 2, "starts": 1}
+    else:
+        parts |= {"retention": "~ease", "detection": parts["detection"] + " + (1 | bird)"}
     joint = bind_together(awkward_strata()[:3], Model(across=BOTH, method="bayes", **parts))
     posterior, [changes] = preconditioner.prepare(
         find_mode(joint, classes, 0, np.random.default_rng(1))
     )
     assert len(changes.whitening.levels) == 2 * (classes > 1)
     assert (len(changes.non_centrings), len(changes.ridges)) == (2, 1)
+    assert classes > 1 or changes.curve.power.tolist() == [1, 2]
     chain, size = chain_density(posterior, classes, changes), len(changes.whitening.centre)
 
     def density(z):

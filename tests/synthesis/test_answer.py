@@ -259,12 +259,12 @@ def test_the_answer_from_python_is_a_studys_with_the_same_seed():
 def test_where_pooled_would_take_hours_the_answer_falls_back_and_says_so():
     long = simulated_season(1, occasions=900, size=300, retention=0.9, detection=0.3)
     season = replace(long, first_date=date(2020, 1, 1))
-    [fit] = stopover.fit_together([season], "pooled", like="pooled", max_hours=0.1)
+    [fit] = stopover.fit_together([season], "pooled", like="pooled", max_hours=0.02)
     tables, _ = answers_of([season], [fit, made_up_fit("constant", size=(300, 10))])
     [row] = tables["answer"].itertuples()
     assert (row.model, row.estimate) == ("constant", 300)
     assert "pooled is not usable" in row.warning
-    assert "CPU hours. Raise its 'max_hours', or pool days with 'season: {step: 3}'" in row.warning
+    assert "CPU hours. Raise its 'max_hours', or pool days with 'season: {step: 2}'" in row.warning
 
 
 def test_a_vague_size_of_a_sound_joint_fit_is_the_last_resort_and_says_so():

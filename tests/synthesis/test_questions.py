@@ -86,6 +86,18 @@ def test_a_joint_fit_compares_draw_by_draw_and_not_what_it_takes_to_be_equal(age
     assert "Add 'season'" in years.loc["stay", "warning"]
 
 
+def test_an_arrival_before_the_first_occasion_is_not_compared(ages):
+    rates = {"waves": [{"mean": -2, "sd": 3}], "retention": 0.8, "detection": 0.3}
+    early = replace(
+        simulated_season(1, occasions=16, size=400, **rates), first_date=date(2019, 5, 1)
+    )
+    fits = [stopover.fit_model(each, **WAVE) for each in (early, *ages[:2])]
+    lost, known = (stopover.compare(fit, fits[2]).set_index("quantity") for fit in fits[:2])
+    assert "had come by the first occasion" in lost.loc["median_arrival_day", "warning"]
+    assert not lost.loc["median_arrival_day", "usable"]
+    assert known.loc["median_arrival_day", "usable"]
+
+
 def shift(fit, change, quantity):
     return fit.table("what_if").set_index(["change", "quantity"])["shift"][change, quantity]
 

@@ -42,7 +42,7 @@ def left_out(loglik: Matrix) -> Matrix:
     """From (history, draw): the expected log densities, and the Pareto k of their weights."""
     loglik, draws = -np.sort(-loglik, axis=1), loglik.shape[1]
     weights = np.exp(loglik[:, -1:] - loglik)  # rising to 1
-    tail = math.ceil(3 * math.sqrt(draws)) if draws > 225 else draws // 5
+    tail = math.isqrt(9 * draws) if draws > 225 else draws // 5
     shape = np.full(len(loglik), np.inf)
     with np.errstate(all="ignore"):  # where the tail has too few different weights to be fitted
         if tail >= _FEWEST_IN_TAIL:
