@@ -6,7 +6,6 @@ channels:
 dependencies:
   - python>=3.11,<3.15
   - arviz>=0.23,<2
-  - arviz-stats>=0.8,<2
   - babel>=2.14
   - charset-normalizer>=3.3
   - filelock>=4.6

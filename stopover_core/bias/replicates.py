@@ -163,10 +163,10 @@ def _results(fit: Fit | None, truths: Truths, classes: int) -> list[Row]:
     if fit is None or not fit.usable:
         return [_failure(truths)]
     table = fit.table("estimates")
-    rows = []
+    rows, columns = [], table.columns.tolist()
     # One conversion, since taking columns one by one costs as much as a small fit.
     for values in table.to_numpy(dtype=object):
-        row = dict(zip(table.columns, values, strict=True))
+        row = dict(zip(columns, values, strict=True))
         quantity = row["quantity"]
         number = None if pd.isna(row["class"]) else int(row["class"])
         key = (quantity, number or POPULATION)

@@ -54,13 +54,16 @@ def test_a_cut_moves_where_birds_stay_longer(short_stays):
     assert refinement.with_longer_stays(cut, [(point, 1)]) is cut
 
     level, lengths = whole.strata[0].design.columns_of("retention")[0].index, []
-    for rise in (0, 0.8, 4):
+    too_short = whole.with_part(Retention, longest_stay=1)  # no longer than the records demand
+    for start, rise in ((too_short, 0.4), (cut, 2)):
         moved = point + rise * (np.arange(len(point)) == level)
-        refined = refinement.with_longer_stays(cut, [(moved, 1)])
+        refined = refinement.with_longer_stays(start, [(moved, 1)])
         heights = [each.log_density(moved, 1)[0] for each in (refined, whole)]
         assert heights[0] == pytest.approx(heights[1], abs=0.02)
-        lengths.append(longest_stay(refined) or 70)
-    assert lengths[0] < lengths[1] < lengths[2] == 70
+        stays = [each.strata[0].stay_and_gradient(moved, 1)[0] for each in (start, refined, whole)]
+        assert stays[0] < 0.99 * stays[1] == pytest.approx(0.99 * stays[2], rel=1e-3)
+        lengths.append(longest_stay(refined))
+    assert lengths[0] > longest_stay(cut) > lengths[1] == 0
 
 
 def test_no_recorded_stay_is_cut(short_stays):
