@@ -1,11 +1,13 @@
 """How a joint fit gains from more threads than it has chains.
 
 One chain of `pooled` runs on the blackpolls with 1, 2, 4… threads, up to the machine's cores.
+Cores often slow each other, so the most that threads could gain is measured too, by separate chains.
 """
 
 import os
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
@@ -14,13 +16,13 @@ import numpy as np
 from peers.inputs import shared_file
 
 from stopover_core import read_data
-from stopover_core.config.defaults import like_pooled
-from stopover_core.config.models import Model
+from stopover_core.config.defaults import POOLED, default_models
 from stopover_core.inference.modes import Mode, find_mode
 from stopover_core.inference.nuts.nuts_sampler import NutsSampler
 from stopover_core.model.binding import bind_together
 
-DRAWS, TURNS, LEAST_GAIN = 100, 3, 1.3  # from 2 threads
+DRAWS, TURNS = 100, 5
+LEAST_SHARE = 0.5  # of what separate chains gain from a second core
 
 
 def chain(mode: Mode, threads: int) -> tuple[float, np.ndarray]:
@@ -30,16 +32,24 @@ def chain(mode: Mode, threads: int) -> tuple[float, np.ndarray]:
         return time.perf_counter() - started, np.array(own.points)
 
 
+def side_by_side(mode: Mode, count: int) -> float:
+    """The seconds for each chain, when so many run at once."""
+    with ThreadPoolExecutor(count) as pool:
+        return max(taken for taken, _ in pool.map(chain, [mode] * count, [1] * count)) / count
+
+
 if __name__ == "__main__":
     captures = shared_file("data/blackpoll-novascotia/captures.csv")
     seasons = read_data(captures, keep={"location": "ABO-BP"}).seasons
-    joint = bind_together(seasons, Model(**like_pooled({"chains": 1})))
+    model = default_models()[POOLED].model_copy(update={"chains": 1})  # which no config allows
+    joint = bind_together(seasons, model)
     mode = find_mode(joint, 1, 0, np.random.default_rng(1))
     counts = [count for count in (1, 2, 4, 8, 16) if count <= max(os.cpu_count() or 1, 2)]
-    turns = [[chain(mode, count) for count in counts] for _ in range(TURNS)]
-    seconds = np.median([[taken for taken, _ in turn] for turn in turns], axis=0)
-    for count, own in zip(counts, seconds, strict=True):
-        print(f"{count} threads: {own:.1f} s, {seconds[0] / own:.2f} times as fast")
-    is_same = all(np.array_equal(draws, turns[0][0][1]) for turn in turns for _, draws in turn)
+    turns = [[(*chain(mode, n), side_by_side(mode, n)) for n in counts] for _ in range(TURNS)]
+    shared, apart = np.median([[(a, b) for a, _, b in turn] for turn in turns], axis=0).T
+    gains, most = shared[0] / shared, apart[0] / apart
+    for count, seconds, gain, limit in zip(counts, shared, gains, most, strict=True):
+        print(f"{count}: {seconds:.1f} s, {gain:.2f} times as fast; separate chains {limit:.2f}")
+    is_same = all(np.array_equal(draws, turns[0][0][1]) for turn in turns for _, draws, _ in turn)
     print("The draws are the same." if is_same else "THE DRAWS DIFFER.")
-    sys.exit(not (is_same and seconds[0] / seconds[1] >= LEAST_GAIN))
+    sys.exit(not (is_same and gains[1] - 1 >= LEAST_SHARE * (most[1] - 1)))

@@ -17,6 +17,6 @@ rule clean_data:
     localrule: True
     conda:
         "../../environment.yml"
-    priority: 4
+    priority: 5
     script:
         "../scripts/clean_data.py"

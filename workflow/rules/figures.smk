@@ -10,6 +10,7 @@ rule draw_season:
         "results/logs/draw_season/{job}.log",
     conda:
         "../../environment.yml"
+    priority: 1
     resources:
         mem_mb=growing(1500),
         runtime=growing(30),

@@ -6,7 +6,7 @@ rule compile_kernels:
         "results/logs/compile_kernels.log",
     conda:
         "../../environment.yml"
-    priority: 3
+    priority: 4
     threads: 2  # the kernels are under half of the work, so a third would gain nothing
     resources:
         mem_mb=growing(2000),
@@ -26,7 +26,7 @@ rule fit_ml:
         "results/logs/fit_ml/{job}.log",
     conda:
         "../../environment.yml"
-    priority: 2
+    priority: 3
     resources:
         mem_mb=growing(1500),
         runtime=growing(30),
@@ -49,7 +49,7 @@ rule fit_bayes:
         "results/logs/fit_bayes/{job}.log",
     conda:
         "../../environment.yml"
-    priority: 1  # long jobs go first, so that short ones fill the gaps at the end
+    priority: 2  # long jobs go first, so that short ones fill the gaps at the end
     threads: job_threads
     resources:
         mem_mb=growing(2000),
@@ -71,7 +71,7 @@ rule fit_joint:
         "results/logs/fit_joint/{job}.log",
     conda:
         "../../environment.yml"
-    priority: 3  # later, it would not find its cores free at once
+    priority: 4  # later, it would not find its cores free at once
     threads: job_threads
     resources:
         mem_mb=megabytes,

@@ -10,7 +10,7 @@ rule check_fit:
         "results/logs/check_fit/{job}.log",
     conda:
         "../../environment.yml"
-    priority: 1
+    priority: 2
     resources:
         mem_mb=growing(1000),
         runtime=growing(30),

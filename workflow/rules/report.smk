@@ -12,7 +12,7 @@ rule keep_previous:
     localrule: True
     conda:
         "../../environment.yml"
-    priority: 4
+    priority: 5
     script:
         "../scripts/keep_previous.py"
 
@@ -35,7 +35,6 @@ rule gather_tables:
     localrule: True
     conda:
         "../../environment.yml"
-    priority: 1
     script:
         "../scripts/gather_tables.py"
 

@@ -10,7 +10,7 @@ rule simulate_batch:
         "results/logs/simulate_batch/{job}.log",
     conda:
         "../../environment.yml"
-    priority: 1  # with the tables, ahead of the figures, which then keep the other cores busy
+    priority: 2  # the tables wait for these, but not for the figures
     resources:
         mem_mb=growing(2000),
         runtime=minutes,
