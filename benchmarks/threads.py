@@ -1,7 +1,7 @@
 """How a joint fit gains from more threads than it has chains.
 
 One chain of `pooled` runs on the blackpolls with 1, 2, 4… threads, up to the machine's cores.
-Cores often slow each other, so the most that threads could gain is measured too, by separate chains.
+Cores often slow each other, so separate chains measure the most that threads could gain.
 """
 
 import os
