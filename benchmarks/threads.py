@@ -7,7 +7,6 @@ Cores often slow each other, so separate chains measure the most that threads co
 import os
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # as in the workflow's jobs
@@ -17,6 +16,7 @@ from peers.inputs import shared_file
 
 from stopover_core import read_data
 from stopover_core.config.defaults import POOLED, default_models
+from stopover_core.inference.chains import in_threads
 from stopover_core.inference.modes import Mode, find_mode
 from stopover_core.inference.nuts.nuts_sampler import NutsSampler
 from stopover_core.model.binding import bind_together
@@ -34,8 +34,7 @@ def chain(mode: Mode, threads: int) -> tuple[float, np.ndarray]:
 
 def side_by_side(mode: Mode, count: int) -> float:
     """The seconds for each chain, when so many run at once."""
-    with ThreadPoolExecutor(count) as pool:
-        return max(taken for taken, _ in pool.map(chain, [mode] * count, [1] * count)) / count
+    return max(in_threads(lambda _: chain(mode, 1)[0], count, count)) / count
 
 
 if __name__ == "__main__":

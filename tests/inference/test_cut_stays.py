@@ -54,7 +54,7 @@ def test_a_cut_moves_where_birds_stay_longer(short_stays):
     assert refinement.with_longer_stays(cut, [(point, 1)]) is cut
 
     level, lengths = whole.strata[0].design.columns_of("retention")[0].index, []
-    too_short = whole.with_part(Retention, longest_stay=1)  # no longer than the records demand
+    too_short = whole.with_part(Retention, longest_stay=1)
     for start, rise in ((too_short, 0.4), (cut, 2)):
         moved = point + rise * (np.arange(len(point)) == level)
         refined = refinement.with_longer_stays(start, [(moved, 1)])
