@@ -21,7 +21,7 @@ from stopover_core.inference.modes import Mode, find_mode
 from stopover_core.inference.nuts.nuts_sampler import NutsSampler
 from stopover_core.model.binding import bind_together
 
-DRAWS, TURNS = 100, 5
+DRAWS, TURNS, LEAST_GAIN = 100, 5, 1.3  # from 2 threads
 LEAST_SHARE = 0.5  # of what separate chains gain from a second core
 
 
@@ -51,4 +51,4 @@ if __name__ == "__main__":
         print(f"{count}: {seconds:.1f} s, {gain:.2f} times as fast; separate chains {limit:.2f}")
     is_same = all(np.array_equal(draws, turns[0][0][1]) for turn in turns for _, draws, _ in turn)
     print("The draws are the same." if is_same else "THE DRAWS DIFFER.")
-    sys.exit(not (is_same and gains[1] - 1 >= LEAST_SHARE * (most[1] - 1)))
+    sys.exit(not (is_same and gains[1] >= max(LEAST_GAIN, 1 + LEAST_SHARE * (most[1] - 1))))
