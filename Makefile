@@ -55,4 +55,6 @@ $(READY): requirements.txt pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
+	@# Where Python may not write bytecode, every job would otherwise parse the library anew.
+	$(BIN)/python -m compileall -q stopover_core
 	touch $@

@@ -3,6 +3,7 @@
 It needs the project's git history. Name some of the cases, or of the fits, to run only those.
 """
 
+import compileall
 import math
 import os
 import shutil
@@ -162,6 +163,8 @@ if __name__ == "__main__":
         old.source.mkdir()
         archive = subprocess.check_output(["git", "-C", CHECKOUT, "archive", RELEASE])
         subprocess.run(["tar", "-x", "-C", old.source], input=archive, check=True)
+        for version in (old, new):  # as pip does, whether or not Python may write bytecode here
+            compileall.compile_dir(version.source / "stopover_core", quiet=1)
         results = [
             (compare_case if name in CASES else compare_fit)(name, old, new)
             for name in sys.argv[1:] or [*CASES, *timed_fits.FITS]
