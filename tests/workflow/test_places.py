@@ -23,7 +23,7 @@ def test_spaces_in_every_path_and_no_cache(tmp_path):
     (tmp_path / "a file").touch()
     unwritable = {"XDG_CACHE_HOME": str(tmp_path / "a file/cache"), "PYTHONPATH": str(checkout)}
 
-    # A fit would compile the kernels anew for this copy; its job starts as the others do.
+    # This compiles the kernels and runs a job on them. The later jobs start in the same way.
     python = drive / "my env/bin/python"
     command = [python, "-m", "stopover_core", "run", study, "--until", "check_fit"]
     call(*command, env=os.environ | unwritable, cwd=drive)
